@@ -1,0 +1,1 @@
+"""Signals over Modbus TCP."""

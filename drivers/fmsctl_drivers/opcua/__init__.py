@@ -1,0 +1,1 @@
+"""Signals over OPC UA."""

@@ -1,0 +1,1 @@
+"""The simulated floor as a driver, and as mock PLC servers."""

@@ -1,0 +1,1 @@
+"""Plans the tooling of a flexible manufacturing system, and runs it."""

@@ -1,0 +1,1 @@
+"""Parses arguments, wires the parts together, and prints."""

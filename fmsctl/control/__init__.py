@@ -1,0 +1,1 @@
+"""State, events, the handshake and the rules. Pure: no clock, socket, file or random number."""

@@ -1,0 +1,169 @@
+"""One turn's view of the floor, on which the rules write their commands and their reasons."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from fmsctl.control.events import CommandIssued, Event
+from fmsctl.control.handshake import next_sequence
+from fmsctl.control.state import Command, Pallet, Phase, State, Step
+from fmsctl.devices.kinds import Action
+from fmsctl.devices.layout import RACK, cart_of, magazine_of
+
+RETRY_MINUTES = 1  # The rest that a device gets after it refuses a command.
+
+
+class Cause(StrEnum):
+    DOWN = "down"
+    OFFLINE = "offline"
+    HELD = "held"
+    OFF_SHIFT = "off_shift"
+    TOOL_CHANGE = "tool_change"
+    OUTPUT_FULL = "output_full"
+    PALLET_COMING = "pallet_coming"
+    NO_FIXTURE = "no_fixture"
+    NO_CASTINGS = "no_castings"
+    LOAD_STATION = "load_station"
+    NO_WORK = "no_work"
+
+
+@dataclass(frozen=True)
+class Wait:
+    """Why a machine is not cutting."""
+
+    cause: Cause
+    text: str
+
+
+@dataclass
+class Decision:
+    wake_at: float  # When to decide again, even if nothing is reported.
+    events: list[Event] = field(default_factory=list)
+    waits: dict[str, Wait] = field(default_factory=dict)
+
+
+class Board:
+    """Commands of this turn count as open at once, so that no rule takes what an earlier one took."""
+
+    def __init__(self, state: State, now: float) -> None:
+        assert state.day is not None
+        self.state, self.plant, self.now = state, state.plant, now
+        day_start, self.day_end = self.plant.calendar.span(state.day)
+        self.on_shift = now >= day_start
+        self.minutes_left_today = self.day_end - max(now, day_start)
+        self.decision = Decision(self.day_end if self.on_shift else day_start)
+        self.commands: dict[str, Command] = {}  # By device.
+        self.busy: dict[str, Command] = {}  # By pallet.
+        self.inbound: dict[str, Pallet] = {}  # By destination.
+        self.claimed: set[str] = set()  # Pallets that a rule wants left where they are.
+        self._last_id = state.last_command_id
+        for device in state.devices.values():
+            if device.command:
+                self._open(device.command)
+        self.pallets = [state.pallets[name] for name in self.plant.pallets]
+        self._at: dict[str, list[Pallet]] = defaultdict(list)
+        for pallet in self.pallets:
+            if pallet.name not in self.busy or self.busy[pallet.name].action is not Action.MOVE:
+                self._at[pallet.place].append(pallet)
+
+    def at(self, place: str) -> list[Pallet]:
+        """The pallets that stood there when the turn began."""
+        return self._at[place]
+
+    def usable(self, device: str) -> bool:
+        known = self.state.devices[device]
+        return not (known.offline or known.down or known.phase is Phase.IN_DOUBT)
+
+    def working(self, machine: str) -> bool:
+        """A machine counts as working only while its magazine can be read too."""
+        return self.usable(machine) and not self.state.devices[magazine_of(machine)].offline
+
+    def free(self, device: str) -> bool:
+        if device in self.commands or not self.usable(device):
+            return False
+        known = self.state.devices[device]
+        if known.refusals and self.now < known.since + RETRY_MINUTES:
+            self.wake_by(known.since + RETRY_MINUTES)
+            return False
+        return known.number("accepted") == known.number("done")
+
+    def shows(self, place: str, sensor: str) -> str:
+        return self.state.devices[place].text(sensor)
+
+    def queued_at(self, machine: str) -> Pallet | None:
+        """The pallet in a machine's input buffer, or on its way there."""
+        waiting = (p for p in self.at(machine) if p.step is Step.CUT and p.name not in self.busy)
+        return self.inbound.get(machine) or next(waiting, None)
+
+    def minutes_to_finish(self, machine: str) -> float:
+        """What is left of the cycle on a machine's table."""
+        known, command = self.state.devices[machine], self.commands.get(machine)
+        if command is None or command.text("part") not in self.plant.parts:
+            return 0
+        elapsed = (known.down_since or self.now) - known.since if known.command else 0
+        return max(0, self.plant.parts[command.text("part")].minutes - elapsed)
+
+    def has_room(self, place: str) -> bool:
+        """Both our records and the place's own sensor must say so: either can lag behind the other."""
+        if not self.usable(place):
+            return False
+        if place == RACK:
+            return True
+        if place in self.plant.machines:
+            return not (self.queued_at(place) or self.shows(place, "pallet_in"))
+        recorded = any(pallet.name not in self.busy or self._stays(pallet) for pallet in self.at(place))
+        return not (recorded or place in self.inbound or self.shows(place, "pallet_here"))
+
+    def at_rest(self, pallet: Pallet) -> bool:
+        """No command has the pallet, and a sensor shows it where a cart or a station can take it."""
+        if pallet.name in self.busy or pallet.place not in self.state.layout:
+            return False
+        place = self.state.devices[pallet.place]
+        if place.offline:
+            return False
+        if pallet.place == RACK:
+            return pallet.name in place.table("pallets")
+        return pallet.name in (place.text("pallet_here"), place.text("pallet_in"), place.text("pallet_out"))
+
+    def cell_of(self, place: str) -> str:
+        return self.state.layout[place].cell if place in self.state.layout else ""
+
+    def move(self, pallet: Pallet, destination: str) -> bool:
+        """Send a cart if one is free and there is room. Between two cells, a pallet goes by the rack."""
+        if not self.at_rest(pallet):
+            return False
+        here, there = self.cell_of(pallet.place), self.cell_of(destination)
+        if here and there and here != there:
+            destination = RACK
+        if not self.has_room(destination):
+            return False
+        for cell in [here or there] if here or there else self.plant.cells:
+            if self.free(cart_of(cell)):
+                self.issue(cart_of(cell), Action.MOVE, pallet=pallet.name, source=pallet.place, destination=destination)
+                return True
+        return False
+
+    def issue(self, device: str, action: Action, **arguments: int | str) -> None:
+        known = self.state.devices[device]
+        self._last_id += 1
+        command = Command(self._last_id, device, action, arguments, next_sequence(known), known.number("boots"))
+        self._open(command)
+        self.decision.events.append(CommandIssued(command))
+
+    def wait(self, machine: str, cause: Cause, text: str) -> None:
+        """The first reason given stands. A machine that is cutting needs none."""
+        if machine not in self.commands or not self.working(machine):
+            self.decision.waits.setdefault(machine, Wait(cause, text))
+
+    def wake_by(self, minute: float) -> None:
+        self.decision.wake_at = min(self.decision.wake_at, minute)
+
+    def _stays(self, pallet: Pallet) -> bool:
+        return self.busy[pallet.name].action is not Action.MOVE
+
+    def _open(self, command: Command) -> None:
+        self.commands[command.device] = command
+        if pallet := command.text("pallet"):
+            self.busy[pallet] = command
+            if command.action is Action.MOVE:
+                self.inbound[command.text("destination")] = self.state.pallets[pallet]

@@ -1,0 +1,73 @@
+"""The command handshake.
+
+A command is its arguments, then a new sequence number. The PLC acts once for each number, and echoes
+it as `accepted`, then as `done` with a `result`. So sending the same number again is always safe,
+unless the PLC has restarted and forgotten it.
+"""
+
+from enum import Enum, auto
+
+from fmsctl.control.state import Command, DeviceState, Phase
+from fmsctl.devices.kinds import MAX_NUMBER, Kind, Reading, Result, Value
+
+
+class Echo(Enum):
+    NONE = auto()
+    ACCEPTED = auto()
+    DONE = auto()
+    REFUSED = auto()
+    FAILED = auto()
+    RESTARTED = auto()
+
+
+# An echo that is not listed leaves the phase as it is. A command in doubt holds its device and its
+# pallet until the PLC says how it ended.
+TRANSITIONS = {
+    Phase.SENT: {
+        Echo.ACCEPTED: Phase.RUNNING,
+        Echo.DONE: Phase.DONE,
+        Echo.REFUSED: Phase.REFUSED,
+        Echo.FAILED: Phase.IN_DOUBT,
+        Echo.RESTARTED: Phase.IN_DOUBT,
+    },
+    Phase.RUNNING: {
+        Echo.NONE: Phase.IN_DOUBT,
+        Echo.DONE: Phase.DONE,
+        Echo.REFUSED: Phase.REFUSED,
+        Echo.FAILED: Phase.IN_DOUBT,
+        Echo.RESTARTED: Phase.IN_DOUBT,
+    },
+    Phase.IN_DOUBT: {
+        Echo.DONE: Phase.DONE,
+        Echo.REFUSED: Phase.REFUSED,
+    },
+}
+_ENDINGS: dict[Value, Echo] = {Result.DONE: Echo.DONE, Result.BAD_PART: Echo.DONE, Result.REFUSED: Echo.REFUSED}
+
+
+def next_sequence(device: DeviceState) -> int:
+    return device.number("accepted") % MAX_NUMBER + 1
+
+
+def next_phase(command: Command, phase: Phase, reading: Reading) -> Phase:
+    if reading["done"] == command.sequence:
+        echo = _ENDINGS.get(reading["result"], Echo.FAILED)
+    elif reading["boots"] != command.boots:
+        echo = Echo.RESTARTED
+    else:
+        echo = Echo.ACCEPTED if reading["accepted"] == command.sequence else Echo.NONE
+    return TRANSITIONS[phase].get(echo, phase)
+
+
+def writes_owed(device: DeviceState, kind: Kind) -> tuple[Reading, ...]:
+    """What the PLC has not yet echoed, as writes to make in this order."""
+    command = device.command
+    if command is None or device.offline:
+        return ()
+    if device.phase is Phase.SENT:
+        arguments = {signal.name: command.arguments.get(signal.name, signal.blank) for signal in kind.arguments}
+        action = kind.actions.index(command.action) + 1
+        return {"acknowledge": 0, "action": action, **arguments}, {"sequence": command.sequence}
+    if device.phase is Phase.RUNNING and device.acknowledged:
+        return ({"acknowledge": command.sequence},)
+    return ()

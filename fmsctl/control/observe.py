@@ -1,0 +1,48 @@
+"""Turns a device's reading into events."""
+
+from collections.abc import Iterator
+
+from fmsctl.control import events
+from fmsctl.control.handshake import next_phase
+from fmsctl.control.state import DeviceState, State, Step
+from fmsctl.devices.kinds import CART, Action, Reading, Result
+from fmsctl.devices.layout import RACK
+
+PALLET_SENSORS = ("pallet_here", "pallet_in", "pallet_on_table", "pallet_out")
+
+
+def pallets_seen(device: DeviceState) -> set[str]:
+    return {*map(device.text, PALLET_SENSORS), *device.table("pallets")} - {""}
+
+
+def observe(state: State, name: str, reading: Reading) -> Iterator[events.Event]:
+    device = state.devices[name]
+    changed = {signal: value for signal, value in reading.items() if device.signals.get(signal) != value}
+    if changed or device.offline:
+        yield events.SignalsRead(name, changed)
+    if command := device.command:
+        phase = next_phase(command, device.phase, reading)
+        if phase is not device.phase:
+            bad_part = reading["done"] == command.sequence and reading["result"] == Result.BAD_PART
+            yield events.CommandAdvanced(command.id, name, phase, bad_part)
+    if state.layout[name].kind is not CART:
+        yield from _arrivals(state, name, DeviceState(dict(reading)))
+
+
+def _arrivals(state: State, place: str, now: DeviceState) -> Iterator[events.Event]:
+    """A pallet that no cart was told to bring is taken to be where it is seen."""
+    for name in sorted(pallets_seen(now) - pallets_seen(state.devices[place])):
+        pallet = state.pallets.get(name)
+        if pallet is None:
+            continue
+        moving = any(
+            other.command and other.command.action is Action.MOVE and other.command.text("pallet") == name
+            for other in state.devices.values()
+        )
+        if pallet.place != place and not moving:
+            yield events.PalletFound(name, place)
+        if pallet.step is Step.IDENTIFY and place == RACK:
+            shelf = now.table("pallets").index(name)
+            # Nobody can say how far a part from before our first start has come, so it is taken off.
+            step = Step.SCRAP if now.table("loaded")[shelf] else Step.LOAD
+            yield events.PalletIdentified(name, now.table("setups")[shelf], step)

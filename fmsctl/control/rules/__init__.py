@@ -1,0 +1,1 @@
+"""The rules of dispatch, one to a file. `fmsctl.control.decide` gives their order."""

@@ -1,0 +1,43 @@
+"""A pallet that has reached the place of its next step is worked on."""
+
+from fmsctl.control.board import Board, Cause
+from fmsctl.control.state import Step
+from fmsctl.control.workload import Workload
+from fmsctl.devices import kinds
+from fmsctl.devices.kinds import Action
+from fmsctl.devices.layout import magazine_of
+
+STATION_WORK = {
+    (kinds.WASH, Step.WASH): Action.WASH,
+    (kinds.MEASURING, Step.MEASURE): Action.MEASURE,
+    (kinds.LOAD_STATION, Step.UNLOAD): Action.UNLOAD,
+    (kinds.LOAD_STATION, Step.SCRAP): Action.SCRAP,
+}
+
+
+def start_operations(board: Board, work: Workload) -> None:
+    for machine in work.machines:
+        _start_cycle(board, work, machine)
+    for pallet in board.pallets:
+        device = board.state.layout.get(pallet.place)
+        if device and (action := STATION_WORK.get((device.kind, pallet.step))):
+            if board.usable(device.name):
+                board.claimed.add(pallet.name)
+            if board.at_rest(pallet) and board.free(device.name):
+                board.issue(device.name, action, pallet=pallet.name, part=pallet.part)
+
+
+def _start_cycle(board: Board, work: Workload, machine: str) -> None:
+    if finished := board.shows(machine, "pallet_on_table"):
+        board.wait(machine, Cause.OUTPUT_FULL, f"{finished} cannot leave the table: the output buffer is full")
+        return
+    pallet = board.queued_at(machine)
+    if pallet is None or pallet.part not in work.cuts_now[machine] or magazine_of(machine) in board.commands:
+        return
+    if pallet.place != machine or not board.at_rest(pallet):
+        board.wait(machine, Cause.PALLET_COMING, f"{pallet.name} is on its way with {pallet.part}")
+    elif board.free(machine):
+        program = board.plant.parts[pallet.part].program or pallet.part
+        board.issue(machine, Action.CUT, pallet=pallet.name, part=pallet.part, program=program)
+    else:
+        board.wait(machine, Cause.HELD, "it is not taking commands")

@@ -1,0 +1,104 @@
+"""The part-input rule (paper §4.4): which part goes in next, and on which fixture.
+
+The paper lets a freed fixture take any part that its setup can hold. Here a part goes in only when a
+machine has room for it, so the central stations never jam, and the choice is the one that keeps the
+day's parts in step with each other, so that what is made makes whole products.
+"""
+
+from collections import defaultdict
+
+from fmsctl.control.board import Board, Cause
+from fmsctl.control.rules import containers
+from fmsctl.control.state import Pallet, Step
+from fmsctl.control.workload import Workload
+from fmsctl.devices.kinds import Action
+from fmsctl.devices.layout import RACK, load_station_of
+
+# How much further behind, as a share of its plan, a part must be to go before one that saves handling.
+OPEN_CONTAINER_WORTH = 0.15
+FREED_FIXTURE_WORTH = 0.1
+
+
+def release_parts(board: Board, work: Workload, machines: list[str]) -> None:
+    chosen: dict[str, list[str]] = defaultdict(list)
+    for machine in machines:
+        cell = board.cell_of(machine)
+        if choice := _choose(board, work, machine):
+            part, pallet = choice
+            work.release(part)
+            chosen[cell].append(part)
+            _put_in(board, machine, part, pallet)
+    # Containers come last, so that none leaves that a less urgent machine has just counted on.
+    for cell, parts in chosen.items():
+        at_hand = containers.open_bays(board, cell).values()
+        for part in parts:
+            if part not in at_hand:
+                containers.bring(board, cell, part, parts, lambda other: _share_left(work, other))
+
+
+def _choose(board: Board, work: Workload, machine: str) -> tuple[str, Pallet] | None:
+    plant, cell = board.plant, board.cell_of(machine)
+    station = load_station_of(cell)
+    wanted = [part for part in work.cuts_later[machine] if work.to_load[part] > 0]
+    if not wanted:
+        text = "no work left that it has the tools for" if +work.to_load else "no work left for today"
+        board.wait(machine, Cause.NO_WORK, text)
+        return None
+    fixtures = _free_fixtures(board, station)
+    at_hand, arriving = set(containers.open_bays(board, cell).values()), containers.arriving(board, cell)
+    handling = plant.minutes.container_change + plant.minutes.load + 2 * plant.minutes.cart_move
+    hurried = board.minutes_to_finish(machine) < handling
+
+    def fixture_for(part: str) -> Pallet | None:
+        return fixtures.get((plant.parts[part].fixture, plant.parts[part].setup))
+
+    def preference(part: str) -> tuple[int, bool, bool, float]:
+        delay = 0 if part in at_hand else 1 if part == arriving else 2
+        pallet = fixture_for(part)
+        freed = pallet is not None and (pallet.place != RACK or pallet.name in board.busy)
+        worth = _share_left(work, part) + OPEN_CONTAINER_WORTH * (delay < 2) + FREED_FIXTURE_WORTH * freed
+        unplanned = work.planned_to_load[part] <= 0
+        return delay * hurried, unplanned, unplanned or work.own_share(machine, part) <= 0, -worth
+
+    wanted.sort(key=preference)
+    for part in wanted:
+        if pallet := fixture_for(part):
+            return part, pallet
+    first = plant.parts[wanted[0]]
+    board.wait(machine, Cause.NO_FIXTURE, f"no free {first.fixture}" + f" on setup {first.setup}" * bool(first.setup))
+    return None
+
+
+def _share_left(work: Workload, part: str) -> float:
+    if work.to_load[part] <= 0:
+        return -1
+    if work.planned_to_load[part] > 0:
+        return work.planned_to_load[part] / work.planned[part]
+    return work.to_load[part] / (work.to_load[part] + work.secured[part] + work.uncut[part]) - 1
+
+
+def _free_fixtures(board: Board, station: str) -> dict[tuple[str, str], Pallet]:
+    """For each fixture type and setup, the empty pallet nearest to a load station."""
+    near = [pallet for pallet in board.at(station) if pallet.name not in board.busy]
+    near += [board.inbound[station]] if station in board.inbound else []
+    far = [pallet for pallet in board.at(RACK) if pallet.name not in board.busy]
+    free = [pallet for pallet in near + far if pallet.step is Step.LOAD and pallet.name not in board.claimed]
+    return {(board.plant.pallets[pallet.name], pallet.setup): pallet for pallet in reversed(free)}
+
+
+def _put_in(board: Board, machine: str, part: str, pallet: Pallet) -> None:
+    cell = board.cell_of(machine)
+    station = load_station_of(cell)
+    bay = next((bay for bay, held in containers.open_bays(board, cell).items() if held == part), None)
+    # An empty pallet must not block the station while its castings are fetched.
+    if bay is not None or pallet.place == RACK:
+        board.claimed.add(pallet.name)
+    if bay is None:
+        board.wait(machine, Cause.NO_CASTINGS, f"a container of {part} is needed in cell {cell}")
+    elif pallet.place == station and board.at_rest(pallet) and board.free(station):
+        board.issue(station, Action.LOAD, pallet=pallet.name, part=part, bay=bay)
+        board.wait(machine, Cause.PALLET_COMING, f"{pallet.name} is on its way with {part}")
+    elif board.inbound.get(station) is pallet or board.move(pallet, station):
+        board.wait(machine, Cause.PALLET_COMING, f"{pallet.name} is being fetched for {part}")
+    else:
+        board.wait(machine, Cause.LOAD_STATION, f"{part} waits for {station} and its cart")

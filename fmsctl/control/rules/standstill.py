@@ -1,0 +1,21 @@
+"""Reasons for a machine to stand that no dispatching can mend."""
+
+from fmsctl.control.board import Board, Cause
+from fmsctl.control.state import Phase
+from fmsctl.devices.layout import magazine_of
+
+
+def explain(board: Board) -> None:
+    for machine in board.plant.machines:
+        known, magazine = board.state.devices[machine], board.state.devices[magazine_of(machine)]
+        if known.offline:
+            board.wait(machine, Cause.OFFLINE, f"no link: {known.offline}")
+        elif known.down:
+            trapped = known.text("pallet_on_table")
+            board.wait(machine, Cause.DOWN, "broken down" + (f", with {trapped} on the table" if trapped else ""))
+        elif magazine.offline:
+            board.wait(machine, Cause.OFFLINE, f"no link to its magazine: {magazine.offline}")
+        elif Phase.IN_DOUBT in (known.phase, magazine.phase):
+            board.wait(machine, Cause.HELD, "a command's outcome is unknown")
+        elif not board.on_shift:
+            board.wait(machine, Cause.OFF_SHIFT, "outside working time")

@@ -1,0 +1,1 @@
+"""The signals and commands of each kind of device, and what a driver must do."""

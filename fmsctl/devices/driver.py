@@ -1,0 +1,54 @@
+"""What a driver must do: carry named signals to and from some devices, and nothing more.
+
+The handshake, heartbeats and reconnection are the supervisor's.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+from fmsctl.devices.kinds import Reading, Signal
+from fmsctl.devices.layout import Device
+from fmsctl.plant.model import Plant
+
+
+class DeviceError(Exception):
+    """One device cannot be read or written, though the connection holds."""
+
+
+class PlantClock(Protocol):
+    def now(self) -> float:
+        """Plant time, in minutes since 1970 UTC."""
+
+    def seconds_until(self, minute: float) -> float:
+        """Real seconds from now until that plant time."""
+
+
+@dataclass(frozen=True)
+class DriverConfig:
+    """The one argument of a `fmsctl.drivers` entry point, which returns a `Driver`."""
+
+    where: str  # Names the link's settings, to begin an `InputError` with.
+    options: Mapping[str, Any]
+    folder: Path  # Relative paths in the options start here.
+    devices: Mapping[str, Device]
+    plant: Plant
+    clock: PlantClock
+
+
+class Driver(Protocol):
+    """Any exception but `DeviceError` ends the connection, and the supervisor opens another."""
+
+    def connected(self) -> AbstractAsyncContextManager[None]:
+        """Holds a connection open. The other methods are called only inside it."""
+
+    async def changes(self) -> Collection[str]:
+        """Waits until some devices may have new values, and names them."""
+
+    async def read(self, device: Device, signals: Sequence[Signal]) -> Reading:
+        """Asks the device now. Never answers from a cache."""
+
+    async def write(self, device: Device, values: Reading) -> None:
+        """Returns once the device has all of the values. Never repeats a write."""

@@ -1,0 +1,173 @@
+"""The signals and commands of each kind of device, declared once.
+
+The default OPC UA and Modbus maps and the mock servers derive from this. PLC programs are written
+against it, and Modbus addresses follow its order: add at the end of a list, and change nothing.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum, StrEnum
+from functools import cached_property
+
+Value = int | str | tuple[int | str, ...]
+Reading = Mapping[str, Value]
+
+MAX_NUMBER = 0xFFFF  # Numbers are 16 bits, so that one Modbus register carries each of them whole.
+TAG_BYTES = 16  # Names of pallets and setups, in UTF-8.
+NAME_BYTES = 32  # All other names.
+
+
+class Condition(IntEnum):
+    READY = 1
+    DOWN = 2
+
+
+class Result(IntEnum):
+    DONE = 1
+    REFUSED = 2  # Nothing was done.
+    FAILED = 3  # It was begun, and not finished.
+    BAD_PART = 4  # It was done, and the part is scrap.
+
+
+class Action(StrEnum):
+    CUT = "cut"
+    TOOL_IN = "tool_in"
+    TOOL_OUT = "tool_out"
+    MOVE = "move"
+    LOAD = "load"
+    UNLOAD = "unload"
+    SCRAP = "scrap"
+    BRING = "bring"
+    SET_UP = "set_up"
+    WASH = "wash"
+    MEASURE = "measure"
+
+
+@dataclass(frozen=True)
+class Signal:
+    name: str
+    meaning: str
+    text_bytes: int = 0  # 0 for a number.
+    table: bool = False
+
+    @property
+    def blank(self) -> int | str:
+        return "" if self.text_bytes else 0
+
+
+STATUS = (
+    Signal("signature", "Constant for the kind of device."),
+    Signal("heartbeat", "Changes at least once a second."),
+    Signal("boots", "Changes whenever the PLC restarts."),
+    Signal("condition", "1 ready, 2 down."),
+    Signal("accepted", "Sequence number of the last command taken."),
+    Signal("done", "Sequence number of the last command ended."),
+    Signal("result", "How it ended: 1 done, 2 refused, 3 failed, 4 done but the part is scrap."),
+    Signal("acknowledged", "Sequence number of the last task that a person acknowledged."),
+    Signal("revision", "Changes after any table has changed."),
+)
+CONTROL = (
+    Signal("host_heartbeat", "fmsctl changes it once a second."),
+    Signal("sequence", "Number of the command, 1 to 65535. Written last."),
+    Signal("acknowledge", "Sequence number of a task acknowledged on the console, else 0."),
+    Signal("action", "What to do: the action's number."),
+)
+# A PLC writes these after the data that they announce.
+COUNTERS = ("boots", "revision", "accepted", "done")
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    name: str
+    signature: int
+    reports: tuple[Signal, ...]
+    arguments: tuple[Signal, ...] = ()
+    actions: tuple[Action, ...] = ()  # Numbered from 1.
+    manned: bool = field(default=False, kw_only=True)  # Its commands are tasks for a person.
+
+    @cached_property
+    def status(self) -> tuple[Signal, ...]:
+        """What the PLC writes."""
+        return STATUS + self.reports
+
+    @cached_property
+    def control(self) -> tuple[Signal, ...]:
+        """What fmsctl writes."""
+        return CONTROL + self.arguments
+
+
+_HERE = Signal("pallet_here", "The pallet that is here, or blank.", TAG_BYTES)
+_PALLET = Signal("pallet", "The pallet to work on.", TAG_BYTES)
+_PART = Signal("part", "The part type.", NAME_BYTES)
+_BAY = Signal("bay", "The container bay, from 1.")
+
+MACHINE = Kind(
+    "machine",
+    0xF501,
+    (
+        Signal("pallet_in", "The pallet in the input buffer, or blank.", TAG_BYTES),
+        Signal("pallet_on_table", "The pallet on the table, or blank.", TAG_BYTES),
+        Signal("pallet_out", "The pallet in the output buffer, or blank.", TAG_BYTES),
+    ),
+    (_PALLET, _PART, Signal("program", "The part's NC program.", NAME_BYTES)),
+    (Action.CUT,),
+)
+MAGAZINE = Kind(
+    "magazine",
+    0xF502,
+    (Signal("tools", "For each pocket, its tool. A wide tool shows in its first.", NAME_BYTES, table=True),),
+    (Signal("tool", "The tool.", NAME_BYTES), Signal("pocket", "Its first pocket, from 1; 0 for any.")),
+    (Action.TOOL_IN, Action.TOOL_OUT),
+    manned=True,
+)
+CART = Kind(
+    "cart",
+    0xF503,
+    (_HERE,),
+    (
+        _PALLET,
+        Signal("source", "The place to take it from.", NAME_BYTES),
+        Signal("destination", "The place to take it to.", NAME_BYTES),
+    ),
+    (Action.MOVE,),
+)
+LOAD_STATION = Kind(
+    "load_station",
+    0xF504,
+    (_HERE,),
+    (_PALLET, _PART, _BAY),
+    (Action.LOAD, Action.UNLOAD, Action.SCRAP),
+    manned=True,
+)
+FORKLIFT = Kind(
+    "forklift",
+    0xF505,
+    (
+        Signal("parts", "For each bay, the part type in its container.", NAME_BYTES, table=True),
+        Signal("castings", "For each bay, the castings left.", table=True),
+    ),
+    (_PART, _BAY),
+    (Action.BRING,),
+    manned=True,
+)
+SETUP_STATION = Kind(
+    "setup_station",
+    0xF506,
+    (_HERE,),
+    (_PALLET, Signal("setup", "The setup to change its fixture to.", TAG_BYTES)),
+    (Action.SET_UP,),
+    manned=True,
+)
+WASH = Kind("wash", 0xF507, (_HERE,), (_PALLET, _PART), (Action.WASH,))
+MEASURING = Kind("measuring", 0xF508, (_HERE,), (_PALLET, _PART), (Action.MEASURE,))
+RACK = Kind(
+    "rack",
+    0xF509,
+    (
+        Signal("pallets", "For each shelf, its pallet, or blank.", TAG_BYTES, table=True),
+        Signal("setups", "For each shelf, that pallet's setup.", TAG_BYTES, table=True),
+        Signal("loaded", "For each shelf, 1 if that pallet holds a part.", table=True),
+    ),
+)
+
+KINDS = (MACHINE, MAGAZINE, CART, LOAD_STATION, FORKLIFT, SETUP_STATION, WASH, MEASURING, RACK)

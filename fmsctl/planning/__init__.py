@@ -1,0 +1,1 @@
+"""Which parts and tools go on which machine. Plain data in and out."""

@@ -1,0 +1,54 @@
+"""Errors in what a user gave us, worded so that they can mend it."""
+
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class InputError(Exception):
+    """A bad file, flag or setting. The message says where, what, and what to do."""
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> str:
+    """Say that a name does not exist, and suggest the nearest one that does."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    close = get_close_matches(name.casefold(), by_folded, n=1)
+    hint = f' Did you mean "{by_folded[close[0]]}"?' if close else ""
+    return f'there is no {what} "{name}".{hint}'
+
+
+def validated(model: type[Model], values: Mapping[str, Any], where: str) -> Model:
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        raise InputError(explain(error, model, where)) from None
+
+
+def explain(error: ValidationError, model: type[BaseModel], where: str) -> str:
+    """One line for each of pydantic's complaints."""
+    lines = []
+    for fault in error.errors():
+        key = ".".join(str(step + 1 if isinstance(step, int) else step) for step in fault["loc"])
+        message = fault["msg"].removeprefix("Value error, ")
+        if fault["type"] == "extra_forbidden":
+            table, dot, _ = key.rpartition(".")
+            text = unknown("setting", key, [table + dot + name for name in _field_names(model)])
+        elif fault["type"] == "missing":
+            text = f"{key} is missing."
+        elif isinstance(fault["input"], dict | list):
+            text = f"{key}: {message}." if key else f"{message}."
+        else:
+            text = f'{key} is "{fault["input"]}": {message[0].lower()}{message[1:]}.'
+        lines.append(f"{where}: {text}")
+    return "\n".join(lines)
+
+
+def _field_names(annotation: Any) -> set[str]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        fields = annotation.model_fields
+        return set(fields).union(*(_field_names(field.annotation) for field in fields.values()))
+    return set().union(*(_field_names(argument) for argument in get_args(annotation)))

@@ -1,0 +1,112 @@
+"""The factory as typed values. Defaults are those of the Torino plant."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
+
+from fmsctl.plant.calendar import Calendar
+from fmsctl.plant.files import Row, Section
+
+
+class Planning(Section):
+    efficiency: float = Field(0.9, gt=0, le=1)
+    build_ahead_days: NonNegativeInt = 2
+    firm_days: PositiveInt = 5
+
+
+class Castings(Section):
+    container_size: int = Field(8, gt=0, le=0xFFFF)
+    containers_per_cell: PositiveInt = 4
+    whole_containers: bool = False
+
+
+class Minutes(Section):
+    cart_move: PositiveFloat = 1
+    load: PositiveFloat = 2
+    unload: PositiveFloat = 2
+    wash: PositiveFloat = 3
+    measure: PositiveFloat = 3
+    fixture_setup: PositiveFloat = 10
+    tool_change: PositiveFloat = 1
+    container_change: PositiveFloat = 5
+
+
+class Machine(Section):
+    id: str = Field(min_length=1)
+    cell: str = Field(min_length=1)
+    magazine_slots: PositiveInt
+
+
+class Tool(Row):
+    tool: str
+    slots: PositiveInt
+    life_minutes: PositiveFloat | None = None
+    copies: NonNegativeInt | None = None
+
+
+class Part(Row):
+    part: str
+    minutes: PositiveFloat
+    description: str = ""
+    fixture: str = ""
+    setup: str = ""
+    home_cell: str = ""
+    program: str = ""
+
+
+class ToolUse(Row):
+    part: str
+    tool: str
+    cutting_minutes: float | None = Field(None, ge=0)
+    sequence: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    name: str
+    calendar: Calendar
+    planning: Planning
+    castings: Castings
+    minutes: Minutes
+    fixtures: Mapping[str, int]
+    machines: Mapping[str, Machine]
+    tools: Mapping[str, Tool]
+    parts: Mapping[str, Part]
+    tool_uses: tuple[ToolUse, ...]
+    products: Mapping[str, Mapping[str, int]]
+
+    @cached_property
+    def cells(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(machine.cell for machine in self.machines.values()))
+
+    @cached_property
+    def pallets(self) -> Mapping[str, str]:
+        """The fixture type of each pallet."""
+        return {f"{kind}-{n + 1}": kind for kind, count in self.fixtures.items() for n in range(count)}
+
+    @cached_property
+    def needs(self) -> Mapping[str, frozenset[str]]:
+        """The tools that each part needs."""
+        tools: dict[str, set[str]] = {part: set() for part in self.parts}
+        for use in self.tool_uses:
+            tools[use.part].add(use.tool)
+        return {part: frozenset(names) for part, names in tools.items()}
+
+    def slots(self, tools: Iterable[str]) -> int:
+        """A tool that a magazine reports, but the plant does not list, is taken to fill one slot."""
+        return sum(self.tools[tool].slots if tool in self.tools else 1 for tool in tools)
+
+    def tooled_parts(self, tools: Iterable[str]) -> list[str]:
+        """The parts that a magazine with these tools can cut."""
+        held = set(tools)
+        return [part for part, needed in self.needs.items() if needed <= held]
+
+    def parts_for(self, products: Iterable[tuple[str, int]]) -> Counter[str]:
+        parts: Counter[str] = Counter()
+        for product, quantity in products:
+            for part, each in self.products[product].items():
+                parts[part] += each * quantity
+        return parts

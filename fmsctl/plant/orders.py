@@ -1,0 +1,60 @@
+"""Orders, and the rule by which finished parts fill them."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from pydantic import NonNegativeInt, PositiveInt
+
+from fmsctl.plant.errors import InputError, unknown
+from fmsctl.plant.files import Day, Row, read_table
+from fmsctl.plant.model import Plant
+
+
+@dataclass(frozen=True)
+class Order:
+    id: str
+    product: str
+    quantity: int
+    due: date | None = None
+    priority: int = 1
+
+
+class _OrderRow(Row):
+    product: str
+    quantity: NonNegativeInt
+    due: Day | None = None
+    priority: PositiveInt = 1
+    id: str = ""
+
+
+def read_orders(path: Path, plant: Plant) -> tuple[Order, ...]:
+    orders: dict[str, Order] = {}
+    alike: Counter[str] = Counter()
+    for where, row in read_table(path, _OrderRow):
+        if row.product not in plant.products:
+            raise InputError(f"{where}: {unknown('product', row.product, plant.products)}")
+        # A made-up id ignores the row number, so that it survives edits elsewhere in the file.
+        stem = f"{row.product}/{row.due or 'undated'}"
+        alike[stem] += not row.id
+        order_id = row.id or f"{stem}/{alike[stem]}"
+        if order_id in orders:
+            raise InputError(f'{where}: the id "{order_id}" is used twice. Give each row its own.')
+        orders[order_id] = Order(order_id, row.product, row.quantity, row.due, row.priority)
+    return tuple(orders.values())
+
+
+def fill(plant: Plant, orders: Iterable[Order], stock: Mapping[str, int]) -> dict[str, int]:
+    """How much of each order the stock fills: the oldest due first, then the product with fewest parts."""
+    rank = {product: (len(parts), n) for n, (product, parts) in enumerate(plant.products.items())}
+    left = Counter(stock)
+    filled = {}
+    for order in sorted(orders, key=lambda order: (order.due or date.min, rank[order.product])):
+        parts = plant.products[order.product]
+        count = min(order.quantity, *(left[part] // each for part, each in parts.items()))
+        if count > 0:
+            filled[order.id] = count
+            left.subtract(plant.parts_for([(order.product, count)]))
+    return filled

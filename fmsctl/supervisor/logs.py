@@ -1,0 +1,71 @@
+"""The log: what a person on call would want to read. The journal has everything."""
+
+import logging
+import sys
+from typing import Any
+
+import structlog
+
+from fmsctl.control import events
+from fmsctl.control.state import Phase, State
+from fmsctl.devices.kinds import Action, Condition
+
+log = structlog.get_logger()
+
+
+def configure_logs(level: str, *, as_json: bool = False) -> None:
+    """To standard error, which leaves standard output to results."""
+    console = structlog.dev.ConsoleRenderer(colors=sys.stderr.isatty(), sort_keys=False, pad_event_to=20)
+    structlog.configure(
+        processors=[
+            structlog.processors.add_log_level,
+            structlog.processors.TimeStamper(fmt="iso" if as_json else "%H:%M:%S", utc=as_json),
+            structlog.processors.format_exc_info,
+            structlog.processors.JSONRenderer() if as_json else console,
+        ],
+        wrapper_class=structlog.make_filtering_bound_logger(level),
+        logger_factory=structlog.PrintLoggerFactory(sys.stderr),
+    )
+    # They log each lost connection with a traceback. We report it once, with the devices that it affects.
+    for library in ("asyncua", "pymodbus"):
+        logging.getLogger(library).setLevel(logging.WARNING if level == "debug" else logging.CRITICAL)
+
+
+def log_event(state: State, event: events.Event, at: float) -> None:
+    """Call it before the event is applied."""
+    if entry := _entry(state, event):
+        level, message, fields = entry
+        if log.is_enabled_for(level):
+            log.log(level, message, plant_time=f"{state.plant.calendar.moment(at):%a %H:%M}", **fields)
+
+
+def _entry(state: State, event: events.Event) -> tuple[int, str, dict[str, Any]] | None:
+    match event:
+        case events.CommandIssued(command):
+            level = logging.INFO if command.action is Action.SET_UP else logging.DEBUG
+            return level, f"command: {command.action}", {"device": command.device, **command.arguments}
+        case events.CommandAdvanced(_, device, phase, bad_part) if done := state.devices[device].command:
+            if phase in (Phase.REFUSED, Phase.IN_DOUBT):
+                return logging.WARNING, f"command {phase}", {"device": device, "action": str(done.action)}
+            if phase is Phase.DONE and done.action is Action.UNLOAD and not bad_part:
+                return logging.INFO, "part finished", dict(done.arguments)
+        case events.SignalsRead(device, changed):
+            down = changed.get("condition", Condition.READY) != Condition.READY
+            if down or ("condition" in changed and state.devices[device].down):
+                return logging.WARNING, "breakdown" if down else "repaired", {"device": device}
+            if state.devices[device].offline:
+                first = state.devices[device].offline == type(state.devices[device]).offline
+                return logging.DEBUG if first else logging.INFO, "link up", {"device": device}
+        case events.LinkLost(device, cause):
+            return logging.WARNING, "link lost", {"device": device, "cause": cause}
+        case events.PlanRequested(_, reason):
+            return logging.INFO, "planning", {"reason": reason}
+        case events.PlanAdopted(products, _, tools, trouble):
+            loads = sum(len(set(names) - state.tools_in(machine)) for machine, names in tools.items())
+            fields = {"products": sum(products.values()), "tool_loads": loads}
+            return (logging.ERROR, trouble, fields) if trouble else (logging.INFO, "plan adopted", fields)
+        case events.TaskAcknowledged(task, device):
+            return logging.INFO, "task acknowledged", {"device": device, "task": task}
+        case events.DayBegan(day, delivered):
+            return logging.INFO, "production day", {"day": str(day), "delivered": sum(delivered.values())}
+    return None

@@ -1,0 +1,130 @@
+"""The one control loop: readings become events, events become state, and state becomes commands."""
+
+import asyncio
+from collections.abc import Iterable, Mapping, Sequence
+
+from fmsctl.control import events
+from fmsctl.control.apply import apply
+from fmsctl.control.board import Wait
+from fmsctl.control.decide import decide
+from fmsctl.control.handshake import writes_owed
+from fmsctl.control.observe import observe
+from fmsctl.control.order_book import take_orders, turn_the_day
+from fmsctl.control.rules.replanning import premises_of, remaining_problem
+from fmsctl.control.state import State
+from fmsctl.devices.driver import PlantClock
+from fmsctl.devices.kinds import Reading
+from fmsctl.planning.problem import Problem
+from fmsctl.plant.model import Plant
+from fmsctl.plant.orders import Order
+from fmsctl.supervisor.clock import wait_until
+from fmsctl.supervisor.journal import Journal
+from fmsctl.supervisor.link import Link
+from fmsctl.supervisor.logs import log_event
+from fmsctl.supervisor.solver import Solution, Solver
+
+
+class NoSuchTaskError(Exception):
+    pass
+
+
+class Supervisor:
+    """The daemon, a simulation and a test differ only in the clock, links, journal and solver."""
+
+    def __init__(
+        self, plant: Plant, clock: PlantClock, links: Sequence[Link], journal: Journal, solver: Solver
+    ) -> None:
+        self.state = State.of(plant)
+        self.clock = clock
+        self.waits: dict[str, Wait] = {}
+        self._links, self._journal, self._solver = links, journal, solver
+        self._reports: dict[str, Reading | str] = {}  # Signals are levels, so only the latest matters.
+        self._solving: asyncio.Task[None] | None = None
+        self._solution: Solution | None = None
+        self._wake = asyncio.Event()
+        self._turned = asyncio.Event()
+        for event, at in journal.replay():
+            apply(self.state, event, at)
+
+    def start(self, orders: Iterable[Order], stock: Mapping[str, int]) -> None:
+        """Take the order book. The stock counts only on a first start: from then on the journal knows."""
+        now = self.clock.now()
+        first = [events.StockCounted(dict(stock))] if self.state.day is None else []
+        self._record([events.Started(), *first, *take_orders(self.state, orders, now)], now)
+        self._record(turn_the_day(self.state, now), now)
+
+    async def run(self) -> None:
+        """Until cancelled. A turn never awaits, so a stop cannot leave one half done."""
+        async with asyncio.TaskGroup() as tasks:
+            for link in self._links:
+                tasks.create_task(link.run(self._report))
+            while True:
+                await wait_until(self.clock, self._turn(tasks), self._wake)
+
+    async def next_turn(self) -> None:
+        await self._turned.wait()
+
+    def acknowledge(self, task_id: int) -> None:
+        """Record that a person has done a task, and pass that on to their station."""
+        for name, device in self.state.layout.items():
+            known = self.state.devices[name]
+            if device.kind.manned and known.command and known.command.id == task_id:
+                if not known.acknowledged:
+                    self._record([events.TaskAcknowledged(task_id, name)], self.clock.now())
+                    self._wake.set()
+                return
+        raise NoSuchTaskError(f"There is no open task {task_id}. It may have been finished at the station.")
+
+    def _report(self, device: str, report: Reading | str) -> None:
+        self._reports[device] = report
+        self._wake.set()
+
+    def _turn(self, tasks: asyncio.TaskGroup) -> float:
+        state, now = self.state, self.clock.now()
+        reports, self._reports = self._reports, {}
+        for name, report in reports.items():
+            if not isinstance(report, str):
+                self._record(observe(state, name, report), now)
+            elif report != state.devices[name].offline:
+                self._record([events.LinkLost(name, report)], now)
+        self._record(turn_the_day(state, now), now)
+        self._adopt_plan(now)
+        decision = decide(state, now)
+        self._record(decision.events, now)
+        self.waits = decision.waits
+        if any(isinstance(event, events.PlanRequested) for event in decision.events):
+            if self._solving:
+                self._solving.cancel()
+            self._solving = tasks.create_task(self._solve(remaining_problem(state, now)))
+        for link in self._links:
+            for name, device in link.devices.items():
+                link.owe(name, writes_owed(state.devices[name], device.kind))
+        self._turned.set()
+        self._turned.clear()
+        return decision.wake_at
+
+    async def _solve(self, problem: Problem) -> None:
+        self._solution = await self._solver(problem)
+        self._wake.set()
+
+    def _adopt_plan(self, now: float) -> None:
+        """A plan whose premises have changed is dropped; `decide` then asks for another."""
+        solution, self._solution = self._solution, None
+        pending = self.state.pending_plan
+        if solution and pending and pending.premises == premises_of(self.state):
+            plan = solution.plan
+            adopted = events.PlanAdopted(
+                {name: product.planned for name, product in plan.products.items()},
+                {name: machine.parts for name, machine in plan.machines.items()},
+                {name: machine.tools for name, machine in plan.machines.items()},
+                solution.trouble,
+            )
+            self._record([adopted], now)
+
+    def _record(self, happened: Iterable[events.Event], now: float) -> None:
+        """The journal first: nothing is acted on that a restart would not know of."""
+        if batch := list(happened):
+            self._journal.append(batch, now)
+            for event in batch:
+                log_event(self.state, event, now)
+                apply(self.state, event, now)

@@ -1,0 +1,1 @@
+"""The simulated floor, and the supervisor run against it in virtual time."""

@@ -1,0 +1,72 @@
+"""Runs the simulated floor by a clock, and offers it as a driver."""
+
+import asyncio
+from collections.abc import AsyncIterator, Collection, Iterable, Sequence
+from contextlib import asynccontextmanager
+
+from fmsctl.devices.driver import PlantClock
+from fmsctl.devices.kinds import Reading, Signal
+from fmsctl.devices.layout import Device
+from fmsctl.supervisor.clock import wait_until
+from fmsctl.twin.floor import Floor
+
+HEARTBEAT_SECONDS = 0.5
+
+
+class LiveFloor:
+    def __init__(self, floor: Floor, clock: PlantClock) -> None:
+        self.floor, self.clock = floor, clock
+        self._wake = asyncio.Event()
+        floor.watchers.append(lambda _: self._wake.set())
+
+    async def run(self, until: float = float("inf")) -> None:
+        """Returns at that plant time, or at the first foul."""
+        beat = asyncio.create_task(self._beat())
+        try:
+            while self.floor.now < until and not self.floor.fouls:
+                await wait_until(self.clock, min(until, self.floor.next_event_at), self._wake)
+                self.floor.advance(self.clock.now())
+        finally:
+            beat.cancel()
+
+    def write(self, device: str, values: Reading) -> None:
+        self.floor.advance(self.clock.now())
+        self.floor.write(device, values)
+
+    async def _beat(self) -> None:
+        while True:
+            await asyncio.sleep(HEARTBEAT_SECONDS)
+            for plc in self.floor.plcs.values():
+                plc.count("heartbeat")
+
+
+class FloorDriver:
+    """Some of a live floor's devices, with no socket in between."""
+
+    def __init__(self, live: LiveFloor, devices: Iterable[str]) -> None:
+        self._live, self._devices = live, frozenset(devices)
+        self._changed: dict[str, None] = {}  # A set that keeps its order, so that runs repeat.
+        self._any_changed = asyncio.Event()
+        live.floor.watchers.append(self._note)
+
+    @asynccontextmanager
+    async def connected(self) -> AsyncIterator[None]:
+        yield
+
+    async def changes(self) -> Collection[str]:
+        await self._any_changed.wait()
+        self._any_changed.clear()
+        changed, self._changed = self._changed, {}
+        return changed
+
+    async def read(self, device: Device, signals: Sequence[Signal]) -> Reading:
+        status = self._live.floor.plcs[device.name].status
+        return {signal.name: status[signal.name] for signal in signals}
+
+    async def write(self, device: Device, values: Reading) -> None:
+        self._live.write(device.name, values)
+
+    def _note(self, device: str) -> None:
+        if device in self._devices:
+            self._changed[device] = None
+            self._any_changed.set()

@@ -1,0 +1,39 @@
+"""The floor as a scenario's first plan wants it."""
+
+from collections import Counter
+
+from fmsctl.control.rules.setups import fixture_minutes
+from fmsctl.planning.optimal import optimal_plans
+from fmsctl.planning.plan import Plan
+from fmsctl.planning.problem import Problem, demands_for, whole_day
+from fmsctl.plant.model import Plant
+from fmsctl.plant.scenario import Scenario
+from fmsctl.twin.floor import Opening
+
+
+def opening_for(plant: Plant, scenario: Scenario) -> Opening:
+    day = min(scenario.days)
+    orders = [order for order in scenario.orders if order.due == day]
+    *_, plan = optimal_plans(Problem(plant, demands_for(plant, orders, day), {}, whole_day(plant)))
+    tools = {name: machine.tools for name, machine in plan.machines.items()}
+    return Opening(tools, _setups(plant, plan), {cell: _containers(plant, plan, cell) for cell in plant.cells})
+
+
+def _setups(plant: Plant, plan: Plan) -> dict[str, str]:
+    """Each pallet in turn goes to the setup that has the most work for each of its pallets."""
+    minutes = fixture_minutes(plant, sum((Counter(m.parts) for m in plan.machines.values()), Counter()))
+    given: Counter[tuple[str, str]] = Counter()
+    setups = {}
+    for pallet, fixture in plant.pallets.items():
+        known = [(fixture, part.setup) for part in plant.parts.values() if part.fixture == fixture]
+        neediest = max(known, key=lambda s: minutes.get(s, 0) / (given[s] + 1e-9), default=(fixture, ""))
+        given[neediest] += 1
+        setups[pallet] = neediest[1]
+    return setups
+
+
+def _containers(plant: Plant, plan: Plan, cell: str) -> list[str]:
+    """Each machine's largest batch first, then each one's second largest."""
+    batches = [Counter(plan.machines[name].parts) for name, m in plant.machines.items() if m.cell == cell]
+    ranked = sorted((rank, part) for parts in batches for rank, (part, _) in enumerate(parts.most_common()))
+    return list(dict.fromkeys(part for _, part in ranked))[: plant.castings.containers_per_cell]

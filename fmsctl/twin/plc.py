@@ -1,0 +1,50 @@
+"""One simulated device's signals, and the PLC's side of the handshake."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from fmsctl.devices.kinds import MAX_NUMBER, Condition, Result
+from fmsctl.devices.layout import Device
+
+
+@dataclass
+class Job:
+    """A command that is being carried out."""
+
+    start: float
+    ends_at: float
+    record: dict[str, Any]  # For the trace.
+    finish: Callable[[], None]
+    minutes_paused: float | None = None  # What is left, while a breakdown holds it.
+    needs_acknowledgement: bool = False
+
+
+class Plc:
+    def __init__(self, device: Device, changed: Callable[[str], None]) -> None:
+        self.device = device
+        self.status: dict[str, Any] = {signal.name: device.blank(signal) for signal in device.kind.status}
+        self.status.update(signature=device.kind.signature, boots=1, condition=int(Condition.READY))
+        self.control: dict[str, Any] = {signal.name: signal.blank for signal in device.kind.control}
+        self.job: Job | None = None
+        self._changed = changed
+
+    @property
+    def down(self) -> bool:
+        return bool(self.status["condition"] == Condition.DOWN)
+
+    def show(self, **values: Any) -> None:
+        self.status.update(values)
+        self._changed(self.device.name)
+
+    def count(self, counter: str) -> None:
+        self.show(**{counter: self.status[counter] % MAX_NUMBER + 1})
+
+    def show_row(self, row: int, **cells: Any) -> None:
+        for table, cell in cells.items():
+            self.status[table] = (*self.status[table][:row], cell, *self.status[table][row + 1 :])
+        self.count("revision")
+
+    def end(self, result: Result) -> None:
+        self.job = None
+        self.show(result=int(result), done=self.status["accepted"])

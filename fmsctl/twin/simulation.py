@@ -1,0 +1,59 @@
+"""The daemon's own supervisor against the simulated floor, in virtual time."""
+
+import asyncio
+from collections.abc import Iterator, Sequence
+
+from fmsctl.control.events import Event
+from fmsctl.planning.optimal import optimal_plans
+from fmsctl.planning.problem import Problem
+from fmsctl.supervisor.clock import Clock
+from fmsctl.supervisor.journal import Journal
+from fmsctl.supervisor.link import Link
+from fmsctl.supervisor.loop import Supervisor
+from fmsctl.supervisor.solver import Solution
+from fmsctl.twin.floor import Floor
+from fmsctl.twin.live import FloorDriver, LiveFloor
+from fmsctl.twin.virtual_time import VirtualTimeLoop
+
+SPEED = 3600  # Heartbeats go by the loop's seconds. At an hour to the second they cost next to nothing.
+SOLVE_MINUTES = 0.5  # A plan arrives this long after it is asked for, however long it took to find.
+
+
+class _NoJournal:
+    def append(self, events: Sequence[Event], at: float) -> None:
+        """A simulation is never restarted, so it keeps nothing."""
+
+    def replay(self) -> Iterator[tuple[Event, float]]:
+        return iter(())
+
+
+class Simulation:
+    """Make it inside a running `VirtualTimeLoop`. The same input gives the same trace."""
+
+    def __init__(self, floor: Floor, journal: Journal | None = None) -> None:
+        loop = asyncio.get_running_loop()
+        self.clock = Clock(real_seconds=loop.time(), plant_minute=floor.now, speed=SPEED, source=loop.time)
+        self.live = LiveFloor(floor, self.clock)
+        link = Link(FloorDriver(self.live, floor.plcs), {name: plc.device for name, plc in floor.plcs.items()})
+        self.supervisor = Supervisor(floor.plant, self.clock, [link], journal or _NoJournal(), self._solve)
+        self.supervisor.start(floor.scenario.orders, {})
+
+    async def run(self) -> None:
+        """To the scenario's end, or the first foul."""
+        async with asyncio.TaskGroup() as tasks:
+            supervising = tasks.create_task(self.supervisor.run())
+            await self.live.run(until=self.live.floor.scenario.end)
+            supervising.cancel()
+
+    async def _solve(self, problem: Problem) -> Solution:
+        await asyncio.sleep(SOLVE_MINUTES * 60 / SPEED)
+        *_, plan = optimal_plans(problem)
+        return Solution(plan)
+
+
+def simulate(floor: Floor) -> None:
+    async def run() -> None:
+        await Simulation(floor).run()
+
+    with asyncio.Runner(loop_factory=VirtualTimeLoop) as runner:
+        runner.run(run())
