@@ -27,7 +27,9 @@ def alarms(state: State) -> Iterator[Alarm]:
             yield Alarm(name, "It is down. Work goes round it until it reports ready.")
         if device.command and device.phase is Phase.IN_DOUBT:
             what = f"{device.command.action} (number {device.command.sequence})"
-            yield Alarm(name, f"Its {what} failed or was forgotten. Finish or undo it, and end it at the PLC.")
+            yield Alarm(
+                name, f"Its {what} failed or was forgotten. Finish or undo it, and end it at the PLC."
+            )
         if device.refusals >= REFUSALS_FOR_ALARM:
             yield Alarm(name, f"It has refused {device.refusals} commands in a row. Look at its panel.")
         for stranger in sorted(pallets_seen(device) - state.plant.pallets.keys()):

@@ -56,6 +56,7 @@ class Board:
         self.busy: dict[str, Command] = {}  # By pallet.
         self.inbound: dict[str, Pallet] = {}  # By destination.
         self.claimed: set[str] = set()  # Pallets that a rule wants left where they are.
+        self.plan_pending = state.pending_plan is not None
         self._last_id = state.last_command_id
         for device in state.devices.values():
             if device.command:
@@ -87,6 +88,15 @@ class Board:
             return False
         return known.number("accepted") == known.number("done")
 
+    def being_tooled(self, machine: str) -> bool:
+        return magazine_of(machine) in self.commands
+
+    def idle(self, machine: str) -> bool:
+        return machine not in self.commands and not self.being_tooled(machine)
+
+    def unspoken_for(self, pallet: Pallet) -> bool:
+        return pallet.name not in self.busy and pallet.name not in self.claimed
+
     def shows(self, place: str, sensor: str) -> str:
         return self.state.devices[place].text(sensor)
 
@@ -98,7 +108,11 @@ class Board:
     def minutes_to_finish(self, machine: str) -> float:
         """What is left of the cycle on a machine's table."""
         known, command = self.state.devices[machine], self.commands.get(machine)
-        if command is None or command.text("part") not in self.plant.parts:
+        if (
+            command is None
+            or command.action is not Action.CUT
+            or command.text("part") not in self.plant.parts
+        ):
             return 0
         elapsed = (known.down_since or self.now) - known.since if known.command else 0
         return max(0, self.plant.parts[command.text("part")].minutes - elapsed)
@@ -111,8 +125,7 @@ class Board:
             return True
         if place in self.plant.machines:
             return not (self.queued_at(place) or self.shows(place, "pallet_in"))
-        recorded = any(pallet.name not in self.busy or self._stays(pallet) for pallet in self.at(place))
-        return not (recorded or place in self.inbound or self.shows(place, "pallet_here"))
+        return not (self.at(place) or place in self.inbound or self.shows(place, "pallet_here"))
 
     def at_rest(self, pallet: Pallet) -> bool:
         """No command has the pallet, and a sensor shows it where a cart or a station can take it."""
@@ -139,14 +152,22 @@ class Board:
             return False
         for cell in [here or there] if here or there else self.plant.cells:
             if self.free(cart_of(cell)):
-                self.issue(cart_of(cell), Action.MOVE, pallet=pallet.name, source=pallet.place, destination=destination)
+                self.issue(
+                    cart_of(cell),
+                    Action.MOVE,
+                    pallet=pallet.name,
+                    source=pallet.place,
+                    destination=destination,
+                )
                 return True
         return False
 
     def issue(self, device: str, action: Action, **arguments: int | str) -> None:
         known = self.state.devices[device]
         self._last_id += 1
-        command = Command(self._last_id, device, action, arguments, next_sequence(known), known.number("boots"))
+        command = Command(
+            self._last_id, device, action, arguments, next_sequence(known), known.number("boots")
+        )
         self._open(command)
         self.decision.events.append(CommandIssued(command))
 
@@ -157,9 +178,6 @@ class Board:
 
     def wake_by(self, minute: float) -> None:
         self.decision.wake_at = min(self.decision.wake_at, minute)
-
-    def _stays(self, pallet: Pallet) -> bool:
-        return self.busy[pallet.name].action is not Action.MOVE
 
     def _open(self, command: Command) -> None:
         self.commands[command.device] = command

@@ -1,7 +1,17 @@
 """What to do now. Reads the state, and changes nothing."""
 
 from fmsctl.control.board import Board, Decision
-from fmsctl.control.rules import feeding, finishing, operations, parking, part_input, replanning, setups, standstill, tooling
+from fmsctl.control.rules import (
+    feeding,
+    finishing,
+    operations,
+    parking,
+    part_input,
+    replanning,
+    setups,
+    standstill,
+    tooling,
+)
 from fmsctl.control.state import State
 from fmsctl.control.workload import Workload
 

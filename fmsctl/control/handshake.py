@@ -42,7 +42,11 @@ TRANSITIONS = {
         Echo.REFUSED: Phase.REFUSED,
     },
 }
-_ENDINGS: dict[Value, Echo] = {Result.DONE: Echo.DONE, Result.BAD_PART: Echo.DONE, Result.REFUSED: Echo.REFUSED}
+_ENDINGS: dict[Value, Echo] = {
+    Result.DONE: Echo.DONE,
+    Result.BAD_PART: Echo.DONE,
+    Result.REFUSED: Echo.REFUSED,
+}
 
 
 def next_sequence(device: DeviceState) -> int:
@@ -65,7 +69,9 @@ def writes_owed(device: DeviceState, kind: Kind) -> tuple[Reading, ...]:
     if command is None or device.offline:
         return ()
     if device.phase is Phase.SENT:
-        arguments = {signal.name: command.arguments.get(signal.name, signal.blank) for signal in kind.arguments}
+        arguments = {
+            signal.name: command.arguments.get(signal.name, signal.blank) for signal in kind.arguments
+        }
         action = kind.actions.index(command.action) + 1
         return {"acknowledge": 0, "action": action, **arguments}, {"sequence": command.sequence}
     if device.phase is Phase.RUNNING and device.acknowledged:

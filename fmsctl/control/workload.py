@@ -26,32 +26,32 @@ class Workload:
         for machine in self.machines:
             held = state.tools_in(machine)
             kept = held & state.plan.tools.get(machine, held) if state.plan else held
-            self.cuts_now[machine], self.cuts_later[machine] = _tooled_parts(plant, held), _tooled_parts(plant, kept)
+            self.cuts_now[machine], self.cuts_later[machine] = (
+                _tooled_parts(plant, held),
+                _tooled_parts(plant, kept),
+            )
 
         required = plant.parts_for((order.product, order.quantity) for order in self.orders)
         self.secured = state.stock.copy()  # Parts that need no more machine time than they already have.
         self.uncut: Counter[str] = Counter()  # Parts loaded, or being loaded, and not yet begun.
-        trapped = []
+        trapped: Counter[str] = Counter()
         for pallet in board.pallets:
             command = board.busy.get(pallet.name)
             if command and command.action is Action.LOAD:
                 self.uncut[command.text("part")] += 1
             elif command and command.action is Action.CUT and not board.usable(command.device):
-                trapped.append(pallet.part)
+                trapped[pallet.part] += 1
                 self.secured[pallet.part] += 1
             elif pallet.step is Step.CUT and not (command and command.action is Action.CUT):
                 self.uncut[pallet.part] += 1
             elif pallet.part and pallet.step is not Step.SCRAP:
                 self.secured[pallet.part] += 1
         # Nobody knows when a trapped part comes free, so it is made again: up to a surplus of one a machine.
-        if trapped:
-            surplus = (self.secured + self.uncut - required).total()
-            spare = self.secured + self.uncut - required
-            for part in trapped:
-                if spare[part] or surplus < len(plant.machines):
-                    surplus += not spare[part]
-                    spare[part] -= bool(spare[part])
-                    self.secured[part] -= 1
+        surplus = self.secured + self.uncut - required if trapped else Counter()
+        for part, count in trapped.items():
+            allowed = surplus[part] + max(0, len(plant.machines) - surplus.total())
+            self.secured[part] -= min(count, allowed)
+            surplus[part] = max(surplus[part], min(count, allowed))
         self.to_load = required - self.secured - self.uncut
 
         self.planned: Counter[str] = Counter()

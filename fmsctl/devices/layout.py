@@ -61,7 +61,9 @@ def devices_of(plant: Plant) -> dict[str, Device]:
     ]
     for device in devices:
         if device.kind is not kinds.MACHINE and device.name in plant.machines:
-            raise InputError(f'plant.toml: "{device.name}" is the name of the {device.kind.name}. Rename the machine.')
+            raise InputError(
+                f'plant.toml: "{device.name}" is the name of the {device.kind.name}. Rename the machine.'
+            )
     parts = plant.parts.values()
     _check_lengths("plant.toml", [*plant.machines, *map(load_station_of, plant.cells)], NAME_BYTES)
     _check_lengths("plant.toml", plant.pallets, TAG_BYTES)
@@ -77,7 +79,9 @@ def _check_fixtures(plant: Plant) -> None:
             raise InputError(f'parts.csv: the part "{name}" has no fixture. It needs one to run.')
         if not plant.fixtures.get(part.fixture):
             fault = unknown("fixture", part.fixture, set(plant.pallets.values()))
-            raise InputError(f'parts.csv, part "{name}": {fault} Pallets are counted in [fixtures] of plant.toml.')
+            raise InputError(
+                f'parts.csv, part "{name}": {fault} Pallets are counted in [fixtures] of plant.toml.'
+            )
 
 
 def _check_lengths(file: str, names: Iterable[str], limit: int) -> None:

@@ -123,7 +123,9 @@ class LoadingModel:
         new_slots = pulp.lpSum(plant.slots(tools - held) * holding for tools, holding in holds)
         overflow = new_slots - (room - plant.slots(held))
         for changes in (loads, loads + overflow) if problem.tool_change_minutes else (0,):
-            self.lp += cutting + problem.tool_change_minutes * changes <= problem.minutes[machine] * self._busiest
+            self.lp += (
+                cutting + problem.tool_change_minutes * changes <= problem.minutes[machine] * self._busiest
+            )
         return loads
 
     def _pool(self, part: str) -> pulp.LpAffineExpression:

@@ -73,7 +73,9 @@ def make_plan(
     return Plan("optimal" if proven else "feasible", products, machines)
 
 
-def _keep_what_fits(problem: Problem, machine: str, needed: set[str], spare: dict[str, int]) -> frozenset[str]:
+def _keep_what_fits(
+    problem: Problem, machine: str, needed: set[str], spare: dict[str, int]
+) -> frozenset[str]:
     """A tool leaves only to make room, or because another machine needs that copy."""
     plant = problem.plant
     tools = set(needed)

@@ -77,7 +77,9 @@ def _read_text(path: Path) -> str:
 def _read_cells(path: Path) -> Iterator[tuple[str, list[str]]]:
     text = _read_text(path)
     separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True)
+    reader = csv.reader(
+        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True
+    )
     try:
         for line in reader:
             cells = [cell.strip() for cell in line]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 
 from fmsctl.plant.errors import InputError, unknown
@@ -24,11 +25,11 @@ class Scenario:
     breakdowns: tuple[Breakdown, ...]
     days: dict[date, tuple[float, float]]  # Each day on which something is due, with its start and end.
 
-    @property
+    @cached_property
     def start(self) -> float:
         return min(self.days.values())[0]
 
-    @property
+    @cached_property
     def end(self) -> float:
         return max(self.days.values())[1]
 

@@ -26,11 +26,15 @@ class Clock:
         self._speed = speed
         self._source = source
 
-    def now(self) -> float:
-        seconds = self._source()
+    def start(self) -> float:
+        """Set plant time running, if it is not. Returns the real instant from which it runs."""
         if self._real_seconds is None:
-            self._real_seconds = seconds
-        return self._plant_minute + (seconds - self._real_seconds) * self._speed / 60
+            self._real_seconds = self._source()
+        return self._real_seconds
+
+    def now(self) -> float:
+        since = self.start()
+        return self._plant_minute + (self._source() - since) * self._speed / 60
 
     def seconds_until(self, minute: float) -> float:
         return (minute - self.now()) * 60 / self._speed

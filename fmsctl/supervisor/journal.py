@@ -17,7 +17,9 @@ APPLICATION_ID = int.from_bytes(b"fmsc")
 _ADAPTERS: dict[str, TypeAdapter[Any]] = {kind.__name__: TypeAdapter(kind) for kind in get_args(Event)}
 _SCHEMA = f"""
     BEGIN;
-    CREATE TABLE events (id INTEGER PRIMARY KEY, minute REAL NOT NULL, kind TEXT NOT NULL, fields TEXT NOT NULL);
+    CREATE TABLE events (
+        id INTEGER PRIMARY KEY, minute REAL NOT NULL, kind TEXT NOT NULL, fields TEXT NOT NULL
+    );
     PRAGMA application_id = {APPLICATION_ID};
     PRAGMA user_version = {FORMAT_VERSION};
     COMMIT;
@@ -38,13 +40,17 @@ class SqliteJournal:
 
     def append(self, events: Sequence[Event], at: float) -> None:
         kinds = [type(event).__name__ for event in events]
-        rows = [(at, kind, _ADAPTERS[kind].dump_json(e).decode()) for kind, e in zip(kinds, events, strict=True)]
+        rows = [
+            (at, kind, _ADAPTERS[kind].dump_json(e).decode()) for kind, e in zip(kinds, events, strict=True)
+        ]
         with self._database:
             self._database.executemany("INSERT INTO events (minute, kind, fields) VALUES (?, ?, ?)", rows)
 
     def replay(self) -> Iterator[tuple[Event, float]]:
         try:
-            for minute, kind, fields in self._database.execute("SELECT minute, kind, fields FROM events ORDER BY id"):
+            for minute, kind, fields in self._database.execute(
+                "SELECT minute, kind, fields FROM events ORDER BY id"
+            ):
                 yield _ADAPTERS[kind].validate_json(fields), minute
         except (sqlite3.DatabaseError, KeyError, ValidationError) as error:
             raise _damaged(self._path, error) from None
@@ -61,7 +67,9 @@ def open_journal(state_dir: Path) -> Iterator[SqliteJournal]:
             database = stack.enter_context(closing(sqlite3.connect(path)))
             _prepare(database, path)
         except BlockingIOError:
-            raise InputError(f"{state_dir}: another fmsctl is running on this state_dir. Stop it first.") from None
+            raise InputError(
+                f"{state_dir}: another fmsctl is running on this state_dir. Stop it first."
+            ) from None
         except OSError as error:
             raise InputError(f"{state_dir}: cannot be used as state_dir: {error.strerror}.") from None
         except sqlite3.DatabaseError as error:
@@ -70,7 +78,9 @@ def open_journal(state_dir: Path) -> Iterator[SqliteJournal]:
 
 
 def _prepare(database: sqlite3.Connection, path: Path) -> None:
-    (application,), (version,) = (database.execute(f"PRAGMA {p}").fetchone() for p in ("application_id", "user_version"))
+    (application,), (version,) = (
+        database.execute(f"PRAGMA {p}").fetchone() for p in ("application_id", "user_version")
+    )
     empty = not database.execute("SELECT 1 FROM sqlite_master").fetchall()
     if not empty and application != APPLICATION_ID:
         raise InputError(f"{path}: this database is not an fmsctl journal. Choose another state_dir.")
@@ -84,4 +94,6 @@ def _prepare(database: sqlite3.Connection, path: Path) -> None:
 
 def _damaged(path: Path, error: Exception) -> InputError:
     cause = str(error).splitlines()[0]
-    return InputError(f"{path}: the journal cannot be read ({cause}). Restore a copy, or move it away to start anew.")
+    return InputError(
+        f"{path}: the journal cannot be read ({cause}). Restore a copy, or move it away to start anew."
+    )

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from fmsctl.devices.driver import DeviceError, Driver
 from fmsctl.devices.kinds import COUNTERS, MAX_NUMBER, Reading, Value
 from fmsctl.devices.layout import Device
+from fmsctl.supervisor.tasks import first_cause, run_together
 
 HEARTBEAT_SECONDS = 1.0
 STALE_SECONDS = 5.0
@@ -24,6 +25,7 @@ class Link:
         self._owed: dict[str, tuple[Reading, ...]] = {}
         self._written: dict[str, tuple[Reading, ...]] = {}
         self._to_write = asyncio.Event()
+        self._resting: dict[str, float] = {}  # Until when, after a write has failed.
         self._failures = 0
 
     def owe(self, device: str, writes: tuple[Reading, ...]) -> None:
@@ -38,14 +40,15 @@ class Link:
     async def run(self, report: Report) -> None:
         while True:
             try:
-                async with self._driver.connected(), asyncio.TaskGroup() as tasks:
+                async with self._driver.connected():
                     await self._read(self.devices, report)
-                    tasks.create_task(self._keep_reading(report))
-                    tasks.create_task(self._keep_writing(report))
-                    tasks.create_task(self._keep_heartbeats(report))
+                    await run_together(
+                        self._keep_reading(report), self._keep_writing(report), self._keep_heartbeats(report)
+                    )
             except Exception as error:  # Whatever a driver raises, the other links go on.
+                cause = first_cause(error)
                 for device in self.devices:
-                    self._lose(device, _describe(error), report)
+                    self._lose(device, str(cause) or type(cause).__name__, report)
             self._beats.clear()
             await asyncio.sleep(RETRY_SECONDS[min(self._failures, len(RETRY_SECONDS) - 1)])
             self._failures += 1
@@ -67,7 +70,8 @@ class Link:
             beat = reading.pop("heartbeat")
             if name not in self._beats or self._beats[name][0] != beat:
                 self._beats[name] = beat, now
-            if now - self._beats[name][1] <= STALE_SECONDS and reading != self._reported.get(name):
+            alive = now - self._beats[name][1] <= STALE_SECONDS and now >= self._resting.get(name, now)
+            if alive and reading != self._reported.get(name):
                 self._reported[name] = reading
                 report(name, reading)
 
@@ -116,6 +120,7 @@ class Link:
             for values in writes:
                 await self._driver.write(self.devices[name], values)
         except DeviceError as error:
+            self._resting[name] = asyncio.get_running_loop().time() + RETRY_SECONDS[-1]
             self._lose(name, str(error), report)
 
     def _lose(self, name: str, cause: str, report: Report) -> None:
@@ -123,9 +128,3 @@ class Link:
         for record in (self._reported, self._signals, self._owed, self._written):
             record.pop(name, None)
         report(name, cause)
-
-
-def _describe(error: BaseException) -> str:
-    while isinstance(error, BaseExceptionGroup):
-        error = error.exceptions[0]
-    return str(error) or type(error).__name__

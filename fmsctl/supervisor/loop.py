@@ -42,7 +42,6 @@ class Supervisor:
         self._solving: asyncio.Task[None] | None = None
         self._solution: Solution | None = None
         self._wake = asyncio.Event()
-        self._turned = asyncio.Event()
         for event, at in journal.replay():
             apply(self.state, event, at)
 
@@ -60,9 +59,6 @@ class Supervisor:
                 tasks.create_task(link.run(self._report))
             while True:
                 await wait_until(self.clock, self._turn(tasks), self._wake)
-
-    async def next_turn(self) -> None:
-        await self._turned.wait()
 
     def acknowledge(self, task_id: int) -> None:
         """Record that a person has done a task, and pass that on to their station."""
@@ -99,8 +95,6 @@ class Supervisor:
         for link in self._links:
             for name, device in link.devices.items():
                 link.owe(name, writes_owed(state.devices[name], device.kind))
-        self._turned.set()
-        self._turned.clear()
         return decision.wake_at
 
     async def _solve(self, problem: Problem) -> None:

@@ -9,6 +9,7 @@ from fmsctl.devices.kinds import Reading, Signal
 from fmsctl.devices.layout import Device
 from fmsctl.supervisor.clock import wait_until
 from fmsctl.twin.floor import Floor
+from fmsctl.twin.mechanics import FoulError
 
 HEARTBEAT_SECONDS = 0.5
 
@@ -20,10 +21,12 @@ class LiveFloor:
         floor.watchers.append(lambda _: self._wake.set())
 
     async def run(self, until: float = float("inf")) -> None:
-        """Returns at that plant time, or at the first foul."""
+        """Returns at that plant time. Raises `FoulError` at the first impossible command."""
         beat = asyncio.create_task(self._beat())
         try:
-            while self.floor.now < until and not self.floor.fouls:
+            while self.floor.now < until:
+                if self.floor.fouls:
+                    raise FoulError(self.floor.fouls[0])
                 await wait_until(self.clock, min(until, self.floor.next_event_at), self._wake)
                 self.floor.advance(self.clock.now())
         finally:

@@ -1,8 +1,10 @@
 """The floor as a scenario's first plan wants it."""
 
 from collections import Counter
+from dataclasses import replace
 
 from fmsctl.control.rules.setups import fixture_minutes
+from fmsctl.devices.layout import devices_of
 from fmsctl.planning.optimal import optimal_plans
 from fmsctl.planning.plan import Plan
 from fmsctl.planning.problem import Problem, demands_for, whole_day
@@ -12,11 +14,23 @@ from fmsctl.twin.floor import Opening
 
 
 def opening_for(plant: Plant, scenario: Scenario) -> Opening:
+    devices_of(plant)  # Refuse a plant that cannot run before spending time on its plan.
     day = min(scenario.days)
     orders = [order for order in scenario.orders if order.due == day]
     *_, plan = optimal_plans(Problem(plant, demands_for(plant, orders, day), {}, whole_day(plant)))
     tools = {name: machine.tools for name, machine in plan.machines.items()}
-    return Opening(tools, _setups(plant, plan), {cell: _containers(plant, plan, cell) for cell in plant.cells})
+    return Opening(
+        tools, _setups(plant, plan), {cell: _containers(plant, plan, cell) for cell in plant.cells}
+    )
+
+
+def with_setups_to_do(opening: Opening, plant: Plant) -> Opening:
+    """All fixtures of a type start on one setup, so that the others are phased in from the first minute."""
+    first: dict[str, str] = {}
+    setups = {
+        pallet: first.setdefault(plant.pallets[pallet], setup) for pallet, setup in opening.setups.items()
+    }
+    return replace(opening, setups=setups)
 
 
 def _setups(plant: Plant, plan: Plan) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""One simulated device's signals, and the PLC's side of the handshake."""
+"""One simulated device's signals."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,11 +12,11 @@ from fmsctl.devices.layout import Device
 class Job:
     """A command that is being carried out."""
 
-    start: float
-    ends_at: float
-    record: dict[str, Any]  # For the trace.
+    minutes: float  # What is left, as of its start or its last pause.
     finish: Callable[[], None]
-    minutes_paused: float | None = None  # What is left, while a breakdown holds it.
+    record: dict[str, Any]  # For the trace.
+    start: float = 0
+    ends_at: float = 0
     needs_acknowledgement: bool = False
 
 

@@ -11,6 +11,7 @@ from fmsctl.supervisor.journal import Journal
 from fmsctl.supervisor.link import Link
 from fmsctl.supervisor.loop import Supervisor
 from fmsctl.supervisor.solver import Solution
+from fmsctl.supervisor.tasks import run_together
 from fmsctl.twin.floor import Floor
 from fmsctl.twin.live import FloorDriver, LiveFloor
 from fmsctl.twin.virtual_time import VirtualTimeLoop
@@ -34,16 +35,15 @@ class Simulation:
         loop = asyncio.get_running_loop()
         self.clock = Clock(real_seconds=loop.time(), plant_minute=floor.now, speed=SPEED, source=loop.time)
         self.live = LiveFloor(floor, self.clock)
-        link = Link(FloorDriver(self.live, floor.plcs), {name: plc.device for name, plc in floor.plcs.items()})
+        link = Link(
+            FloorDriver(self.live, floor.plcs), {name: plc.device for name, plc in floor.plcs.items()}
+        )
         self.supervisor = Supervisor(floor.plant, self.clock, [link], journal or _NoJournal(), self._solve)
         self.supervisor.start(floor.scenario.orders, {})
 
     async def run(self) -> None:
-        """To the scenario's end, or the first foul."""
-        async with asyncio.TaskGroup() as tasks:
-            supervising = tasks.create_task(self.supervisor.run())
-            await self.live.run(until=self.live.floor.scenario.end)
-            supervising.cancel()
+        """To the scenario's end."""
+        await run_together(self.live.run(until=self.live.floor.scenario.end), self.supervisor.run())
 
     async def _solve(self, problem: Problem) -> Solution:
         await asyncio.sleep(SOLVE_MINUTES * 60 / SPEED)

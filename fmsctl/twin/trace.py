@@ -3,11 +3,9 @@
 import json
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.model import Plant
@@ -16,8 +14,13 @@ from fmsctl.plant.scenario import Scenario
 
 
 class Trace:
-    def __init__(self, plant: Plant, scenario: Scenario, file: TextIO | None = None) -> None:
-        self._plant, self._scenario, self._file = plant, scenario, file
+    def __init__(self, plant: Plant, scenario: Scenario, path: Path | None = None) -> None:
+        self._plant, self._scenario, self._path = plant, scenario, path
+        try:
+            if path:
+                path.write_text("")
+        except OSError as error:
+            raise InputError(f"{path}: the trace cannot be written: {error.strerror}.") from None
         self._zero = scenario.start
         self._day_ends = [end for _, end in scenario.days.values()]
         self._finished: list[Counter[str]] = [Counter() for _ in scenario.days]
@@ -25,8 +28,9 @@ class Trace:
         self._cutting_minutes = 0.0
 
     def __call__(self, record: dict[str, Any]) -> None:
-        if self._file:
-            self._file.write(json.dumps(record) + "\n")
+        if self._path:
+            with self._path.open("a") as file:
+                file.write(json.dumps(record) + "\n")
         start, end = self._zero + record["start"], self._zero + record["end"]
         self._events[record["event"]] += record["end"] > 0
         if record["event"] == "cycle":
@@ -43,7 +47,11 @@ class Trace:
         on_time = late_days = 0
         for day, finished in zip(scenario.days, self._finished, strict=True):
             stock += finished
-            owed = [replace(o, quantity=left[o.id]) for o in scenario.orders if o.due and o.due <= day and left[o.id]]
+            owed = [
+                replace(o, quantity=left[o.id])
+                for o in scenario.orders
+                if o.due and o.due <= day and left[o.id]
+            ]
             filled = fill(plant, owed, stock)
             for order in owed:
                 count = filled.get(order.id, 0)
@@ -63,20 +71,9 @@ class Trace:
 
     def _minutes_up(self, machine: str, start: float, end: float) -> float:
         """Working minutes between two instants in which a machine was not down."""
-        spans = [(max(start, a), min(end, b)) for a, b in self._scenario.days.values() if a < end and start < b]
+        spans = [
+            (max(start, a), min(end, b)) for a, b in self._scenario.days.values() if a < end and start < b
+        ]
         outages = [outage for outage in self._scenario.breakdowns if outage.machine == machine]
         down = sum(max(0, min(b, o.end) - max(a, o.start)) for a, b in spans for o in outages)
         return sum(b - a for a, b in spans) - down
-
-
-@contextmanager
-def open_trace(plant: Plant, scenario: Scenario, path: Path | None) -> Iterator[Trace]:
-    if path is None:
-        yield Trace(plant, scenario)
-        return
-    try:
-        file = path.open("w", encoding="utf-8", buffering=1)
-    except OSError as error:
-        raise InputError(f"{path}: the trace cannot be written: {error.strerror}.") from None
-    with file:
-        yield Trace(plant, scenario, file)

@@ -13,7 +13,9 @@ def open_bays(board: Board, cell: str) -> dict[int, str]:
     if forklift.offline:
         return {}
     bays = enumerate(zip(forklift.table("parts"), forklift.table("castings"), strict=True), start=1)
-    return {bay: part for bay, (part, castings) in bays if castings and bay != _bay_of(board, forklift_of(cell))}
+    return {
+        bay: part for bay, (part, castings) in bays if castings and bay != _bay_of(board, forklift_of(cell))
+    }
 
 
 def arriving(board: Board, cell: str) -> str:

@@ -5,7 +5,6 @@ from fmsctl.control.state import Step
 from fmsctl.control.workload import Workload
 from fmsctl.devices import kinds
 from fmsctl.devices.kinds import Action
-from fmsctl.devices.layout import magazine_of
 
 STATION_WORK = {
     (kinds.WASH, Step.WASH): Action.WASH,
@@ -29,10 +28,12 @@ def start_operations(board: Board, work: Workload) -> None:
 
 def _start_cycle(board: Board, work: Workload, machine: str) -> None:
     if finished := board.shows(machine, "pallet_on_table"):
-        board.wait(machine, Cause.OUTPUT_FULL, f"{finished} cannot leave the table: the output buffer is full")
+        board.wait(
+            machine, Cause.OUTPUT_FULL, f"{finished} cannot leave the table: the output buffer is full"
+        )
         return
     pallet = board.queued_at(machine)
-    if pallet is None or pallet.part not in work.cuts_now[machine] or magazine_of(machine) in board.commands:
+    if pallet is None or pallet.part not in work.cuts_now[machine] or board.being_tooled(machine):
         return
     if pallet.place != machine or not board.at_rest(pallet):
         board.wait(machine, Cause.PALLET_COMING, f"{pallet.name} is on its way with {pallet.part}")

@@ -8,9 +8,8 @@ from fmsctl.devices.layout import MEASURE, RACK, WASH
 
 def clear_stations(board: Board, work: Workload) -> None:
     for pallet in board.pallets:
-        if pallet.place != RACK and pallet.name not in board.claimed and pallet.name not in board.busy:
-            if _in_the_way(board, work, pallet):
-                board.move(pallet, RACK)
+        if pallet.place != RACK and board.unspoken_for(pallet) and _in_the_way(board, work, pallet):
+            board.move(pallet, RACK)
 
 
 def _in_the_way(board: Board, work: Workload, pallet: Pallet) -> bool:
@@ -21,7 +20,9 @@ def _in_the_way(board: Board, work: Workload, pallet: Pallet) -> bool:
             # It can wait for the wash until the next part is about to need the output buffer.
             soon = 3 * board.plant.minutes.cart_move
             behind = pallet.place in board.commands or board.shows(pallet.place, "pallet_on_table")
-            return bool(behind) and board.usable(pallet.place) and board.minutes_to_finish(pallet.place) < soon
+            return (
+                bool(behind) and board.usable(pallet.place) and board.minutes_to_finish(pallet.place) < soon
+            )
     if (pallet.place, pallet.step) == (WASH, Step.MEASURE):
         return not board.usable(MEASURE)
     if (pallet.place, pallet.step) == (MEASURE, Step.UNLOAD):

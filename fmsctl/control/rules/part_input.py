@@ -65,7 +65,9 @@ def _choose(board: Board, work: Workload, machine: str) -> tuple[str, Pallet] | 
         if pallet := fixture_for(part):
             return part, pallet
     first = plant.parts[wanted[0]]
-    board.wait(machine, Cause.NO_FIXTURE, f"no free {first.fixture}" + f" on setup {first.setup}" * bool(first.setup))
+    board.wait(
+        machine, Cause.NO_FIXTURE, f"no free {first.fixture}" + f" on setup {first.setup}" * bool(first.setup)
+    )
     return None
 
 
@@ -79,10 +81,9 @@ def _share_left(work: Workload, part: str) -> float:
 
 def _free_fixtures(board: Board, station: str) -> dict[tuple[str, str], Pallet]:
     """For each fixture type and setup, the empty pallet nearest to a load station."""
-    near = [pallet for pallet in board.at(station) if pallet.name not in board.busy]
-    near += [board.inbound[station]] if station in board.inbound else []
-    far = [pallet for pallet in board.at(RACK) if pallet.name not in board.busy]
-    free = [pallet for pallet in near + far if pallet.step is Step.LOAD and pallet.name not in board.claimed]
+    coming = [board.inbound[station]] if station in board.inbound else []
+    standing = [pallet for pallet in board.at(station) + board.at(RACK) if pallet.name not in board.busy]
+    free = [p for p in coming + standing if p.step is Step.LOAD and p.name not in board.claimed]
     return {(board.plant.pallets[pallet.name], pallet.setup): pallet for pallet in reversed(free)}
 
 

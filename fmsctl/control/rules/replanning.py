@@ -17,7 +17,9 @@ def premises_of(state: State) -> Premises:
     machines = tuple(
         name
         for name in state.plant.machines
-        if state.devices[name].signals and state.devices[magazine_of(name)].signals and not state.devices[name].down
+        if state.devices[name].signals
+        and state.devices[magazine_of(name)].signals
+        and not state.devices[name].down
     )
     return Premises(state.day, machines, state.orders_revision)
 
@@ -33,6 +35,7 @@ def request_plan(board: Board, work: Workload) -> None:
     else:
         reason = "a machine has finished its plan" if latest is state.plan and _runs_out(board, work) else ""
     if reason:
+        board.plan_pending = True
         board.decision.events.append(events.PlanRequested(premises, reason))
 
 
@@ -60,19 +63,19 @@ def _difference(old: Premises, new: Premises) -> str:
 
 
 def _runs_out(board: Board, work: Workload) -> bool:
-    """There is work left, and some machine has none of it in the plan."""
+    """There is work left to place, and some machine has run out of planned work that it can do."""
     assert board.state.plan is not None
-    if not board.on_shift or not (work.to_load or work.uncut):
+    stranded = set(work.uncut).difference(*work.cuts_now.values())
+    if not board.on_shift or not (work.to_load or stranded):
         return False
     due = board.state.plan.requested_at + REFRESH_MINUTES
     if board.now < due:
         board.wake_by(due)
         return False
-    stranded = set(work.uncut).difference(*work.cuts_now.values())
-    wanted = stranded or work.to_load
-    return bool(wanted) and any(
+    return any(
         not board.queued_at(machine)
-        and all(work.planned_to_load[part] <= 0 for part in board.state.plan.quantities.get(machine, ()))
+        and not board.being_tooled(machine)
         and all(work.planned_to_load[part] <= 0 for part in work.cuts_now[machine])
+        and all(work.own_share(machine, part) <= 0 or work.to_load[part] <= 0 for part in work.planned)
         for machine in work.machines
     )

@@ -12,6 +12,9 @@ from fmsctl.plant.model import Plant
 
 Setup = tuple[str, str]  # A fixture type, and one of its setups.
 
+# A setup costs a person's time, so it must bring more than a slightly better share.
+WORTH_A_SETUP = 1.5
+
 
 def fixture_minutes(plant: Plant, parts: Mapping[str, int]) -> dict[Setup, float]:
     """How long these parts keep the fixtures of each setup: a cycle in the queue, their own, and handling."""
@@ -29,8 +32,8 @@ def fixture_minutes(plant: Plant, parts: Mapping[str, int]) -> dict[Setup, float
 def phase_setups(board: Board, work: Workload) -> None:
     if SETUP in board.commands or SETUP in board.inbound or not board.usable(SETUP):
         return
-    here = [pallet for pallet in board.at(SETUP) if pallet.name not in board.busy]
-    change = _best_change(board, work, here or [p for p in board.at(RACK) if p.name not in board.claimed])
+    candidates = filter(board.unspoken_for, board.at(SETUP) or board.at(RACK))
+    change = _best_change(board, work, [pallet for pallet in candidates if pallet.step is Step.LOAD])
     if change is None:
         return
     pallet, setup = change
@@ -42,31 +45,27 @@ def phase_setups(board: Board, work: Workload) -> None:
 
 
 def _best_change(board: Board, work: Workload, candidates: list[Pallet]) -> tuple[Pallet, str] | None:
-    """Give a setup that has run out of empty pallets one from a setup that has less work for each.
-
-    The donor must still have the less work for each pallet afterwards, so no change is ever undone.
-    """
+    """Give a setup that has run out of empty pallets one from a setup with far less work for each."""
     plant = board.plant
     tooled = set().union(*work.cuts_now.values())
     minutes = fixture_minutes(plant, {part: n for part, n in work.to_load.items() if part in tooled})
     pallets: Counter[Setup] = Counter()
-    empty: Counter[Setup] = Counter()
+    has_empty = set()
     for pallet in board.pallets:
-        key = plant.pallets[pallet.name], pallet.setup
-        if pallet.step is not Step.IDENTIFY and (board.usable(pallet.place) or pallet.name not in board.busy):
-            pallets[key] += 1
-            empty[key] += pallet.step is Step.LOAD and not work.part_on(pallet)
+        trapped = pallet.name in board.busy and not board.usable(board.busy[pallet.name].device)
+        if pallet.step is not Step.IDENTIFY and not trapped:
+            pallets[plant.pallets[pallet.name], pallet.setup] += 1
+            if not work.part_on(pallet):
+                has_empty.add((plant.pallets[pallet.name], pallet.setup))
 
-    def burden(setup: Setup, count: int) -> float:
-        return minutes[setup] / count if setup in minutes and count > 0 else float("inf") * (setup in minutes) if setup in minutes else 0
+    def burden(setup: Setup, less: int = 0) -> float:
+        """Minutes of work for each of its pallets."""
+        return minutes.get(setup, 0) / max(pallets[setup] - less, 1e-9)
 
-    for short in sorted((setup for setup in minutes if not empty[setup]), key=lambda s: -burden(s, pallets[s])):
-        donors = [
-            (burden(donor, pallets[donor] - 1), pallet.name, pallet)
-            for pallet in candidates
-            if pallet.step is Step.LOAD and pallet.name not in board.busy
-            if (donor := (plant.pallets[pallet.name], pallet.setup))[0] == short[0]
-        ]
-        if donors and min(donors)[0] < burden(short, pallets[short]):
-            return min(donors)[2], short[1]
+    for fixture, setup in sorted((s for s in minutes if s not in has_empty), key=burden, reverse=True):
+        donors = {
+            p.name: burden((fixture, p.setup), less=1) for p in candidates if plant.pallets[p.name] == fixture
+        }
+        if donors and WORTH_A_SETUP * min(donors.values()) < burden((fixture, setup)):
+            return board.state.pallets[min(donors, key=donors.__getitem__)], setup
     return None

@@ -12,7 +12,9 @@ def explain(board: Board) -> None:
             board.wait(machine, Cause.OFFLINE, f"no link: {known.offline}")
         elif known.down:
             trapped = known.text("pallet_on_table")
-            board.wait(machine, Cause.DOWN, "broken down" + (f", with {trapped} on the table" if trapped else ""))
+            board.wait(
+                machine, Cause.DOWN, "broken down" + (f", with {trapped} on the table" if trapped else "")
+            )
         elif magazine.offline:
             board.wait(machine, Cause.OFFLINE, f"no link to its magazine: {magazine.offline}")
         elif Phase.IN_DOUBT in (known.phase, magazine.phase):

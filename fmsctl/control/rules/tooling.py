@@ -8,9 +8,9 @@ from fmsctl.devices.layout import magazine_of
 
 def change_tools(board: Board, work: Workload) -> None:
     state = board.state
-    setter_busy = any(magazine_of(machine) in board.commands for machine in board.plant.machines)
+    setter_busy = any(map(board.being_tooled, board.plant.machines))
     # A plan that is being made starts from the magazines as they were, so leave them so.
-    if not (setter_busy or state.pending_plan or board.decision.events):
+    if not (setter_busy or board.plan_pending):
         # Finish one machine before the next, so that only one stands.
         for machine in sorted(work.machines, key=lambda machine: magazine_of(machine) != state.last_tooled):
             if _can_stop(board, work, machine) and (change := _next_change(board, machine)):
@@ -18,7 +18,7 @@ def change_tools(board: Board, work: Workload) -> None:
                 board.issue(magazine_of(machine), action, tool=tool)
                 break
     for machine in work.machines:
-        if magazine_of(machine) in board.commands and state.plan:
+        if board.being_tooled(machine) and state.plan:
             left = len(state.plan.tools.get(machine, frozenset()) ^ state.tools_in(machine))
             board.wait(machine, Cause.TOOL_CHANGE, f"changing tools, {left} to go")
 

@@ -1,0 +1,61 @@
+"""Some of the simulated floor's devices, behind one OPC UA server."""
+
+import asyncio
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from functools import partial
+
+from asyncua import Server, ua
+from asyncua.server.address_space import NodeData
+
+from fmsctl.devices.kinds import COUNTERS, Signal
+from fmsctl.devices.layout import Device
+from fmsctl.twin.live import FloorDriver, LiveFloor
+from fmsctl_drivers.opcua.nodes import NAMESPACE, node_id, value_of, variant
+
+
+@asynccontextmanager
+async def serve_opcua(live: LiveFloor, devices: Sequence[Device], port: int = 0) -> AsyncIterator[int]:
+    """Listens on loopback, and yields the port."""
+    server = Server()
+    await server.init()
+    server.set_server_name("fmsctl mock PLCs")
+    server.set_endpoint(f"opc.tcp://127.0.0.1:{port}/")
+    server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
+    namespace = await server.register_namespace(NAMESPACE)
+
+    def written(
+        device: Device, signal: Signal, node: NodeData, attribute: ua.AttributeIds, data: ua.DataValue
+    ) -> None:
+        node.attributes[attribute].value = data
+        live.write(device.name, {signal.name: value_of(signal, data)})
+
+    watch = FloorDriver(live, [device.name for device in devices])
+    shown = {device.name: dict(live.floor.plcs[device.name].status) for device in devices}
+    for device in devices:
+        parent = await server.nodes.objects.add_object(
+            f"ns={namespace};s={device.name}", f"{namespace}:{device.name}"
+        )
+        for signal in device.kind.status + device.kind.control:
+            value = variant(signal, shown[device.name].get(signal.name, signal.blank))
+            name = ua.QualifiedName(signal.name, namespace)
+            node = await parent.add_variable(node_id(namespace, device, signal), name, value)
+            if signal in device.kind.control:
+                await node.set_writable()
+                server.set_attribute_value_setter(node.nodeid, partial(written, device, signal))
+
+    async def publish() -> None:
+        while True:
+            for name in await watch.changes():
+                plc = live.floor.plcs[name]
+                before, shown[name] = shown[name], dict(plc.status)
+                for signal in sorted(plc.device.kind.status, key=lambda signal: signal.name in COUNTERS):
+                    if (value := shown[name][signal.name]) != before[signal.name]:
+                        data = ua.DataValue(variant(signal, value))
+                        await server.write_attribute_value(node_id(namespace, plc.device, signal), data)
+
+    async with server, asyncio.TaskGroup() as tasks:
+        publishing = tasks.create_task(publish())
+        assert server.bserver is not None
+        yield server.bserver.port
+        publishing.cancel()

@@ -1,0 +1,42 @@
+"""The simulated floor as mock PLCs."""
+
+from collections.abc import AsyncIterator, Collection
+from contextlib import AsyncExitStack, asynccontextmanager
+from typing import Any
+
+from fmsctl.devices.kinds import MACHINE, MAGAZINE, Kind
+from fmsctl.twin.live import LiveFloor
+from fmsctl_drivers.sim.modbus_server import serve_modbus
+from fmsctl_drivers.sim.opcua_server import serve_opcua
+
+
+@asynccontextmanager
+async def mock_plcs(
+    live: LiveFloor, speed: float, over_opcua: Collection[Kind] = (MACHINE, MAGAZINE)
+) -> AsyncIterator[dict[str, dict[str, Any]]]:
+    """Serves every device on free loopback ports, and yields the `links` settings that reach them."""
+    devices = [plc.device for plc in live.floor.plcs.values()]
+    opcua = [device for device in devices if device.kind in over_opcua]
+    modbus = [device for device in devices if device.kind not in over_opcua]
+    # Look at the devices some twenty times in each cart move.
+    interval = round(min(0.1, max(0.005, live.floor.plant.minutes.cart_move * 60 / speed / 20)), 3)
+    links: dict[str, dict[str, Any]] = {}
+    async with AsyncExitStack() as servers:
+        if opcua:
+            port = await servers.enter_async_context(serve_opcua(live, opcua))
+            links["opcua"] = {
+                "driver": "opcua",
+                "url": f"opc.tcp://127.0.0.1:{port}/",
+                "publish_seconds": interval,
+            }
+            links["opcua"]["devices"] = [device.name for device in opcua]
+        if modbus:
+            port = await servers.enter_async_context(serve_modbus(live, modbus))
+            links["modbus"] = {
+                "driver": "modbus",
+                "host": "127.0.0.1",
+                "port": port,
+                "poll_seconds": interval,
+            }
+            links["modbus"]["devices"] = [device.name for device in modbus]
+        yield links

@@ -1,0 +1,3 @@
+from fmsctl.cli.app import main
+
+main()

@@ -1,0 +1,67 @@
+"""`fmsctl run`: wires the daemon together from its settings."""
+
+import asyncio
+import signal
+import socket
+from collections.abc import Coroutine
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from fmsctl.plant.errors import InputError
+from fmsctl.plant.folder import optional_table, read_plant, read_stock
+from fmsctl.plant.orders import read_orders
+from fmsctl.supervisor.drivers import make_links
+from fmsctl.supervisor.journal import open_journal
+from fmsctl.supervisor.logs import configure_logs, log
+from fmsctl.supervisor.loop import Supervisor
+from fmsctl.supervisor.settings import Settings, read_settings
+from fmsctl.supervisor.solver import solve_in_worker
+from fmsctl.supervisor.tasks import run_together
+from fmsctl.web.server import address_of, listen, serve
+
+
+def run_daemon(file: Path) -> None:
+    async def daemon() -> None:
+        settings = read_settings(file)
+        configure_logs(settings.log.level, as_json=settings.log.format == "json")
+        await supervise(settings, file)
+
+    until_stopped(daemon())
+    log.info("stopped")
+
+
+async def supervise(settings: Settings, file: Path, listener: socket.socket | None = None) -> None:
+    """The daemon, until cancelled. `file` is where the settings came from."""
+    folder = file.parent / settings.plant
+    plant = read_plant(folder)
+    orders = read_orders(file.parent / settings.orders if settings.orders else folder / "orders.csv", plant)
+    stock = read_stock(optional_table(folder, "stock.csv") if settings.count_stock else None, plant)
+    clock = settings.clock.clock(plant.calendar)
+    links = make_links(settings.links, file, plant, clock)
+    solver = partial(solve_in_worker, seconds=settings.solver.time_limit_seconds)
+    state_dir = file.parent / settings.state_dir
+    with (
+        open_journal(state_dir) as journal,
+        listener or listen(settings.http.host, settings.http.port) as http,
+    ):
+        supervisor = Supervisor(plant, clock, links, journal, solver)
+        if settings.clock.plant_instant and not settings.clock.real_instant and supervisor.state.day:
+            raise InputError(
+                f"{state_dir}: [clock] starts time anew, but this holds an earlier run. Use a new folder."
+            )
+        supervisor.start(orders, stock)
+        log.info("started", plant=plant.name, console=address_of(http))
+        await run_together(supervisor.run(), serve(supervisor, http))
+
+
+def until_stopped(work: Coroutine[Any, Any, None]) -> None:
+    """Run to the end, or until SIGTERM or Ctrl-C, which cancel it and count as success."""
+
+    async def run() -> None:
+        stop = asyncio.Event()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        await run_together(work, stop.wait())
+
+    asyncio.run(run())

@@ -1,0 +1,151 @@
+"""`fmsctl mock` and `fmsctl demo`: the simulated floor behind real sockets."""
+
+import math
+import sys
+import tempfile
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+
+import tomli_w
+
+from fmsctl.cli.daemon import supervise, until_stopped
+from fmsctl.cli.simulate import print_figures
+from fmsctl.plant.errors import InputError
+from fmsctl.plant.folder import BUNDLED, TORINO, read_plant
+from fmsctl.plant.orders import read_orders
+from fmsctl.plant.scenario import read_scenario, scenario_of
+from fmsctl.supervisor.clock import Clock
+from fmsctl.supervisor.logs import configure_logs, log
+from fmsctl.supervisor.settings import HttpSettings, read_settings
+from fmsctl.supervisor.tasks import run_together
+from fmsctl.twin.floor import Floor
+from fmsctl.twin.live import LiveFloor
+from fmsctl.twin.opening import opening_for, with_setups_to_do
+from fmsctl.twin.trace import Trace
+from fmsctl.web.server import address_of, listen
+from fmsctl_drivers.sim.servers import mock_plcs
+
+DEMO_SCENARIO = BUNDLED / "scenarios" / "one-day"
+
+
+class _MockPlant:
+    """A floor that is ready for its clock to run."""
+
+    def __init__(
+        self,
+        folder: Path,
+        scenario_folder: Path | None,
+        trace: Path | None,
+        *,
+        manual: bool,
+        showcase: bool = False,
+    ) -> None:
+        plant = read_plant(folder)
+        self._folder, self._orders = folder, (scenario_folder or folder) / "orders.csv"
+        if scenario_folder:
+            scenario = read_scenario(scenario_folder, plant)
+        else:
+            scenario = scenario_of(
+                plant, read_orders(self._orders, plant), plant.calendar.day_at(Clock().now())
+            )
+        self.trace = Trace(plant, scenario, trace)
+        log.info("planning the first day's tools, setups and containers")
+        opening = opening_for(plant, scenario)
+        if showcase:
+            opening = with_setups_to_do(opening, plant)
+        self.floor = Floor(plant, scenario, opening, self.trace, manual_setups=manual)
+
+    @asynccontextmanager
+    async def serving(self, file: Path, port: int, speed: float) -> AsyncIterator[LiveFloor]:
+        """Once the servers listen, starts the clock and writes the settings that reach them."""
+        clock = Clock(real_seconds=None, plant_minute=self.floor.now, speed=speed)
+        live = LiveFloor(self.floor, clock)
+        async with mock_plcs(live, speed) as links:
+            started = datetime.fromtimestamp(clock.start(), UTC)
+            settings = {
+                "plant": str(self._folder.resolve()),
+                "orders": str(self._orders.resolve()),
+                "count_stock": False,  # A scenario starts with none.
+                # A new floor needs a new journal, and an old one is not ours to delete.
+                "state_dir": f"{file.stem}-state-{started:%Y%m%d-%H%M%S-%f}",
+                "http": {"port": port},
+                "clock": {
+                    "real_instant": started,
+                    "plant_instant": self.floor.plant.calendar.moment(self.floor.now),
+                    "speed": speed,
+                },
+                "links": links,
+            }
+            _write_whole(file, tomli_w.dumps(settings))
+            yield live
+
+
+def run_mock(
+    plant: Path | None,
+    file: Path,
+    port: int,
+    speed: float,
+    scenario: Path | None,
+    trace: Path | None,
+    *,
+    manual: bool,
+) -> None:
+    configure_logs("info")
+    if not file.parent.is_dir() or file.is_dir():
+        raise InputError(f"--write-config: {file} must name a file in a folder that exists.")
+    mock = _MockPlant(plant or TORINO, scenario, trace, manual=manual)
+
+    async def serve() -> None:
+        async with mock.serving(file, port, speed) as live:
+            print(
+                f"The mock PLCs are listening. Start the daemon with: fmsctl run --config {file}", flush=True
+            )
+            await live.run(until=mock.floor.scenario.end if scenario else math.inf)
+
+    until_stopped(serve())
+    print_figures(mock.trace.figures(), as_json=False)
+
+
+def run_demo(
+    port: int | None, speed: float, scenario: Path | None, trace: Path | None, *, manual: bool, as_json: bool
+) -> None:
+    configure_logs("info")
+    default = HttpSettings()
+    try:
+        listener = listen(default.host, default.port if port is None else port)
+    except InputError:
+        if port is not None:
+            raise
+        listener = listen(default.host, 0)
+    with listener, tempfile.TemporaryDirectory(prefix="fmsctl-demo-") as folder:
+        mock = _MockPlant(
+            TORINO, scenario or DEMO_SCENARIO, trace, manual=manual, showcase=manual and not scenario
+        )
+        file = Path(folder, "fmsctl.toml")
+
+        async def serve() -> None:
+            async with mock.serving(file, listener.getsockname()[1], speed) as live:
+                settings = read_settings(file)
+                configure_logs(settings.log.level, as_json=settings.log.format == "json")
+                print(
+                    f"The console is at {address_of(listener)}",
+                    file=sys.stderr if as_json else None,
+                    flush=True,
+                )
+                until = mock.floor.scenario.end if scenario else math.inf
+                await run_together(live.run(until), supervise(settings, file, listener))
+
+        until_stopped(serve())
+    print_figures(mock.trace.figures(), as_json=as_json)
+
+
+def _write_whole(file: Path, text: str) -> None:
+    """Whoever waits for the file never sees it half written."""
+    partial = file.with_name(f".{file.name}.partial")
+    try:
+        partial.write_text(text, encoding="utf-8")
+        partial.replace(file)
+    except OSError as error:
+        raise InputError(f"{file}: cannot be written: {error.strerror}.") from None

@@ -1,0 +1,44 @@
+"""`fmsctl simulate`, and a run's figures."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import Progress
+
+from fmsctl.plant.folder import TORINO, read_plant
+from fmsctl.plant.scenario import read_scenario
+from fmsctl.supervisor.logs import configure_logs
+from fmsctl.twin.floor import Floor
+from fmsctl.twin.opening import opening_for
+from fmsctl.twin.simulation import simulate
+from fmsctl.twin.trace import Trace
+
+
+def run_simulation(
+    folder: Path | None, scenario_folder: Path, trace_file: Path | None, *, as_json: bool
+) -> None:
+    configure_logs("error")
+    plant = read_plant(folder or TORINO)
+    scenario = read_scenario(scenario_folder, plant)
+    trace = Trace(plant, scenario, trace_file)
+    start, errors = scenario.start, Console(stderr=True)
+    with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
+        bar = progress.add_task("Simulating", total=scenario.end - start)
+        floor = Floor(plant, scenario, opening_for(plant, scenario), trace)
+        if errors.is_terminal:
+            floor.watchers.append(lambda _: progress.update(bar, completed=floor.now - start))
+        simulate(floor)
+    print_figures(trace.figures(), as_json=as_json)
+
+
+def print_figures(figures: Mapping[str, float], *, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(figures))
+        return
+    print(f"On time         {figures['on_time']} of {figures['ordered']} products")
+    print(f"Late days       {figures['late_days']}")
+    print(f"Cutting share   {figures['cutting_share']:.1%} of the time that machines were up")
+    print(f"Tool loads      {figures['tool_loads']}")
+    print(f"Fixture setups  {figures['fixture_setups']}")

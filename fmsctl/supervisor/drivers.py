@@ -1,0 +1,41 @@
+"""Turns the `links` settings into links, with drivers found through entry points."""
+
+from collections.abc import Mapping
+from importlib.metadata import entry_points
+from pathlib import Path
+
+from fmsctl.devices.driver import DriverConfig, PlantClock
+from fmsctl.devices.layout import devices_of
+from fmsctl.plant.errors import InputError, unknown
+from fmsctl.plant.model import Plant
+from fmsctl.supervisor.link import Link
+from fmsctl.supervisor.settings import LinkSettings
+
+
+def make_links(
+    settings: Mapping[str, LinkSettings], file: Path, plant: Plant, clock: PlantClock
+) -> list[Link]:
+    """Every device must be on exactly one link."""
+    devices, drivers = devices_of(plant), entry_points(group="fmsctl.drivers")
+    named = {device for link in settings.values() for device in link.devices or ()}
+    owners: dict[str, str] = {}
+    configs = []
+    for name, link in settings.items():
+        where = f"{file}, [links.{name}]"
+        if link.driver not in drivers.names:
+            raise InputError(f"{where}: {unknown('driver', link.driver, drivers.names)}")
+        own = link.devices or [device for device in devices if device not in named]
+        for device in own:
+            if device not in devices:
+                raise InputError(f"{where}: {unknown('device', device, devices)}")
+            if device in owners:
+                raise InputError(f'{where}: "{device}" is already on the link "{owners[device]}".')
+            owners[device] = name
+        options = link.model_extra or {}
+        config = DriverConfig(
+            where, options, file.parent, {device: devices[device] for device in own}, plant, clock
+        )
+        configs.append((link.driver, config))
+    if missing := [device for device in devices if device not in owners]:
+        raise InputError(f"{file}: no link has {', '.join(missing)}. Add each to the devices of a link.")
+    return [Link(drivers[driver].load()(config), config.devices) for driver, config in configs]

@@ -1,0 +1,134 @@
+"""The daemon's settings: a TOML file, overridden by `FMSCTL_…` variables."""
+
+import os
+from ipaddress import ip_address
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import (
+    AwareDatetime,
+    ConfigDict,
+    Field,
+    PositiveFloat,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
+
+from fmsctl.plant.calendar import Calendar
+from fmsctl.plant.errors import InputError, explain, unknown
+from fmsctl.plant.files import Moment, Section, read_toml
+from fmsctl.plant.folder import TORINO
+from fmsctl.supervisor.clock import Clock
+
+PREFIX, NESTING = "FMSCTL_", "__"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+class HttpSettings(Section):
+    host: str = "127.0.0.1"
+    port: int = Field(8080, ge=0, le=0xFFFF)
+
+    @field_validator("host")
+    @classmethod
+    def _loopback(cls, host: str) -> str:
+        if not is_loopback(host):
+            raise ValueError("the console has no logins, so it listens on loopback only, such as 127.0.0.1")
+        return host
+
+
+class ClockSettings(Section):
+    """Left out, plant time is real time. Mock PLCs and the daemon share theirs through these."""
+
+    real_instant: AwareDatetime | None = None  # Left out: when the daemon starts.
+    plant_instant: Moment | None = None
+    speed: PositiveFloat = 1
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.plant_instant is None and (self.real_instant or self.speed != 1):
+            raise ValueError("speed and real_instant need a plant_instant")
+        return self
+
+    def clock(self, calendar: Calendar) -> Clock:
+        if self.plant_instant is None:
+            return Clock()
+        real_seconds = self.real_instant.timestamp() if self.real_instant else None
+        return Clock(
+            real_seconds=real_seconds, plant_minute=calendar.minute(self.plant_instant), speed=self.speed
+        )
+
+
+class SolverSettings(Section):
+    time_limit_seconds: PositiveFloat = 10
+
+
+class LogSettings(Section):
+    level: Literal["debug", "info", "warning", "error"] = "info"
+    format: Literal["text", "json"] = "text"
+
+
+class LinkSettings(Section):
+    """One connection. Every other key is an option of its driver."""
+
+    model_config = ConfigDict(extra="allow")
+
+    driver: str
+    devices: list[str] | None = Field(None, min_length=1)  # Left out: all that no other link names.
+
+
+class Settings(BaseSettings):
+    """Relative paths start at the folder of the settings file."""
+
+    model_config = SettingsConfigDict(
+        env_prefix=PREFIX, env_nested_delimiter=NESTING, extra="forbid", frozen=True
+    )
+
+    plant: Path = TORINO
+    orders: Path | None = None  # Left out: the plant's orders.csv.
+    count_stock: bool = True  # Whether a first start takes the plant's stock.csv as its stock.
+    state_dir: Path
+    http: HttpSettings = HttpSettings()
+    clock: ClockSettings = ClockSettings()
+    solver: SolverSettings = SolverSettings()
+    log: LogSettings = LogSettings()
+    links: dict[str, LinkSettings] = Field(min_length=1)
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        return env_settings, init_settings
+
+
+def read_settings(path: Path) -> Settings:
+    known = [PREFIX + name.upper() for name in Settings.model_fields]
+    variables = sorted(name for name in os.environ if name.upper().startswith(PREFIX))
+    for name in variables:
+        if name.upper().partition(NESTING)[0] not in known:
+            raise InputError(
+                f"environment: {unknown('setting', name, known)} Nested keys are joined by {NESTING}."
+            )
+    where = f"{path} with {', '.join(variables)}" if variables else str(path)
+    values = read_toml(path)
+    # BaseSettings would take such a key as an instruction to itself.
+    if private := [key for key in values if key.startswith("_")]:
+        raise InputError(f"{path}: {unknown('setting', private[0], Settings.model_fields)}")
+    try:
+        return Settings(**values)
+    except ValidationError as error:
+        raise InputError(explain(error, Settings, where)) from None
+    except SettingsError as error:
+        raise InputError(f"{where}: {error}. Give a table or a list as JSON.") from None

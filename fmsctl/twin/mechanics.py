@@ -1,0 +1,212 @@
+"""What each command does on the simulated floor, and what makes it impossible."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from fmsctl.devices.kinds import CART, MACHINE, Action
+from fmsctl.devices.layout import RACK, forklift_of, load_station_of, magazine_of
+from fmsctl.plant.model import Plant
+from fmsctl.twin.plc import Job, Plc
+
+ROUTE = (Action.LOAD, Action.CUT, Action.WASH, Action.MEASURE, Action.UNLOAD)
+
+
+class FoulError(Exception):
+    """The controller asked for something impossible."""
+
+
+class NotNowError(Exception):
+    """A refusal that the controller could not have foreseen, such as from a machine that has just stopped."""
+
+
+def require(holds: object, complaint: str) -> None:
+    if not holds:
+        raise FoulError(complaint)
+
+
+@dataclass
+class _Pallet:
+    setup: str
+    part: str = ""
+    steps_done: int = 0
+
+
+def _job(minutes: float, finish: Callable[[], None], event: str, **fields: Any) -> Job:
+    return Job(minutes, finish, {"event": event, **fields})
+
+
+class Mechanics:
+    """There is a method for each `Action`. It checks first, and only then changes anything."""
+
+    def __init__(self, plant: Plant, plcs: Mapping[str, Plc], setups: Mapping[str, str]) -> None:
+        self._plant, self._takes, self._plcs = plant, plant.minutes, plcs
+        self._pallets = {name: _Pallet(setups[name]) for name in plant.pallets}
+        self._reserved: set[str] = set()
+        for name in self._pallets:
+            self._put(name, RACK)
+
+    def move(self, cart: Plc, pallet: str, source: str, destination: str) -> Job:
+        cell = cart.device.cell
+        for place in (source, destination):
+            require(place == RACK or self._entrance(place), f"{place} is no place for a pallet")
+            require(self._plcs[place].device.cell in ("", cell), f"{place} is out of its reach")
+        if destination != RACK:
+            taken = self._plcs[destination].status[self._entrance(destination)]
+            require(not taken and destination not in self._reserved, f"{destination} has no room")
+        self._take(pallet, source)
+        self._reserved.add(destination)
+        cart.show(pallet_here=pallet)
+
+        def arrive() -> None:
+            self._reserved.discard(destination)
+            self._put(pallet, destination)
+            cart.show(pallet_here="")
+
+        return _job(self._takes.cart_move, arrive, "move", cart=cell, pallet=pallet, to=destination)
+
+    def load(self, station: Plc, pallet: str, part: str, bay: int) -> Job:
+        held, known = self._due(station, pallet, Action.LOAD), self._plant.parts.get(part)
+        fixture = self._plant.pallets[pallet], held.setup
+        require(known and (known.fixture, known.setup) == fixture, "wrong fixture or setup")
+        forklift = self._plcs[forklift_of(station.device.cell)]
+        require(bay and forklift.status["parts"][bay - 1 : bay] == (part,), "no such container in that bay")
+        if not forklift.status["castings"][bay - 1]:
+            raise NotNowError
+        forklift.show_row(bay - 1, castings=forklift.status["castings"][bay - 1] - 1)
+        held.part = part
+        return self._step(held, self._takes.load, "load", pallet=pallet, part=part, bay=bay)
+
+    def cut(self, machine: Plc, pallet: str, part: str, program: str) -> Job:
+        held, name = self._due(machine, pallet, Action.CUT), machine.device.name
+        magazine = self._plcs[magazine_of(name)]
+        require(held.part == part, "another part is on the pallet")
+        require(program == (self._plant.parts[part].program or part), "wrong program")
+        require(not machine.status["pallet_on_table"], "the table is taken")
+        require(not magazine.job, "its tools are being changed")
+        require(self._plant.needs[part] <= set(magazine.status["tools"]), "tools are missing")
+        machine.show(pallet_in="", pallet_on_table=pallet)
+
+        def done() -> None:
+            held.steps_done += 1
+            self._clear_table(machine)
+
+        return _job(self._plant.parts[part].minutes, done, "cycle", pallet=pallet, part=part, machine=name)
+
+    def wash(self, station: Plc, pallet: str, part: str) -> Job:
+        return self._step(self._due(station, pallet, Action.WASH), self._takes.wash, "wash", pallet=pallet)
+
+    def measure(self, station: Plc, pallet: str, part: str) -> Job:
+        held = self._due(station, pallet, Action.MEASURE)
+        return self._step(held, self._takes.measure, "measure", pallet=pallet)
+
+    def unload(self, station: Plc, pallet: str, part: str, bay: int) -> Job:
+        return self._take_off(pallet, self._due(station, pallet, Action.UNLOAD), good=True)
+
+    def scrap(self, station: Plc, pallet: str, part: str, bay: int) -> Job:
+        held = self._present(station, pallet)
+        require(held.part, "the pallet is empty")
+        return self._take_off(pallet, held, good=False)
+
+    def set_up(self, station: Plc, pallet: str, setup: str) -> Job:
+        held = self._present(station, pallet)
+        require(not held.part, "the pallet is not empty")
+
+        def done() -> None:
+            held.setup = setup
+
+        return _job(self._takes.fixture_setup, done, "setup", pallet=pallet, setup=setup)
+
+    def bring(self, forklift: Plc, part: str, bay: int) -> Job:
+        cell = forklift.device.cell
+        require(part in self._plant.parts and 0 < bay <= forklift.device.table_rows, "no such part or bay")
+        loading = self._plcs[load_station_of(cell)].job
+        require(not (loading and loading.record.get("bay") == bay), "a casting is being taken from that bay")
+        forklift.show_row(bay - 1, parts="", castings=0)
+
+        def arrive() -> None:
+            forklift.show_row(bay - 1, parts=part, castings=self._plant.castings.container_size)
+
+        return _job(self._takes.container_change, arrive, "container", cell=cell, bay=bay, part=part)
+
+    def tool_in(self, magazine: Plc, tool: str, pocket: int) -> Job:
+        tools = [name for name in magazine.status["tools"] if name]
+        require(tool in self._plant.tools and tool not in tools, "no such tool, or it is in already")
+        require(self._plant.slots([*tools, tool]) <= magazine.device.table_rows, "the magazine is full")
+        in_use = sum(tool in plc.status.get("tools", ()) for plc in self._plcs.values())
+        copies = self._plant.tools[tool].copies
+        require(copies is None or in_use < copies, "every copy is in another magazine")
+        return self._change_tool(magazine, "tool_in", tool, [*tools, tool])
+
+    def tool_out(self, magazine: Plc, tool: str, pocket: int) -> Job:
+        tools = [name for name in magazine.status["tools"] if name]
+        require(tool in tools, "that tool is not in")
+        tools.remove(tool)
+        return self._change_tool(magazine, "tool_out", tool, tools)
+
+    def _change_tool(self, magazine: Plc, event: str, tool: str, tools: list[str]) -> Job:
+        magazines = {self._plcs[magazine_of(machine)]: machine for machine in self._plant.machines}
+        require(not self._plcs[magazines[magazine]].job, "a cycle is under way")
+        require(not any(other.job for other in magazines), "the tool setter is busy")
+
+        def done() -> None:
+            pockets = [cell for name in tools for cell in [name] + [""] * (self._plant.slots([name]) - 1)]
+            magazine.show(tools=(*pockets, *[""] * (magazine.device.table_rows - len(pockets))))
+            magazine.count("revision")
+
+        return _job(self._takes.tool_change, done, event, machine=magazines[magazine], tool=tool)
+
+    def _step(self, held: _Pallet, minutes: float, event: str, **fields: Any) -> Job:
+        def done() -> None:
+            held.steps_done += 1
+
+        return _job(minutes, done, event, **fields)
+
+    def _take_off(self, pallet: str, held: _Pallet, *, good: bool) -> Job:
+        def done() -> None:
+            held.part, held.steps_done = "", 0
+
+        return _job(self._takes.unload, done, "unload", pallet=pallet, part=held.part, good=good)
+
+    def _entrance(self, place: str) -> str:
+        """The signal that shows where a cart sets a pallet down; blank if the place has none."""
+        plc = self._plcs.get(place)
+        if plc is None or plc.device.kind is CART:
+            return ""
+        return next((signal for signal in ("pallet_in", "pallet_here") if signal in plc.status), "")
+
+    def _present(self, plc: Plc, pallet: str) -> _Pallet:
+        require(pallet and plc.status[self._entrance(plc.device.name)] == pallet, "the pallet is not there")
+        return self._pallets[pallet]
+
+    def _due(self, plc: Plc, pallet: str, action: Action) -> _Pallet:
+        held = self._present(plc, pallet)
+        require(ROUTE[held.steps_done] is action, f"the pallet's next step is {ROUTE[held.steps_done]}")
+        return held
+
+    def _take(self, pallet: str, place: str) -> None:
+        plc = self._plcs[place]
+        if place == RACK:
+            require(pallet and pallet in plc.status["pallets"], "the pallet is not there")
+            plc.show_row(plc.status["pallets"].index(pallet), pallets="", setups="", loaded=0)
+        elif plc.device.kind is MACHINE and pallet and plc.status["pallet_out"] == pallet:
+            plc.show(pallet_out="")
+            if not plc.job:
+                self._clear_table(plc)
+        else:
+            self._present(plc, pallet)
+            require(plc.device.kind is MACHINE or not plc.job, "the pallet is being worked on")
+            plc.show(**{self._entrance(place): ""})
+
+    def _put(self, pallet: str, place: str) -> None:
+        plc, held = self._plcs[place], self._pallets[pallet]
+        if place == RACK:
+            shelf = plc.status["pallets"].index("")
+            plc.show_row(shelf, pallets=pallet, setups=held.setup, loaded=int(bool(held.part)))
+        else:
+            plc.show(**{self._entrance(place): pallet})
+
+    def _clear_table(self, machine: Plc) -> None:
+        """The pallet changer moves a finished pallet to the output buffer as soon as that is free."""
+        if not machine.status["pallet_out"]:
+            machine.show(pallet_out=machine.status["pallet_on_table"], pallet_on_table="")

@@ -1,0 +1,69 @@
+"""The routes. Every handler is a coroutine, so that it runs between the control loop's turns."""
+
+import asyncio
+from collections.abc import AsyncIterable
+from importlib.metadata import version
+from pathlib import Path
+
+from fastapi import FastAPI, HTTPException, Response
+from fastapi.responses import FileResponse
+from fastapi.sse import EventSourceResponse
+from fastapi.staticfiles import StaticFiles
+from pydantic import BaseModel
+
+from fmsctl.supervisor.loop import NoSuchTaskError, Supervisor
+from fmsctl.web.guard import LoopbackGuard
+from fmsctl.web.views import StateView, state_view
+
+CONSOLE = Path(__file__).parent / "console"
+REFRESH_SECONDS = 0.25
+
+
+class Health(BaseModel):
+    healthy: bool
+    offline: list[str]
+
+
+def make_api(supervisor: Supervisor, stopping: asyncio.Event) -> FastAPI:
+    """Event streams end once `stopping` is set, so that they do not hold up a stop."""
+    # The stock documentation pages load scripts from the internet, which a cell network does not have.
+    api = FastAPI(title="fmsctl", version=version("fmsctl"), docs_url=None, redoc_url=None)
+    api.add_middleware(LoopbackGuard)
+    api.mount("/console", StaticFiles(directory=CONSOLE))
+
+    @api.get("/", include_in_schema=False)
+    async def console() -> FileResponse:
+        return FileResponse(CONSOLE / "index.html")
+
+    @api.get("/healthz", responses={503: {"model": Health}})
+    async def health(response: Response) -> Health:
+        """200 while every device is linked, else 503 with those that are not."""
+        offline = [name for name in supervisor.state.layout if supervisor.state.devices[name].offline]
+        response.status_code = 503 if offline else 200
+        return Health(healthy=not offline, offline=offline)
+
+    @api.get("/api/v1/state")
+    async def state() -> StateView:
+        """The whole live state."""
+        return state_view(supervisor.state, supervisor.waits, supervisor.clock.now())
+
+    @api.get("/api/v1/events", response_class=EventSourceResponse)
+    async def events() -> AsyncIterable[StateView]:
+        """The whole live state, a few times a second. A slow reader misses some, and holds nobody up."""
+        while not stopping.is_set():
+            yield await state()
+            await asyncio.sleep(REFRESH_SECONDS)
+
+    @api.post(
+        "/api/v1/tasks/{task_id}/acknowledge",
+        status_code=204,
+        responses={409: {"description": "No such open task"}},
+    )
+    async def acknowledge(task_id: int) -> None:
+        """A person has done the task. To repeat it while the task is open changes nothing."""
+        try:
+            supervisor.acknowledge(task_id)
+        except NoSuchTaskError as error:
+            raise HTTPException(409, str(error)) from None
+
+    return api

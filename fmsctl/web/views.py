@@ -1,0 +1,199 @@
+"""The live state as the API shows it. Programs rely on these fields: add to them, and change none."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from datetime import date, datetime
+from typing import Literal
+
+from pydantic import BaseModel
+
+from fmsctl.control.alarms import Alarm, alarms
+from fmsctl.control.board import Board, Wait
+from fmsctl.control.observe import PALLET_SENSORS
+from fmsctl.control.order_book import owed
+from fmsctl.control.state import Command, Phase, State, Step
+from fmsctl.devices.kinds import Action
+from fmsctl.devices.layout import Device, forklift_of
+from fmsctl.plant.orders import fill
+
+WORDING = {
+    Action.CUT: "Cut {part}",
+    Action.TOOL_IN: "Put in tool {tool}",
+    Action.TOOL_OUT: "Take out tool {tool}",
+    Action.MOVE: "Move {pallet} from {source} to {destination}",
+    Action.LOAD: "Load {part} on {pallet} from bay {bay}",
+    Action.UNLOAD: "Unload {part} from {pallet}",
+    Action.SCRAP: "Take the part off {pallet}, and set it aside",
+    Action.BRING: "Bring a container of {part} to bay {bay}",
+    Action.SET_UP: "Change {pallet} from setup {old_setup} to setup {setup}",
+    Action.WASH: "Wash {part}",
+    Action.MEASURE: "Measure {part}",
+}
+
+
+class DeviceView(BaseModel):
+    kind: str
+    cell: str
+    status: Literal["idle", "busy", "down", "in_doubt", "offline"]
+    doing: str
+    pallets: dict[str, str]  # By signal name; blank where there is none.
+
+
+class MachineView(BaseModel):
+    wait: Wait | None
+    cycle_minutes: float | None
+    minutes_left: float | None
+    tooled_for: list[str]
+    slots_used: int
+    slots: int
+
+
+class PalletView(BaseModel):
+    place: str
+    moving_to: str
+    setup: str
+    part: str
+    next_step: Step
+
+
+class BayView(BaseModel):
+    part: str
+    castings: int
+
+
+class TaskView(BaseModel):
+    id: int
+    device: str
+    action: Action
+    text: str
+    since: datetime
+    acknowledged: bool
+
+
+class ProductView(BaseModel):
+    owed: int
+    complete: int
+    planned: int | None
+
+
+class PlanView(BaseModel):
+    reason: str
+    requested: datetime
+
+
+class StateView(BaseModel):
+    plant: str
+    time: datetime
+    day: date | None
+    devices: dict[str, DeviceView]
+    machines: dict[str, MachineView]
+    pallets: dict[str, PalletView]
+    bays: dict[str, list[BayView]]
+    tasks: list[TaskView]
+    alarms: list[Alarm]
+    products: dict[str, ProductView]
+    stock: dict[str, int]
+    plan: PlanView | None
+    planning: bool
+
+
+def state_view(state: State, waits: Mapping[str, Wait], now: float) -> StateView:
+    plant, board, plan = state.plant, Board(state, now), state.plan
+    return StateView(
+        plant=plant.name,
+        time=plant.calendar.moment(now),
+        day=state.day,
+        devices={name: _device(state, device) for name, device in state.layout.items()},
+        machines={name: _machine(board, name, waits.get(name)) for name in plant.machines},
+        pallets={
+            pallet.name: PalletView(
+                place=pallet.place,
+                moving_to=board.busy[pallet.name].text("destination") if pallet.name in board.busy else "",
+                setup=pallet.setup,
+                part=pallet.part,
+                next_step=pallet.step,
+            )
+            for pallet in board.pallets
+        },
+        bays={cell: _bays(state, cell) for cell in plant.cells},
+        tasks=list(_tasks(state)),
+        alarms=list(alarms(state)),
+        products=_products(state),
+        stock=dict(sorted(state.stock.items())),
+        plan=plan and PlanView(reason=plan.reason, requested=plant.calendar.moment(plan.requested_at)),
+        planning=state.pending_plan is not None,
+    )
+
+
+def _wording(state: State, command: Command) -> str:
+    pallet = state.pallets.get(command.text("pallet"))
+    return WORDING[command.action].format(old_setup=pallet and pallet.setup, **command.arguments)
+
+
+def _device(state: State, device: Device) -> DeviceView:
+    known = state.devices[device.name]
+    status: Literal["idle", "busy", "down", "in_doubt", "offline"] = "busy" if known.command else "idle"
+    if known.offline or known.down:
+        status = "offline" if known.offline else "down"
+    elif known.phase is Phase.IN_DOUBT:
+        status = "in_doubt"
+    return DeviceView(
+        kind=device.kind.name,
+        cell=device.cell,
+        status=status,
+        doing=_wording(state, known.command) if known.command else "",
+        pallets={s.name: known.text(s.name) for s in device.kind.reports if s.name in PALLET_SENSORS},
+    )
+
+
+def _machine(board: Board, name: str, wait: Wait | None) -> MachineView:
+    plant, tools = board.plant, board.state.tools_in(name)
+    part = plant.parts.get(board.commands[name].text("part")) if name in board.commands else None
+    return MachineView(
+        wait=wait,
+        cycle_minutes=part.minutes if part else None,
+        minutes_left=round(board.minutes_to_finish(name), 1) if part else None,
+        tooled_for=plant.tooled_parts(tools),
+        slots_used=plant.slots(tools),
+        slots=plant.machines[name].magazine_slots,
+    )
+
+
+def _bays(state: State, cell: str) -> list[BayView]:
+    forklift = state.devices[forklift_of(cell)]
+    bays = zip(forklift.table("parts"), forklift.table("castings"), strict=False)
+    return [BayView(part=part, castings=castings) for part, castings in bays]
+
+
+def _tasks(state: State) -> Iterator[TaskView]:
+    for name, device in state.layout.items():
+        known = state.devices[name]
+        if device.kind.manned and (command := known.command):
+            at_station = known.phase is Phase.RUNNING and known.number("acknowledged") == command.sequence
+            yield TaskView(
+                id=command.id,
+                device=name,
+                action=command.action,
+                text=_wording(state, command),
+                since=state.plant.calendar.moment(known.since),
+                acknowledged=known.acknowledged or at_station,
+            )
+
+
+def _products(state: State) -> dict[str, ProductView]:
+    orders = owed(state)
+    filled = fill(state.plant, orders, state.stock)
+    quantity: Counter[str] = Counter()
+    complete: Counter[str] = Counter()
+    for order in orders:
+        quantity[order.product] += order.quantity
+        complete[order.product] += filled.get(order.id, 0)
+    return {
+        name: ProductView(
+            owed=quantity[name],
+            complete=complete[name],
+            planned=state.plan and state.plan.products.get(name, 0),
+        )
+        for name in state.plant.products
+        if name in quantity
+    }
