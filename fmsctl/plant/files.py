@@ -3,13 +3,13 @@
 import csv
 import io
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date, datetime
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, field_validator
 
 from fmsctl.plant.errors import InputError, validated
 
@@ -18,6 +18,14 @@ class Row(BaseModel):
     """One row of a table. Fields are the columns; those with a default are optional."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _no_thousands_point(cls, text: object, parse: Callable[[object], object]) -> object:
+        value = parse(text)
+        if isinstance(value, int) and str(text).endswith(".000"):
+            raise ValueError(f"that could mean {value} or {value * 1000}, so write it with no point")
+        return value
 
 
 class Section(BaseModel):

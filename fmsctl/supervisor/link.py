@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from fmsctl.devices.driver import DeviceError, Driver
 from fmsctl.devices.kinds import COUNTERS, MAX_NUMBER, Reading, Value
 from fmsctl.devices.layout import Device
-from fmsctl.supervisor.tasks import first_cause, run_together
+from fmsctl.supervisor.tasks import cancelled, first_cause, run_together
 
 HEARTBEAT_SECONDS = 1.0
 STALE_SECONDS = 5.0
@@ -39,22 +39,27 @@ class Link:
 
     async def run(self, report: Report) -> None:
         while True:
-            try:
-                async with self._driver.connected():
-                    await self._read(self.devices, report)
-                    await run_together(
-                        self._keep_reading(report), self._keep_writing(report), self._keep_heartbeats(report)
-                    )
-            except Exception as error:  # Whatever a driver raises, the other links go on.
-                cause = first_cause(error)
-                for device in self.devices:
-                    self._lose(device, str(cause) or type(cause).__name__, report)
+            # In a task of its own, so that a driver that fails while it closes cannot undo a stop.
+            await run_together(self._stay_connected(report))
             self._beats.clear()
             await asyncio.sleep(RETRY_SECONDS[min(self._failures, len(RETRY_SECONDS) - 1)])
             self._failures += 1
 
+    async def _stay_connected(self, report: Report) -> None:
+        try:
+            async with self._driver.connected():
+                await self._read(self.devices, report)
+                if not cancelled():
+                    await run_together(
+                        self._keep_reading(report), self._keep_writing(report), self._keep_heartbeats(report)
+                    )
+        except Exception as error:  # Whatever a driver raises, the other links go on.
+            cause = first_cause(error)
+            for device in self.devices:
+                self._lose(device, str(cause) or type(cause).__name__, report)
+
     async def _keep_reading(self, report: Report) -> None:
-        while True:
+        while not cancelled():
             await self._read(await self._driver.changes(), report)
 
     async def _read(self, names: Iterable[str], report: Report) -> None:
@@ -93,7 +98,7 @@ class Link:
                 known.update(await self._driver.read(device, tables))
 
     async def _keep_writing(self, report: Report) -> None:
-        while True:
+        while not cancelled():
             await self._to_write.wait()
             self._to_write.clear()
             while self._owed:
@@ -103,7 +108,7 @@ class Link:
 
     async def _keep_heartbeats(self, report: Report) -> None:
         beat = 0
-        while True:
+        while not cancelled():
             await asyncio.sleep(HEARTBEAT_SECONDS)
             self._failures = 0
             beat = beat % MAX_NUMBER + 1

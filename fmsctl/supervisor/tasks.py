@@ -14,6 +14,15 @@ async def run_together(*coroutines: Coroutine[Any, Any, object]) -> None:
             task.cancel()
 
 
+def cancelled() -> bool:
+    """Whether this task was told to stop. A library can swallow the `CancelledError` that says so.
+
+    pymodbus does on Python 3.11, whose `wait_for` drops one that arrives together with the result.
+    """
+    task = asyncio.current_task()
+    return task is not None and task.cancelling() > 0
+
+
 def first_cause(error: BaseException) -> BaseException:
     """Task groups wrap what their tasks raise."""
     while isinstance(error, BaseExceptionGroup):
