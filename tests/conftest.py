@@ -1,0 +1,70 @@
+import asyncio
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import structlog
+
+from fmsctl.plant.folder import TORINO, read_plant
+from fmsctl.twin.virtual_time import VirtualTimeLoop
+from tests.plants import SMALL, small_floor, write_folder
+from tests.shop import Shop
+
+REFEREE = Path(__file__).parents[2] / "shared" / "referee.py"
+
+
+@pytest.fixture(autouse=True)
+def _isolated(monkeypatch):
+    for name in [name for name in os.environ if name.startswith("FMSCTL_")]:
+        monkeypatch.delenv(name)
+    yield
+    structlog.reset_defaults()
+
+
+@pytest.fixture(scope="session")
+def torino():
+    return read_plant(TORINO)
+
+
+@pytest.fixture
+def small_folder(tmp_path):
+    return write_folder(tmp_path / "small", SMALL)
+
+
+@pytest.fixture
+def small(small_folder):
+    return read_plant(small_folder)
+
+
+@pytest.fixture
+def virtual():
+    with asyncio.Runner(loop_factory=VirtualTimeLoop) as runner:
+        yield runner
+
+
+@pytest.fixture
+def open_shop(small, virtual):
+    def open_shop(orders, tooled, *, manual=False, journal=None, plant=small):
+        trace = []
+        return Shop(virtual, small_floor(plant, orders, tooled, trace.append, manual=manual), trace, journal)
+
+    return open_shop
+
+
+@pytest.fixture
+def referee():
+    """An independent judge of plans and traces, where the reference material is at hand."""
+    if not REFEREE.exists():
+        pytest.skip("the reference referee is not beside this checkout")
+
+    def judge(*arguments):
+        result = subprocess.run(
+            [sys.executable, REFEREE, *arguments], capture_output=True, text=True, check=False
+        )
+        assert result.returncode == 0, result.stderr
+        return json.loads(result.stdout)
+
+    return judge

@@ -1,0 +1,81 @@
+"""Plants for tests: a small one whose every step can be followed, and seeded random ones."""
+
+import random
+from datetime import date
+
+import tomli_w
+
+from fmsctl.plant.folder import read_plant
+from fmsctl.plant.orders import Order
+from fmsctl.plant.scenario import scenario_of
+from fmsctl.twin.floor import Floor, Opening
+
+MONDAY = date(2027, 1, 4)
+
+# A magazine holds the tools of any two families, never all three. Lids and rings share a fixture type.
+SMALL = {
+    "plant.toml": tomli_w.dumps(
+        {
+            "name": "Small",
+            "castings": {"container_size": 4, "containers_per_cell": 2},
+            "fixtures": {"F1": 5, "F2": 4},
+            "machines": [{"id": name, "cell": name[0], "magazine_slots": 8} for name in ("A1", "A2", "B1")],
+        }
+    ),
+    "tools.csv": "tool,slots\nb1,1\nb2,3\nl1,1\nl2,3\nr1,1\nr2,3\n",
+    "parts.csv": "part,minutes,fixture,setup\nbody,30,F1,1\nlid,20,F2,1\nring,25,F2,2\n",
+    "part_tools.csv": "part,tool\nbody,b1\nbody,b2\nlid,l1\nlid,l2\nring,r1\nring,r2\n",
+    "orders.csv": "product,quantity\nbody,2\n",
+}
+TOOLS = {"body": ["b1", "b2"], "lid": ["l1", "l2"], "ring": ["r1", "r2"]}
+
+
+def write_folder(folder, files):
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, text in files.items():
+        (folder / name).write_text(text)
+    return folder
+
+
+def small_floor(plant, orders, tooled, trace, *, manual=False):
+    """`tooled` gives each machine's parts. Every fixture starts on setup 1, and every bay is empty."""
+    if isinstance(orders, dict):
+        orders = [Order(product, product, quantity) for product, quantity in orders.items()]
+    tools = {
+        machine: [tool for part in parts.split() for tool in TOOLS[part]] for machine, parts in tooled.items()
+    }
+    opening = Opening(tools, dict.fromkeys(plant.pallets, "1"), {})
+    return Floor(plant, scenario_of(plant, orders, MONDAY), opening, trace, manual_setups=manual)
+
+
+def random_plant(folder, seed, *, machines=4, parts=5):
+    """Unequal cells and magazines, few fixtures and bays, and some scarce tools."""
+    draw = random.Random(seed)
+    tools = [f"t{n}" for n in range(2 * parts + 2)]
+    names = [f"p{n}" for n in range(parts)]
+    fixtures = {f"F{n}": draw.randint(1, 4) for n in range(draw.randint(1, 3))}
+    toml = {
+        "calendar": {"shifts": draw.randint(1, 3), "shift_minutes": 160},
+        "castings": {"container_size": draw.randint(1, 5), "containers_per_cell": draw.randint(1, 3)},
+        "fixtures": fixtures,
+        "machines": [
+            {"id": f"M{n}", "cell": draw.choice("ABC"), "magazine_slots": draw.randint(6, 12)}
+            for n in range(draw.randint(1, machines))
+        ],
+    }
+    tables = {
+        "tools.csv": ["tool,slots,copies"]
+        + [f"{tool},{draw.choice((1, 1, 3))},{draw.choice(('', '', '', 1, 2))}" for tool in tools],
+        "parts.csv": ["part,minutes,fixture,setup"]
+        + [f"{p},{draw.randint(10, 50)},{draw.choice(list(fixtures))},{draw.randint(1, 2)}" for p in names],
+        "part_tools.csv": ["part,tool"]
+        + [f"{p},{t}" for p in names for t in draw.sample(tools, draw.randint(1, 4))],
+        "products.csv": ["product,part,quantity"]
+        + [
+            f"G{n},{p},{draw.choice((1, 1, 2))}"
+            for n in range(3)
+            for p in draw.sample(names, draw.randint(1, 2))
+        ],
+    }
+    files = {name: "\n".join(rows) + "\n" for name, rows in tables.items()}
+    return read_plant(write_folder(folder, {"plant.toml": tomli_w.dumps(toml), **files}))

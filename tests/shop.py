@@ -1,0 +1,82 @@
+"""The real supervisor on the simulated floor, stepped through virtual time by a test."""
+
+import asyncio
+from contextlib import suppress
+
+from fmsctl.control.alarms import alarms
+from fmsctl.twin.simulation import SPEED, Simulation
+
+STEP_MINUTES = 0.25
+
+
+class Shop:
+    def __init__(self, runner, floor, trace, journal=None):
+        self.floor, self.trace, self._runner = floor, trace, runner
+        self._running = None
+        self.restart(journal)
+
+    def restart(self, journal=None):
+        """Stop the controller, and start a new one on the same floor."""
+        self.stop()
+
+        async def start():
+            self.floor.watchers.clear()
+            self._simulation = Simulation(self.floor, journal)
+            self._running = asyncio.create_task(self._simulation.run())
+
+        self._runner.run(start())
+        self.supervisor = self._simulation.supervisor
+        self.state = self.supervisor.state
+
+    def stop(self):
+        async def stop():
+            self._running.cancel()
+            with suppress(asyncio.CancelledError):
+                await self._running
+
+        if self._running:
+            self._runner.run(stop())
+
+    def run(self, minutes):
+        end = self._simulation.clock.now() + minutes
+        self.run_until(lambda: self._simulation.clock.now() >= end, within=minutes + 1)
+
+    def run_until(self, condition, within=600):
+        async def wait():
+            for _ in range(int(within / STEP_MINUTES)):
+                await asyncio.sleep(STEP_MINUTES * 60 / SPEED)
+                self.floor.advance(self._simulation.clock.now())
+                if self._running.done():
+                    self._running.result()
+                if found := condition():
+                    return found
+            raise AssertionError(f"it did not happen in {within} minutes; waits: {self.supervisor.waits}")
+
+        return self._runner.run(wait())
+
+    def break_down(self, device):
+        self.floor.set_down(device, True)
+
+    def repair(self, device):
+        self.floor.set_down(device, False)
+
+    def shows(self, device, signal):
+        return self.floor.plcs[device].status[signal]
+
+    def events(self, kind, **fields):
+        return happened(self.trace, kind, **fields)
+
+    def finished(self, part):
+        return len(self.events("unload", part=part, good=True))
+
+    def why(self, machine):
+        wait = self.supervisor.waits.get(machine)
+        return wait and wait.text
+
+    def alarms(self):
+        return {alarm.subject: alarm.text for alarm in alarms(self.state)}
+
+
+def happened(trace, kind, **fields):
+    """The events of one kind, since the clock began to run, that have these fields."""
+    return [e for e in trace if e["event"] == kind and e["end"] > 0 and fields.items() <= e.items()]

@@ -1,0 +1,63 @@
+import pytest
+
+from fmsctl.plant.errors import InputError
+from fmsctl.plant.folder import BUNDLED
+from fmsctl.supervisor.drivers import make_links
+from fmsctl.supervisor.settings import read_settings
+
+LINK = '[links.plc]\ndriver = "modbus"\nhost = "127.0.0.1"\n'
+
+
+@pytest.fixture
+def load(tmp_path, small):
+    def load(text):
+        file = tmp_path / "fmsctl.toml"
+        file.write_text(f'state_dir = "state"\n{text}')
+        settings = read_settings(file)
+        make_links(settings.links, file, small, settings.clock.clock(small.calendar))
+        return settings
+
+    return load
+
+
+def test_the_example_reaches_every_device_of_torino(torino):
+    file = BUNDLED / "fmsctl.example.toml"
+    settings = read_settings(file)
+    links = make_links(settings.links, file, torino, settings.clock.clock(torino.calendar))
+    assert [len(link.devices) for link in links] == [12, 10]
+
+
+def test_the_environment_overrides_one_key_of_a_table(load, monkeypatch):
+    monkeypatch.setenv("FMSCTL_HTTP__PORT", "9000")
+    settings = load(f'[http]\nhost = "::1"\nport = 1\n{LINK}')
+    assert (settings.http.host, settings.http.port) == ("::1", 9000)
+
+
+def test_a_misspelt_variable_is_named(load, monkeypatch):
+    monkeypatch.setenv("FMSCTL_STATEDIR", "x")
+    with pytest.raises(InputError, match=r'"FMSCTL_STATEDIR"\. Did you mean "FMSCTL_STATE_DIR"'):
+        load(LINK)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "links is missing"),
+        ("[http\n", "not valid TOML"),
+        (f"[http]\nprot = 1\n{LINK}", 'no setting "http.prot". Did you mean "http.port"'),
+        (f'[http]\nhost = "plant.example"\n{LINK}', "loopback only"),
+        (f"[clock]\nspeed = 5\n{LINK}", "need a plant_instant"),
+        (f"[solver]\ntime_limit_seconds = 0\n{LINK}", 'solver.time_limit_seconds is "0"'),
+        (f"_env_file = 1\n{LINK}", 'no setting "_env_file"'),
+        ('[links.plc]\ndriver = "modbos"\n', 'Did you mean "modbus"'),
+        (f"{LINK}prot = 1\n", r'\[links.plc\]: there is no setting "prot"'),
+        (f'{LINK}devices = ["A1"]\n', "no link has magazine-A1"),
+        (f'{LINK}devices = ["A9"]\n', 'no device "A9"'),
+        (f"{LINK}units = {{ wash = 1 }}\n", "A1 and wash are both unit 1"),
+        (f'{LINK}[links.other]\ndriver = "opcua"\n', 'already on the link "plc"'),
+        ('[links.cnc]\ndriver = "opcua"\nurl = "http://127.0.0.1"\n', 'url is "http://127.0.0.1"'),
+    ],
+)
+def test_a_bad_setting_is_named(load, text, message):
+    with pytest.raises(InputError, match=message):
+        load(text)

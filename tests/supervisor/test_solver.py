@@ -1,0 +1,43 @@
+import os
+import sys
+
+import pytest
+
+from fmsctl.planning.problem import Demand, Problem, whole_day
+from fmsctl.supervisor.solver import solve_in_worker
+
+
+@pytest.fixture
+def problem(small):
+    return Problem(small, (Demand("body", 500),), {}, whole_day(small))
+
+
+async def test_the_worker_proves_its_plan(problem):
+    solution = await solve_in_worker(problem, 60)
+    assert (solution.plan.planned, solution.plan.status, solution.trouble) == (
+        3 * (1296 // 30),
+        "optimal",
+        "",
+    )
+
+
+async def test_a_worker_that_hangs_is_killed_at_its_deadline(problem, tmp_path):
+    pid = tmp_path / "pid"
+    solution = await solve_in_worker(problem, 0.5, ("sh", "-c", f"echo $$ > {pid}; exec sleep 600"))
+    assert solution.trouble == "The solver gave no plan in 0.5 s"
+    assert solution.plan.planned > 0
+    with pytest.raises(ProcessLookupError):
+        os.kill(int(pid.read_text()), 0)
+
+
+@pytest.mark.parametrize(
+    ("command", "trouble"),
+    [
+        ((sys.executable, "-c", "raise SystemExit(3)"), "stopped with status 3"),
+        (("/no/solver",), "could not start"),
+    ],
+)
+async def test_a_simpler_plan_stands_in_for_a_worker_that_fails(problem, command, trouble):
+    solution = await solve_in_worker(problem, 60, command)
+    assert trouble in solution.trouble
+    assert solution.plan.planned > 0

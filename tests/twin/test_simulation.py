@@ -1,0 +1,84 @@
+import json
+import random
+from datetime import timedelta
+
+import pytest
+
+from fmsctl.plant.folder import BUNDLED, TORINO
+from fmsctl.plant.scenario import read_scenario
+from fmsctl.supervisor.logs import configure_logs
+from fmsctl.twin.floor import Floor
+from fmsctl.twin.opening import opening_for
+from fmsctl.twin.simulation import simulate
+from fmsctl.twin.trace import Trace
+from tests.plants import MONDAY, random_plant, write_folder
+
+ONE_DAY = BUNDLED / "scenarios" / "one-day"
+
+
+def run(plant, folder, path):
+    configure_logs("error")
+    scenario = read_scenario(folder, plant)
+    trace = Trace(plant, scenario, path)
+    simulate(Floor(plant, scenario, opening_for(plant, scenario), trace))
+    return trace.figures()
+
+
+@pytest.fixture(scope="module")
+def one_day(torino, tmp_path_factory):
+    path = tmp_path_factory.mktemp("one-day") / "trace.jsonl"
+    return run(torino, ONE_DAY, path), path
+
+
+def test_torino_delivers_its_day_through_two_breakdowns(one_day):
+    figures, _ = one_day
+    assert (figures["ordered"], figures["on_time"], figures["late_days"]) == (88, 88, 0)
+
+
+def test_the_referee_agrees_with_torinos_figures(one_day, referee):
+    figures, path = one_day
+    assert referee("trace", TORINO, ONE_DAY, path) == figures
+
+
+def random_case(folder, seed):
+    """Orders on two days, breakdowns on the first, and then days enough to catch up."""
+    plant, draw = random_plant(folder / "plant", seed), random.Random(seed)
+    days = [MONDAY + timedelta(days=n) for n in (0, 1, 2, 3, 4, 7, 8, 9, 10, 11)]
+    orders = [
+        f"{p},{draw.randint(0, 2) if day in days[:2] else 0},{day}" for day in days for p in plant.products
+    ]
+    breakdowns = [
+        f"{machine},{MONDAY} {hour:02}:{draw.randint(0, 29):02},{MONDAY} {hour + draw.randint(0, 1):02}:30"
+        for machine in plant.machines
+        for hour in (6, 8, 10)
+        if draw.random() < 0.5
+    ]
+    files = {
+        "orders.csv": ["product,quantity,due", *orders],
+        "breakdowns.csv": ["machine,start,end", *breakdowns],
+    }
+    return plant, write_folder(folder / "scenario", {name: "\n".join(rows) for name, rows in files.items()})
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_random_plant_makes_all_that_it_can_without_a_foul(tmp_path, seed):
+    plant, scenario = random_case(tmp_path, seed)
+    run(plant, scenario, tmp_path / "trace.jsonl")
+    events = [json.loads(line) for line in (tmp_path / "trace.jsonl").read_text().splitlines()]
+    made = [event["part"] for event in events if event["event"] == "unload"]
+    largest = max(machine.magazine_slots for machine in plant.machines.values())
+    orders = read_scenario(scenario, plant).orders
+    alone = {part for part, tools in plant.needs.items() if plant.slots(tools) <= largest}
+    wanted = plant.parts_for(
+        (o.product, o.quantity) for o in orders if plant.products[o.product].keys() <= alone
+    )
+    assert {
+        part: count - made.count(part) for part, count in wanted.items() if made.count(part) < count
+    } == {}
+
+
+@pytest.mark.parametrize("seed", range(100, 104))
+def test_the_referee_agrees_with_a_random_plants_figures(tmp_path, seed, referee):
+    plant, scenario = random_case(tmp_path, seed)
+    figures = run(plant, scenario, tmp_path / "trace.jsonl")
+    assert referee("trace", tmp_path / "plant", scenario, tmp_path / "trace.jsonl") == figures
