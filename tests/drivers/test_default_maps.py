@@ -1,5 +1,7 @@
 """PLC programs are written against these. A change here breaks them."""
 
+from pathlib import Path
+
 import pytest
 
 from fmsctl.devices.kinds import KINDS, MAGAZINE
@@ -45,3 +47,13 @@ def test_text_is_utf8_with_the_high_byte_first():
 def test_the_opcua_map_stays_as_published():
     node = node_id(2, Device("magazine-A1", MAGAZINE), MAGAZINE.reports[0])
     assert (NAMESPACE, node.to_string()) == ("urn:fmsctl:cell", "ns=2;s=magazine-A1.tools")
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.name)
+def test_the_manual_gives_every_signal_at_its_address(kind):
+    sections = (Path(__file__).parents[2] / "docs" / "plc.md").read_text().split("\n### ")
+    text = "".join(part for part in sections if part.startswith(("Every device\n", f"{kind.name}\n")))
+    device = Device("any", kind, table_rows=5)
+    for table, fields in (("input", input_registers(device)), ("holding", holding_registers(device))):
+        for name, field in fields.items():
+            assert f"| `{name}` | {table} {field.address} |" in text
