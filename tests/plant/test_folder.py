@@ -85,8 +85,9 @@ def test_a_bad_file_is_refused_with_its_place_and_cause(small_folder, name, text
         "product,quantity,\nbody,2,\n,,",
     ],
 )
-def test_a_table_reads_the_same_however_it_was_saved(small, tmp_path, text):
-    (tmp_path / "orders.csv").write_text(text)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_table_reads_the_same_however_it_was_saved(small, tmp_path, text, encoding):
+    (tmp_path / "orders.csv").write_text(text.removeprefix("\ufeff" * (encoding == "utf-16")), encoding)
     assert [(order.product, order.quantity) for order in read_orders(tmp_path / "orders.csv", small)] == [
         ("body", 2)
     ]
