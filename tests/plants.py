@@ -6,6 +6,7 @@ from datetime import date
 import tomli_w
 
 from fmsctl.plant.folder import read_plant
+from fmsctl.plant.model import Pocketed
 from fmsctl.plant.orders import Order
 from fmsctl.plant.scenario import scenario_of
 from fmsctl.twin.floor import Floor, Opening
@@ -42,7 +43,8 @@ def small_floor(plant, orders, tooled, trace, *, manual=False):
     if isinstance(orders, dict):
         orders = [Order(product, product, quantity) for product, quantity in orders.items()]
     tools = {
-        machine: [tool for part in parts.split() for tool in TOOLS[part]] for machine, parts in tooled.items()
+        machine: [Pocketed(0, tool) for part in parts.split() for tool in TOOLS[part]]
+        for machine, parts in tooled.items()
     }
     opening = Opening(tools, dict.fromkeys(plant.pallets, "1"), {})
     return Floor(plant, scenario_of(plant, orders, MONDAY), opening, trace, manual_setups=manual)

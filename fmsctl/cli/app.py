@@ -2,10 +2,10 @@
 
 import math
 import sys
+import time
 from datetime import datetime
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 from typer import Argument, Option
@@ -16,10 +16,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-
-class Method(StrEnum):
-    OPTIMAL = "optimal"
 
 
 def _positive(value: float) -> float:
@@ -43,7 +39,19 @@ TraceFile = Annotated[
 ]
 Manual = Annotated[bool, Option("--manual", help="Leave fixture setups to be acknowledged on the console.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON value, and nothing else, on standard output.")]
-MethodChoice = Annotated[Method, Option(help="How to plan.")]
+OrdersFile = Annotated[Path | None, Option(metavar="FILE", help="Default: the plant's orders.csv.")]
+MethodName = Annotated[
+    Literal["optimal", "paper", "fixed"],
+    Option(help="The best plan; the paper's algorithms; or each part in its home cell."),
+]
+CellLoading = Annotated[
+    Literal["p1", "p2", "p3", "lpt"] | None,
+    Option(help="For --method paper: Algorithm I with P1, P2 (the default) or P3, or Heuristic II."),
+]
+MachineLoading = Annotated[
+    Literal["milp", "iii"] | None,
+    Option(help="For --method paper: the most allocations (the default), or Algorithm III."),
+]
 
 
 @app.command()
@@ -97,7 +105,7 @@ def mock(
 @app.command()
 def plan(
     plant: PlantFolder = None,
-    orders: Annotated[Path | None, Option(metavar="FILE", help="Default: the plant's orders.csv.")] = None,
+    orders: OrdersFile = None,
     stock: Annotated[
         Path | None, Option(metavar="FILE", help="Finished parts. Default: the plant's stock.csv, if any.")
     ] = None,
@@ -114,34 +122,76 @@ def plan(
             help="The day to plan. Default: today, or the first on which anything is due.",
         ),
     ] = None,
-    method: MethodChoice = Method.OPTIMAL,
+    method: MethodName = "optimal",
+    cell_loading: CellLoading = None,
+    machine_loading: MachineLoading = None,
     time_limit: Annotated[
         float, Option(metavar="SECONDS", callback=_positive, help="The best plan found by then is printed.")
     ] = 10,
+    n_minus_1: Annotated[
+        bool, Option("--n-minus-1", help="Also report what each machine's stopping would cost.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Plan one day: which parts and tools go on which machine."""
-    from fmsctl.cli.plan import read_problem, run_plan
+    deadline = time.monotonic() + time_limit
+    from fmsctl.cli.inputs import method_of, read_problem
+    from fmsctl.cli.plan import run_plan
 
-    run_plan(
-        read_problem(plant, orders, stock, magazines, down or [], day and day.date()),
-        time_limit,
-        as_json=as_json,
-    )
+    chosen = method_of(method, cell_loading, machine_loading)
+    problem = read_problem(plant, orders, stock, magazines, down or [], day and day.date())
+    run_plan(problem, chosen, deadline, n_minus_1=n_minus_1, as_json=as_json)
+
+
+@app.command()
+def tooling(
+    plant: PlantFolder = None,
+    parts: Annotated[
+        list[str] | None, Option(metavar="C01,C03", help="Only these, and what they take together.")
+    ] = None,
+    combinations: Annotated[
+        bool, Option("--combinations", help="List every combination of those parts, or else of the clusters.")
+    ] = False,
+    up_to: Annotated[
+        int | None, Option(metavar="N", min=1, help="List only combinations of up to N.")
+    ] = None,
+    picture: Annotated[Path | None, Option(metavar="FILE.svg", help="Draw the part-tool matrix.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show which parts share tools: the clusters, the matrix, and combinations."""
+    from fmsctl.cli.tooling import run_tooling
+
+    run_tooling(plant, parts, picture, up_to, combinations=combinations, as_json=as_json)
+
+
+@app.command()
+def fixtures(
+    plant: PlantFolder = None,
+    orders: OrdersFile = None,
+    simulate: Annotated[bool, Option("--simulate", help="Check the figures on the simulated floor.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Show throughput against the number of fixtures, and the fewest that meet a day's orders."""
+    from fmsctl.cli.fixtures import run_fixtures
+
+    run_fixtures(plant, orders, simulate=simulate, as_json=as_json)
 
 
 @app.command()
 def simulate(
     scenario: Annotated[Path, Option(metavar="DIR", help="Orders and breakdowns to play.")],
     plant: PlantFolder = None,
-    method: MethodChoice = Method.OPTIMAL,
+    method: MethodName = "optimal",
+    cell_loading: CellLoading = None,
+    machine_loading: MachineLoading = None,
     trace: TraceFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Run the controller against the simulated floor, in virtual time."""
+    from fmsctl.cli.inputs import method_of
     from fmsctl.cli.simulate import run_simulation
 
-    run_simulation(plant, scenario, trace, as_json=as_json)
+    run_simulation(plant, scenario, trace, method_of(method, cell_loading, machine_loading), as_json=as_json)
 
 
 def main() -> None:

@@ -4,10 +4,12 @@ import asyncio
 import signal
 import socket
 from collections.abc import Coroutine
-from functools import partial
 from pathlib import Path
 from typing import Any
 
+from fmsctl.planning.budget import Budget
+from fmsctl.planning.methods import Method
+from fmsctl.planning.problem import Problem
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.folder import optional_table, read_plant, read_stock
 from fmsctl.plant.orders import read_orders
@@ -16,7 +18,7 @@ from fmsctl.supervisor.journal import open_journal
 from fmsctl.supervisor.logs import configure_logs, log
 from fmsctl.supervisor.loop import Supervisor
 from fmsctl.supervisor.settings import Settings, read_settings
-from fmsctl.supervisor.solver import solve_in_worker
+from fmsctl.supervisor.solver import Solution, solve_in_worker
 from fmsctl.supervisor.tasks import run_together
 from fmsctl.web.server import address_of, listen, serve
 
@@ -39,7 +41,11 @@ async def supervise(settings: Settings, file: Path, listener: socket.socket | No
     stock = read_stock(optional_table(folder, "stock.csv") if settings.count_stock else None, plant)
     clock = settings.clock.clock(plant.calendar)
     links = make_links(settings.links, file, plant, clock)
-    solver = partial(solve_in_worker, seconds=settings.solver.time_limit_seconds)
+
+    async def solver(problem: Problem) -> Solution:
+        budget = Budget.of(settings.solver.time_limit_seconds)
+        return await solve_in_worker(problem, Method(settings.solver.method), budget)
+
     state_dir = file.parent / settings.state_dir
     with (
         open_journal(state_dir) as journal,

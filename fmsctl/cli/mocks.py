@@ -13,6 +13,7 @@ import tomli_w
 from fmsctl.cli.daemon import supervise, until_stopped
 from fmsctl.cli.simulate import print_figures
 from fmsctl.plant.errors import InputError
+from fmsctl.plant.files import write_whole
 from fmsctl.plant.folder import BUNDLED, TORINO, read_plant
 from fmsctl.plant.orders import read_orders
 from fmsctl.plant.scenario import read_scenario, scenario_of
@@ -78,7 +79,7 @@ class _MockPlant:
                 },
                 "links": links,
             }
-            _write_whole(file, tomli_w.dumps(settings))
+            write_whole(file, tomli_w.dumps(settings))
             yield live
 
 
@@ -139,13 +140,3 @@ def run_demo(
 
         until_stopped(serve())
     print_figures(mock.trace.figures(), as_json=as_json)
-
-
-def _write_whole(file: Path, text: str) -> None:
-    """Whoever waits for the file never sees it half written."""
-    partial = file.with_name(f".{file.name}.partial")
-    try:
-        partial.write_text(text, encoding="utf-8")
-        partial.replace(file)
-    except OSError as error:
-        raise InputError(f"{file}: cannot be written: {error.strerror}.") from None

@@ -1,103 +1,83 @@
-"""`fmsctl plan`: one day's plan, as tables or JSON."""
+"""`fmsctl plan`: one day's plan, within a time limit."""
 
 import asyncio
 import json
 import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
-from datetime import date
-from pathlib import Path
+from functools import partial
 
-from rich import box
 from rich.console import Console
-from rich.table import Column, Table
 
-from fmsctl.planning.plan import Plan
-from fmsctl.planning.problem import Problem, demands_for, whole_day
-from fmsctl.plant.errors import InputError, unknown
-from fmsctl.plant.folder import TORINO, optional_table, read_magazines, read_plant, read_stock
-from fmsctl.plant.orders import read_orders
-from fmsctl.supervisor.clock import Clock
+from fmsctl.cli.plan_tables import print_plan
+from fmsctl.planning.allocation import Allocation, worth
+from fmsctl.planning.budget import Budget
+from fmsctl.planning.limits import binding_limits
+from fmsctl.planning.methods import Method
+from fmsctl.planning.outages import Outage, outages
+from fmsctl.planning.problem import Problem
 from fmsctl.supervisor.solver import solve_in_worker
+from fmsctl.supervisor.worker import run_in_worker
+
+LIMITS_SECONDS = 0.3  # For naming what binds.
+QUIET_SECONDS = 10  # With no terminal, progress is a line this often.
 
 
-def read_problem(
-    folder: Path | None,
-    orders_file: Path | None,
-    stock_file: Path | None,
-    magazines_file: Path | None,
-    down_lists: list[str],
-    day: date | None,
-) -> Problem:
-    folder = folder or TORINO
-    plant = read_plant(folder)
-    down = [name.strip() for names in down_lists for name in names.split(",") if name.strip()]
-    for name in down:
-        if name not in plant.machines:
-            raise InputError(f"--down: {unknown('machine', name, plant.machines)}")
-    orders = read_orders(orders_file or folder / "orders.csv", plant)
-    today = plant.calendar.day_at(Clock().now())
-    day = day or max(today, min((order.due or today for order in orders), default=today))
-    demands = demands_for(plant, orders, day)
-    if later := sum(order.quantity for order in orders) - sum(demand.quantity for demand in demands):
-        print(f"Planning {day}. {later} products are due too far ahead to be built yet.", file=sys.stderr)
-    stock = read_stock(stock_file or optional_table(folder, "stock.csv"), plant)
-    magazines_file = magazines_file or optional_table(folder, "magazines.csv")
-    magazines = read_magazines(magazines_file, plant) if magazines_file else None
-    return Problem(plant, demands, stock, whole_day(plant, down), magazines)
+def run_plan(problem: Problem, method: Method, deadline: float, *, n_minus_1: bool, as_json: bool) -> None:
+    budget = Budget(deadline)
+    found: list[Allocation] = []
+    report: list[Outage] = []
+    with _progress() as tell:
 
+        def note(allocation: Allocation) -> None:
+            found[:] = [allocation]
+            bound = "" if allocation.bound is None else f", and at most {allocation.bound} can be"
+            tell(f"Planning: {sum(worth(problem, allocation.counts))} so far{bound}")
 
-def run_plan(problem: Problem, seconds: float, *, as_json: bool) -> None:
-    with Console(stderr=True).status("Planning"):
-        solution = asyncio.run(solve_in_worker(problem, seconds))
-    if solution.trouble:
-        print(f"{solution.trouble}, so this is a simpler plan.", file=sys.stderr)
+        def note_outages(so_far: list[Outage]) -> None:
+            report[:] = so_far
+            tell(f"Stopping each machine in turn: {len(report)} of {len(problem.minutes)}")
+
+        share = budget.share(0.4 if n_minus_1 else max(0.9, 1 - LIMITS_SECONDS / max(1, budget.seconds)))
+        solution = asyncio.run(solve_in_worker(problem, method, share, note))
+        plan, troubles = (
+            solution.plan,
+            [solution.trouble and f"{solution.trouble}, so this is a simpler plan."],
+        )
+        limits = binding_limits(problem, found[0], Budget.of(LIMITS_SECONDS))
+        if n_minus_1:
+            trouble = asyncio.run(
+                run_in_worker(partial(outages, problem, found[0], plan), budget, note_outages)
+            )
+            if len(report) < len(problem.minutes):
+                cause = trouble or "Raise --time-limit for the rest"
+                troubles.append(
+                    f"The N-1 report has {len(report)} of {len(problem.minutes)} machines. {cause}."
+                )
+    for trouble in filter(None, troubles):
+        print(trouble, file=sys.stderr)
     if as_json:
-        print(json.dumps(asdict(solution.plan)))
+        extra = {"n_minus_1": list(map(asdict, report))} if n_minus_1 else {}
+        print(json.dumps(asdict(plan) | {"limits": list(map(asdict, limits))} | extra))
+    else:
+        print_plan(problem, plan, limits, report)
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[str], None]]:
+    console = Console(stderr=True)
+    if console.is_terminal:
+        with console.status("Planning") as status:
+            yield status.update
         return
-    plan, console = solution.plan, Console(markup=False, highlight=False, emoji=False)
-    verdict = "proven best" if plan.status == "optimal" else "not proven best"
-    products = f"{plan.planned} of {plan.ordered} products ({verdict})"
-    console.print(f"{problem.plant.name}: {products}, {plan.tool_loads} tool loads")
-    for table in (_products(plan), _machines(problem, plan), _tool_changes(plan)):
-        if table.rows:
-            console.print(table)
+    last = time.monotonic()
 
+    def tell(text: str) -> None:
+        nonlocal last
+        if time.monotonic() > last + QUIET_SECONDS:
+            last = time.monotonic()
+            print(text, file=sys.stderr)
 
-def _table(*headers: str, numbers: range = range(0)) -> Table:
-    columns = (
-        Column(h, justify="right" if n in numbers else "left", overflow="fold") for n, h in enumerate(headers)
-    )
-    return Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False)
-
-
-def _products(plan: Plan) -> Table:
-    table = _table("Product", "Ordered", "Planned", "Short", numbers=range(1, 4))
-    for name, product in plan.products.items():
-        table.add_row(
-            name, str(product.ordered), str(product.planned), str(product.ordered - product.planned or "")
-        )
-    return table
-
-
-def _machines(problem: Problem, plan: Plan) -> Table:
-    plant = problem.plant
-    table = _table("Machine", "Minutes", "Slots", "Cuts", "Also tooled for", numbers=range(1, 3))
-    for name, machine in plan.machines.items():
-        minutes = sum(plant.parts[part].minutes * count for part, count in machine.parts.items())
-        table.add_row(
-            name,
-            f"{minutes:g}/{problem.minutes[name]:g}" if name in problem.minutes else "down",
-            f"{plant.slots(machine.tools)}/{plant.machines[name].magazine_slots}",
-            ", ".join(f"{part}:{count}" for part, count in machine.parts.items()),
-            " ".join(part for part in plant.tooled_parts(machine.tools) if part not in machine.parts),
-        )
-    return table
-
-
-def _tool_changes(plan: Plan) -> Table:
-    table = _table("Machine", "Change", "Tools")
-    for name, machine in plan.machines.items():
-        for verb, tools in (("take out", machine.unload), ("put in", machine.load)):
-            if tools:
-                table.add_row(name, f"{verb} {len(tools)}", " ".join(tools))
-    return table
+    yield tell

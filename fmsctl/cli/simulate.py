@@ -7,6 +7,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
+from fmsctl.planning.methods import Method
 from fmsctl.plant.folder import TORINO, read_plant
 from fmsctl.plant.scenario import read_scenario
 from fmsctl.supervisor.logs import configure_logs
@@ -17,7 +18,7 @@ from fmsctl.twin.trace import Trace
 
 
 def run_simulation(
-    folder: Path | None, scenario_folder: Path, trace_file: Path | None, *, as_json: bool
+    folder: Path | None, scenario_folder: Path, trace_file: Path | None, method: Method, *, as_json: bool
 ) -> None:
     configure_logs("error")
     plant = read_plant(folder or TORINO)
@@ -26,10 +27,10 @@ def run_simulation(
     start, errors = scenario.start, Console(stderr=True)
     with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
         bar = progress.add_task("Simulating", total=scenario.end - start)
-        floor = Floor(plant, scenario, opening_for(plant, scenario), trace)
+        floor = Floor(plant, scenario, opening_for(plant, scenario, method), trace)
         if errors.is_terminal:
             floor.watchers.append(lambda _: progress.update(bar, completed=floor.now - start))
-        simulate(floor)
+        simulate(floor, method)
     print_figures(trace.figures(), as_json=as_json)
 
 

@@ -6,6 +6,7 @@ from typing import assert_never
 from fmsctl.control import events
 from fmsctl.control.state import Command, DeviceState, Loading, Phase, State, Step
 from fmsctl.devices.kinds import Action
+from fmsctl.plant.model import tools_of
 
 # A pallet's life: what it needs next, once each action is done.
 ROUTE = {
@@ -41,7 +42,8 @@ def apply(state: State, event: events.Event, at: float) -> None:
             plan, state.pending_plan = state.pending_plan, None
             assert plan is not None
             plan.products, plan.quantities, plan.trouble = event.products, event.quantities, event.trouble
-            plan.tools = {machine: frozenset(tools) for machine, tools in event.tools.items()}
+            plan.magazines = event.magazines
+            plan.tools = {machine: frozenset(tools_of(wanted)) for machine, wanted in event.magazines.items()}
             state.plan = plan
         case events.DayBegan():
             state.day = event.day

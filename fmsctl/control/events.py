@@ -5,6 +5,7 @@ from datetime import date
 
 from fmsctl.control.state import Command, Phase, Premises, Step
 from fmsctl.devices.kinds import Value
+from fmsctl.plant.model import Magazine
 from fmsctl.plant.orders import Order
 
 
@@ -88,7 +89,7 @@ class PlanRequested:
 class PlanAdopted:
     products: dict[str, int]
     quantities: dict[str, dict[str, int]]
-    tools: dict[str, list[str]]
+    magazines: dict[str, Magazine]
     trouble: str = ""
 
 

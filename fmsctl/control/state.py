@@ -8,7 +8,7 @@ from typing import Any, cast
 
 from fmsctl.devices.kinds import Action, Condition, Value
 from fmsctl.devices.layout import Device, devices_of, magazine_of
-from fmsctl.plant.model import Plant
+from fmsctl.plant.model import Magazine, Plant, Pocketed
 from fmsctl.plant.orders import Order
 
 
@@ -99,7 +99,8 @@ class Loading:
     requested_at: float
     cuts: Counter[tuple[str, str]] = field(default_factory=Counter)  # Begun since, by machine and part.
     quantities: dict[str, dict[str, int]] = field(default_factory=dict)
-    tools: dict[str, frozenset[str]] = field(default_factory=dict)
+    magazines: dict[str, Magazine] = field(default_factory=dict)
+    tools: dict[str, frozenset[str]] = field(default_factory=dict)  # The same, by name alone.
     products: dict[str, int] = field(default_factory=dict)
     trouble: str = ""  # Why the solver's own answer could not be used.
 
@@ -127,6 +128,10 @@ class State:
 
     def pallet(self, name: str) -> Pallet:
         return self.pallets.setdefault(name, Pallet(name))
+
+    def magazine(self, machine: str) -> Magazine:
+        pockets = enumerate(self.devices[magazine_of(machine)].table("tools"), start=1)
+        return tuple(Pocketed(pocket, tool) for pocket, tool in pockets if tool)
 
     def tools_in(self, machine: str) -> frozenset[str]:
         return frozenset(self.devices[magazine_of(machine)].table("tools")) - {""}

@@ -1,137 +1,148 @@
-"""The loading problem (paper §4.2) as one mixed-integer program."""
+"""Selection, batch sizes, cells and machines (paper §4.1 and §4.2) as one mixed-integer program."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import count
+from collections.abc import Sequence
 
-import pulp
+from pulp import lpDot, lpSum
 
-from fmsctl.planning.plan import Plan, make_plan
-from fmsctl.planning.problem import Problem
-
-# What a part's first, second and third machine are worth. §4.2.2 asks for "preferably two or three".
-POOLING_WORTH = (4, 2, 1)
+from fmsctl.planning.allocation import POOLING_WORTH, Allocation, pooling_weight, score
+from fmsctl.planning.budget import Budget
+from fmsctl.planning.highs import Expression, Program, Variable, round_down
+from fmsctl.planning.problem import TOLERANCE, Problem, lives, tool_classes
 
 
-@dataclass(frozen=True)
-class ToolClass:
-    """Tools that exactly the same parts use, and so are loaded together or not at all."""
-
-    parts: tuple[str, ...]
-    tools: frozenset[str]
-
-
-def tool_classes(problem: Problem) -> list[ToolClass]:
-    users = defaultdict(list)
-    for part in problem.required:
-        for tool in problem.plant.needs[part]:
-            users[tool].append(part)
-    classes = defaultdict(set)
-    for tool, parts in users.items():
-        classes[tuple(parts)].add(tool)
-    return [ToolClass(parts, frozenset(tools)) for parts, tools in sorted(classes.items())]
-
-
-class LoadingModel:
-    """The constraints, and each objective as an expression to maximise."""
+class Mix(Program):
+    """How many of each product are made, and so how many of each part are cut."""
 
     def __init__(self, problem: Problem) -> None:
+        super().__init__()
         self.problem = problem
-        self.lp = pulp.LpProblem("loading", pulp.LpMaximize)
-        self._serial = count()
-        self._classes = tool_classes(problem)
-        parts, machines = problem.required, problem.minutes
-        self._made = [self._variable(demand.quantity) for demand in problem.demands]
-        self._cut = {(p, m): self._variable(self._most(p, m)) for p in parts for m in machines}
-        self._tooled = {key: self._variable(1) for key in self._cut}
-        self._holds = {(c, m): self._variable(1, whole=False) for c in self._classes for m in machines}
-        self._busiest = self._variable(1, whole=False)
-        self._complete_products()
-        self._scarce_tools()
-        self.tool_loads = pulp.lpSum(self._limit_machine(machine) for machine in machines)
-        self.pooling = pulp.lpSum(self._pool(part) for part in parts)
-        self.balance = -100 * self._busiest  # In percent of a machine's time.
-
-    def products_by_rank(self) -> Iterator[pulp.LpAffineExpression]:
-        demands = list(zip(self.problem.demands, self._made, strict=True))
-        for rank in sorted({demand.rank for demand, _ in demands}):
-            yield pulp.lpSum(demand.priority * made for demand, made in demands if demand.rank == rank)
-
-    def start_from(self, plan: Plan) -> None:
-        """Give every variable the value that it has in a plan."""
-        problem, plant = self.problem, self.problem.plant
-        for variable in self.lp.variables():
-            variable.varValue = 0
-        self._busiest.varValue = 1
-        left = {product: line.planned for product, line in plan.products.items()}
-        demands = zip(problem.demands, self._made, strict=True)
-        for demand, made in sorted(demands, key=lambda pair: (pair[0].rank, -pair[0].priority)):
-            made.varValue = min(demand.quantity, left[demand.product])
-            left[demand.product] -= made.varValue
-        for (part, machine), cut in self._cut.items():
-            cut.varValue = plan.machines[machine].parts.get(part, 0)
-            self._tooled[part, machine].varValue = plant.needs[part] <= set(plan.machines[machine].tools)
-        for (tools, machine), holds in self._holds.items():
-            holds.varValue = max(self._tooled[part, machine].varValue for part in tools.parts)
-
-    def plan(self, *, proven: bool) -> Plan:
-        parts, machines = self.problem.required, self.problem.minutes
-        quantities = {m: {p: self._cut[p, m].varValue for p in parts} for m in machines}
-        tooled = {m: [p for p in parts if self._tooled[p, m].varValue] for m in machines}
-        counts = [made.varValue for made in self._made]
-        return make_plan(self.problem, counts, quantities, tooled, proven=proven)
-
-    def _variable(self, most: float, *, whole: bool = True) -> pulp.LpVariable:
-        category = pulp.LpInteger if whole else pulp.LpContinuous
-        return self.lp.add_variable(f"v{next(self._serial):07}", 0, most, category)
-
-    def _most(self, part: str, machine: str) -> int:
-        fit = self.problem.minutes[machine] / self.problem.plant.parts[part].minutes
-        return min(self.problem.required[part], int(fit + 1e-9))
-
-    def _complete_products(self) -> None:
-        problem = self.problem
-        uses = defaultdict(list)
-        for demand, made in zip(problem.demands, self._made, strict=True):
+        self.made = [self.variable(demand.quantity) for demand in problem.demands]
+        self.batches = {p: problem.lot * self.variable(n // problem.lot) for p, n in problem.required.items()}
+        uses, ranks = defaultdict(list), defaultdict(list)
+        for demand, made in zip(problem.demands, self.made, strict=True):
+            ranks[demand.rank].append(demand.priority * made)
             for part, each in problem.plant.products[demand.product].items():
                 uses[part].append(each * made)
-        for part, used in uses.items():
-            cut = pulp.lpSum(self._cut.get((part, machine), 0) for machine in problem.minutes)
-            self.lp += pulp.lpSum(used) <= cut + problem.stock.get(part, 0)
-        for key, cut in self._cut.items():
-            self.lp += cut <= cut.upBound * self._tooled[key]
-        for (tools, machine), holds in self._holds.items():
-            for part in tools.parts:
-                self.lp += self._tooled[part, machine] <= holds
+        for part, batch in self.batches.items():
+            self.require(lpSum(uses[part]) <= batch + problem.stock.get(part, 0))
+        self.goals: list[Expression] = [lpSum(ranks[rank]) for rank in problem.ranks]
 
-    def _scarce_tools(self) -> None:
-        copies = self.problem.copies
-        for tools in self._classes:
-            if scarce := [copies[tool] for tool in tools.tools if tool in copies]:
-                self.lp += pulp.lpSum(self._holds[tools, m] for m in self.problem.minutes) <= min(scarce)
+    def hold(self, floors: Sequence[float]) -> None:
+        """The first goals must reach these values."""
+        for goal, floor in zip(self.goals, floors, strict=False):
+            self.require(goal >= floor)
 
-    def _limit_machine(self, machine: str) -> pulp.LpAffineExpression:
+
+class LoadingModel(Mix):
+    """Its goals are those of `allocation.score`, and then balance."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._cut = {
+            m: {part: self.variable(problem.most(part, m)) for part in parts}
+            for m, parts in problem.eligible.items()
+        }
+        self._tooled = {m: {part: self.variable(1) for part in parts} for m, parts in self._cut.items()}
+        self._busiest = self.variable(1, whole=False)
+        self._in_use: dict[str, list[Variable]] = defaultdict(list)  # Each scarce tool's, by machine.
+        loads = lpSum(self._limit(machine) for machine in problem.minutes)
+        for part, batch in self.batches.items():
+            self.require(lpSum(cuts.get(part, 0) for cuts in self._cut.values()) == batch)
+        for tool, counts in sorted(self._in_use.items()):
+            self.require(lpSum(counts) <= problem.copies[tool])
+        if not problem.may_load:
+            self.require(loads <= 0)
+        self.goals += [
+            lpSum([]) if problem.magazines is None else -loads,
+            lpSum(self._pooling(part) for part in problem.required),
+            -100 * self._busiest,  # In percent of a machine's time.
+        ]
+
+    def keep_tooling(self, allocation: Allocation) -> None:
+        """Leave only the split of each batch open, with no more tool loads than now."""
+        self.hold(score(self.problem, allocation)[:-1])
+        for made, count in zip(self.made, allocation.counts, strict=True):
+            self.require(made == count)
+        for part, batch in self.problem.parts_to_cut(allocation.counts).items():
+            self.require(self.batches[part] == batch)
+        for machine, parts in self._tooled.items():
+            for part, tooled in parts.items():
+                self.require(tooled == int(part in allocation.cuts[machine]))
+
+    def best(
+        self, goal: int, budget: Budget, nodes: int | None, start: Allocation | None = None
+    ) -> tuple[Allocation | None, float]:
+        """The best found for one goal, and a bound on that goal."""
+        outcome = self.maximise(self.goals[goal], budget, nodes, self._values(start) if start else None)
+        if not outcome.found:
+            return None, round_down(outcome.bound)
+        counts = [made.varValue for made in self.made]
+        needed = self.problem.parts_to_cut(counts)
+        quantities: dict[str, dict[str, int]] = {machine: {} for machine in self._cut}
+        for machine, cuts in self._cut.items():
+            for part, cut in cuts.items():
+                if self._tooled[machine][part].varValue:  # Parts that complete no product are left out.
+                    quantities[machine][part] = min(cut.varValue, needed[part])
+                    needed[part] -= quantities[machine][part]
+        return Allocation(counts, quantities), round_down(outcome.bound)
+
+    def _values(self, allocation: Allocation) -> dict[Variable, int]:
+        values = dict(zip(self.made, allocation.counts, strict=True))
+        for machine, cuts in self._cut.items():
+            given = allocation.cuts[machine]
+            values |= {cut: given.get(part, 0) for part, cut in cuts.items()}
+            values |= {tooled: int(part in given) for part, tooled in self._tooled[machine].items()}
+        return values
+
+    def _limit(self, machine: str) -> Expression:
         """Keep a machine within its slots and its minutes. Returns its tool loads."""
         problem, plant = self.problem, self.problem.plant
-        room, held = plant.machines[machine].magazine_slots, problem.held(machine)
-        holds = [(tools.tools, self._holds[tools, machine]) for tools in self._classes]
-        self.lp += pulp.lpSum(plant.slots(tools) * holding for tools, holding in holds) <= room
-        loads = pulp.lpSum(len(tools - held) * holding for tools, holding in holds)
-        cutting = pulp.lpSum(plant.parts[p].minutes * self._cut[p, machine] for p in problem.required)
-        # There are at most as many unloads as the new tools take slots beyond the free ones.
-        new_slots = pulp.lpSum(plant.slots(tools - held) * holding for tools, holding in holds)
-        overflow = new_slots - (room - plant.slots(held))
-        for changes in (loads, loads + overflow) if problem.tool_change_minutes else (0,):
-            self.lp += (
-                cutting + problem.tool_change_minutes * changes <= problem.minutes[machine] * self._busiest
-            )
-        return loads
+        cuts, tooled, held = self._cut[machine], self._tooled[machine], problem.held[machine]
+        minutes = {part: plant.parts[part].minutes * cut for part, cut in cuts.items()}
+        for part, cut in cuts.items():
+            self.require(cut <= cut.upBound * tooled[part])
+        slots, loads, new_slots = [], [], []
+        for shared in tool_classes(plant, cuts):
+            holds = self.variable(1, whole=False)
+            for part in shared.parts:
+                self.require(tooled[part] <= holds)
+            most = sum(plant.parts[part].minutes * cuts[part].upBound for part in shared.parts)
+            if most > problem.minutes[machine]:  # Implied, but it tightens the relaxation.
+                self.require(
+                    lpSum(minutes[p] for p in shared.parts) <= (problem.minutes[machine] + TOLERANCE) * holds
+                )
+            plain = shared.tools - problem.wear.keys()
+            slots.append(plant.slots(plain) * holds)
+            loads.append(len(plain - held.keys()) * holds)
+            new_slots.append(plant.slots(plain - held.keys()) * holds)
+            counts = dict.fromkeys(plain, holds)
+            for tool in sorted(shared.tools - plain):
+                counts[tool], new = self._sisters(machine, tool, holds)
+                slots.append(plant.slots([tool]) * counts[tool])
+                loads.append(new)
+                new_slots.append(plant.slots([tool]) * new)
+            for tool in counts.keys() & problem.copies.keys():
+                self._in_use[tool].append(counts[tool])
+        self.require(lpSum(slots) <= plant.machines[machine].magazine_slots)
+        # At worst, each new slot beyond the free ones takes an unload.
+        unloads = lpSum(new_slots) - problem.free_slots(machine)
+        for changes in (lpSum(loads), lpSum(loads) + unloads) if problem.tool_change_minutes else (0,):
+            busy = lpSum(minutes.values()) + problem.tool_change_minutes * changes
+            self.require(busy <= problem.minutes[machine] * self._busiest)
+        return lpSum(loads)
 
-    def _pool(self, part: str) -> pulp.LpAffineExpression:
-        """What a part's machines are worth, in proportion to its hours of work."""
-        problem = self.problem
-        levels = [self._variable(1, whole=False) for _ in POOLING_WORTH]
-        self.lp += pulp.lpSum(levels) <= pulp.lpSum(self._tooled[part, m] for m in problem.minutes)
-        hours = max(1, round(problem.required[part] * problem.plant.parts[part].minutes / 60))
-        return hours * pulp.lpDot(POOLING_WORTH, levels)
+    def _sisters(self, machine: str, tool: str, holds: Variable) -> tuple[Variable, Variable]:
+        """How many of a tool the machine wears out, and how many of those must be loaded."""
+        wear, cuts = self.problem.wear[tool], self._cut[machine]
+        most = lives(wear, self.problem.required)
+        count, new = self.variable(most), self.variable(most)
+        self.require(count >= holds)
+        self.require(count >= lpSum(share * cuts[part] for part, share in wear.items() if part in cuts))
+        self.require(new >= count - self.problem.held[machine][tool])
+        return count, new
+
+    def _pooling(self, part: str) -> Expression:
+        levels = [self.variable(1, whole=False) for _ in POOLING_WORTH]
+        self.require(lpSum(levels) <= lpSum(tooled.get(part, 0) for tooled in self._tooled.values()))
+        return pooling_weight(self.problem, part) * lpDot(POOLING_WORTH, levels)

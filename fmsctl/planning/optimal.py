@@ -1,43 +1,128 @@
 """The default method: the most complete products, then few tool loads, then pooling, then balance."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
-from fmsctl.planning.greedy import greedy_plan
-from fmsctl.planning.highs import Verdict, run_highs
+from fmsctl.planning.allocation import POOLING_WORTH, Allocation, score, worth
+from fmsctl.planning.bound import rank_bound
+from fmsctl.planning.branching import Tree
+from fmsctl.planning.budget import Budget
 from fmsctl.planning.model import LoadingModel
-from fmsctl.planning.plan import Plan
+from fmsctl.planning.patterns import Patterns, patterns_of
+from fmsctl.planning.pooling import pooled
 from fmsctl.planning.problem import Problem
+from fmsctl.planning.search import search
 
-# Branch-and-bound nodes for each objective. Work, unlike time, gives the same plan on every machine.
-PROOF_NODES = 2000  # Products and tool loads, when there is no time limit.
-POLISH_NODES = 30  # Pooling and balance, always: a good answer soon is worth more than a proof.
+MOST_PAIRS = 300  # Of a part and a machine. Beyond that, the full model gets nowhere in seconds.
+FIRST_ROUNDS = 30  # Of the search, ahead of the patterns.
+# The work for each goal, when there is no deadline.
+ROUNDS, STEPS, NODES = 1500, 100, 200
+# For pooling and balance, always: a good answer soon is worth more than a proof.
+POLISH_STEPS, POLISH_NODES = 60, 30
 
 
-def optimal_plans(problem: Problem, seconds_left: Callable[[], float] | None = None) -> Iterator[Plan]:
-    """Ever better plans. Each is valid, so the caller may stop at any of them."""
-    plan = greedy_plan(problem)
-    yield plan
-    if not problem.required:
-        return
-    model = LoadingModel(problem)
-    model.start_from(plan)
-    proof_nodes = None if seconds_left else PROOF_NODES
-    goals = [(products, proof_nodes) for products in model.products_by_rank()]
-    ranks = len(goals)
-    if problem.magazines is not None:
-        goals.append((-model.tool_loads, proof_nodes))
-    goals += [(model.pooling, POLISH_NODES), (model.balance, POLISH_NODES)]
-    verdicts = []
-    for stage, (goal, nodes) in enumerate(goals):
-        # Hold some time back for the later goals, which would otherwise get none on a hard problem.
-        seconds = seconds_left() * (0.7 if stage < len(goals) - 1 else 1) if seconds_left else None
-        if seconds is not None and seconds <= 0:
+def optimal(problem: Problem, budget: Budget) -> Iterator[Allocation]:
+    """Ever better allocations. Each is valid, so the caller may stop at any of them."""
+    optimiser = Optimiser(problem, budget)
+    yield optimiser.best
+    yield from optimiser.products(budget.share(0.95 if problem.magazines is None else 0.7))
+    yield from optimiser.tool_loads(budget.share(0.95))
+    yield from optimiser.pooling(budget.share(0.5))
+    yield from optimiser.balance(budget)
+
+
+class Optimiser:
+    """Takes the goals in turn. None gives up anything of those before it."""
+
+    def __init__(self, problem: Problem, budget: Budget, start: Allocation | None = None) -> None:
+        self._problem, self._ranks = problem, len(problem.ranks)
+        self._bounds: list[float] = [*worth(problem, [d.quantity for d in problem.demands]), 0, math.inf]
+        self._best = next(search(problem, budget, 0, start))
+        self._score = score(problem, self._best)
+
+    @property
+    def best(self) -> Allocation:
+        bound, fewest = sum(self._bounds[: self._ranks]), -self._bounds[self._ranks]
+        return replace(self._best, bound=int(bound), fewest_loads=int(fewest))
+
+    def products(self, budget: Budget) -> Iterator[Allocation]:
+        for rank in range(self._ranks):
+            share = budget if rank == self._ranks - 1 else budget.share(0.8)
+            if self._falls_short(rank):
+                self._bounds[rank] = rank_bound(self._problem, self._score[:rank], share.share(0.2))
+                yield self.best
+            yield from self._improve(rank, share)
+
+    def tool_loads(self, budget: Budget) -> Iterator[Allocation]:
+        return self._improve(self._ranks, budget)
+
+    def pooling(self, budget: Budget) -> Iterator[Allocation]:
+        problem = self._problem
+        yield from self._keep(
+            [pooled(problem, self._best, len(POOLING_WORTH), load=problem.magazines is None)]
+        )
+        if patterns := patterns_of(problem, count_loads=problem.magazines is not None):
+            yield from self._keep(Tree(problem, patterns, self._score).grow(budget, POLISH_STEPS))
+
+    def balance(self, budget: Budget) -> Iterator[Allocation]:
+        yield balanced(self._problem, self.best, budget)
+
+    def _falls_short(self, goal: int) -> bool:
+        return self._score[goal] < self._bounds[goal]
+
+    def _improve(self, goal: int, budget: Budget) -> Iterator[Allocation]:
+        """By the strongest means that the problem's size allows. Each is skipped once the goal is proven."""
+        problem = self._problem
+        if not self._falls_short(goal):
             return
-        model.lp.setObjective(goal)
-        # Every goal but the last is a whole number, so a gap below one proves it.
-        verdicts.append(run_highs(model.lp, seconds=seconds, nodes=nodes, gap=0.99))
-        if verdicts[-1] is Verdict.NO_ANSWER:
-            return
-        model.lp += goal >= goal.value() - 1e-3
-        plan = model.plan(proven=verdicts[:ranks] == [Verdict.PROVEN] * ranks)
-        yield plan
+        if patterns := patterns_of(problem, count_loads=goal >= self._ranks):
+            yield from self._search(goal, budget, FIRST_ROUNDS if goal < self._ranks else 0)
+            # Patterns know nothing of sisters and lots, so there the full model gets half of the time.
+            yield from self._branch(
+                goal, budget.share(0.5 if problem.wear or problem.lot > 1 else 1), patterns
+            )
+            yield from self._solve(goal, budget) if budget.timed else ()
+        elif sum(map(len, problem.eligible.values())) <= MOST_PAIRS:
+            yield from self._search(goal, budget.share(0.4), ROUNDS * (8 if budget.timed else 1))
+            yield from self._solve(goal, budget.share(0.5))
+            yield from self._search(goal, budget, budget.work(0))
+        else:
+            yield from self._search(goal, budget, budget.work(ROUNDS))
+        yield self.best
+
+    def _search(self, goal: int, budget: Budget, rounds: int | None) -> Iterator[Allocation]:
+        if self._falls_short(goal) and rounds != 0:
+            enough = [*self._score[:goal], int(self._bounds[goal])]
+            yield from self._keep(search(self._problem, budget, rounds, self._best, enough))
+
+    def _branch(self, goal: int, budget: Budget, patterns: Patterns) -> Iterator[Allocation]:
+        if self._falls_short(goal):
+            tree = Tree(self._problem, patterns, self._score[: goal + 1])
+            yield from self._keep(tree.grow(budget, budget.work(STEPS)))
+            self._bounds[goal] = min(self._bounds[goal], tree.bound)
+
+    def _solve(self, goal: int, budget: Budget) -> Iterator[Allocation]:
+        if self._falls_short(goal) and not budget.spent:
+            model = LoadingModel(self._problem)
+            model.hold(self._score[:goal])
+            model.require(model.goals[goal] <= self._bounds[goal])
+            found, bound = model.best(goal, budget, budget.work(NODES), self._best)
+            yield from self._keep([found] if found else [])
+            self._bounds[goal] = max(self._score[goal], min(self._bounds[goal], bound))
+
+    def _keep(self, allocations: Iterable[Allocation]) -> Iterator[Allocation]:
+        for allocation in allocations:
+            if (reached := score(self._problem, allocation)) > self._score:
+                self._best, self._score = allocation, reached
+                yield self.best
+
+
+def balanced(problem: Problem, allocation: Allocation, budget: Budget) -> Allocation:
+    """Shift work among the machines that are tooled for it, to spare the busiest."""
+    if budget.spent:
+        return allocation
+    model = LoadingModel(replace(problem, allowed=allocation.cuts))
+    model.keep_tooling(allocation)
+    found, _ = model.best(len(model.goals) - 1, budget, POLISH_NODES, allocation)
+    return replace(allocation, cuts=found.cuts) if found else allocation

@@ -1,11 +1,16 @@
-"""A planning method's answer."""
+"""An allocation, written out for the shop floor: every tool to take out, move and put in."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from fmsctl.planning.allocation import Allocation, worth
+from fmsctl.planning.budget import Budget
+from fmsctl.planning.pockets import keep_what_fits, make_room, pockets_known
+from fmsctl.planning.pooling import Group, groups_of
 from fmsctl.planning.problem import Problem
+from fmsctl.planning.search_time import calls_for, place
+from fmsctl.plant.model import Magazine, Pocketed, tools_of
 
 
 @dataclass(frozen=True)
@@ -15,18 +20,36 @@ class ProductPlan:
 
 
 @dataclass(frozen=True)
+class Move:
+    tool: str
+    from_pocket: int
+    to_pocket: int
+
+
+@dataclass(frozen=True)
 class MachinePlan:
     parts: dict[str, int]
-    tools: list[str]  # The whole magazine afterwards.
+    tools: list[str]  # The whole magazine afterwards. A tool with sisters appears once for each.
     load: list[str]
     unload: list[str]
+    moves: list[Move]
+    pockets: dict[int, str]  # The tool that starts in each. Empty if it is not known where the old ones are.
+
+    @property
+    def magazine(self) -> Magazine:
+        return tuple(map(Pocketed._make, self.pockets.items() or ((0, tool) for tool in self.tools)))
 
 
 @dataclass(frozen=True)
 class Plan:
-    status: Literal["optimal", "feasible"]  # Optimal only if the number of products is proven best.
+    status: Literal["optimal", "feasible"]  # Optimal only if the products are proven best.
+    worth: int  # The products, weighted by priority.
+    bound: int
+    tool_loads: int
+    fewest_tool_loads: int  # A bound: no plan with that worth has fewer.
     products: dict[str, ProductPlan]
     machines: dict[str, MachinePlan]
+    groups: list[Group]
 
     @property
     def planned(self) -> int:
@@ -36,54 +59,80 @@ class Plan:
     def ordered(self) -> int:
         return sum(product.ordered for product in self.products.values())
 
-    @property
-    def tool_loads(self) -> int:
-        return sum(len(machine.load) for machine in self.machines.values())
 
-
-def make_plan(
-    problem: Problem,
-    counts: Sequence[int],
-    quantities: Mapping[str, Mapping[str, int]],
-    tooled: Mapping[str, Collection[str]],
-    *,
-    proven: bool = False,
-) -> Plan:
-    """Write out a plan from the units of each demand, and each machine's quantities and tooled parts."""
+def make_plan(problem: Problem, allocation: Allocation, budget: Budget) -> Plan:
+    """The budget is for shortening search times. The rest is quick, and always done."""
     plant = problem.plant
     ordered: Counter[str] = Counter()
     planned: Counter[str] = Counter()
-    for demand, count in zip(problem.demands, counts, strict=True):
+    for demand, count in zip(problem.demands, allocation.counts, strict=True):
         ordered[demand.product] += demand.quantity
         planned[demand.product] += count
-    needed = {m: set().union(*(plant.needs[part] for part in tooled.get(m, ()))) for m in problem.minutes}
-    spare = {tool: n - sum(tool in tools for tools in needed.values()) for tool, n in problem.copies.items()}
-    uncut = problem.parts_to_cut(counts)
+    needed = {machine: problem.tools_for(cuts) for machine, cuts in allocation.cuts.items()}
+    unclaimed = {
+        tool: n - sum(tools[tool] for tools in needed.values()) for tool, n in problem.copies.items()
+    }
     machines = {}
-    for machine in plant.machines:
-        held = problem.held(machine)
-        tools = _keep_what_fits(problem, machine, needed[machine], spare) if machine in needed else held
-        # Parts that complete no product are dropped.
-        parts = Counter(quantities.get(machine, {})) & uncut
-        uncut -= parts
-        machines[machine] = MachinePlan(
-            dict(sorted(parts.items())), sorted(tools), sorted(tools - held), sorted(held - tools)
+    for n, machine in enumerate(plant.machines):
+        cuts, share = allocation.cuts.get(machine, {}), budget.share(1 / (len(plant.machines) - n))
+        # A machine that is down keeps its tools, whoever else wants them.
+        own = unclaimed if machine in problem.minutes else {}
+        machines[machine] = _machine_plan(
+            problem, machine, dict(cuts), needed.get(machine, Counter()), own, share
         )
-    products = {name: ProductPlan(ordered[name], planned[name]) for name in plant.products if name in ordered}
-    return Plan("optimal" if proven else "feasible", products, machines)
+    cut = {part for machine in machines.values() for part in machine.parts}
+    reached = sum(worth(problem, allocation.counts))
+    bound = (
+        sum(d.priority * d.quantity for d in problem.demands)
+        if allocation.bound is None
+        else allocation.bound
+    )
+    return Plan(
+        "optimal" if reached == bound else "feasible",
+        reached,
+        bound,
+        sum(len(machine.load) for machine in machines.values()),
+        allocation.fewest_loads,
+        {name: ProductPlan(ordered[name], planned[name]) for name in plant.products if name in ordered},
+        machines,
+        groups_of({m: cut.intersection(plant.tooled_parts(machines[m].tools)) for m in problem.minutes}),
+    )
 
 
-def _keep_what_fits(
-    problem: Problem, machine: str, needed: set[str], spare: dict[str, int]
-) -> frozenset[str]:
+def _machine_plan(
+    problem: Problem,
+    machine: str,
+    cuts: dict[str, int],
+    needed: Counter[str],
+    unclaimed: dict[str, int],
+    budget: Budget,
+) -> MachinePlan:
     """A tool leaves only to make room, or because another machine needs that copy."""
-    plant = problem.plant
-    tools = set(needed)
-    room = plant.machines[machine].magazine_slots - plant.slots(tools)
-    for tool in sorted(problem.held(machine) - needed, key=lambda tool: (plant.slots([tool]), tool)):
-        if plant.slots([tool]) <= room and spare.get(tool, 1) > 0:
-            tools.add(tool)
-            room -= plant.slots([tool])
-            if tool in spare:
-                spare[tool] -= 1
-    return frozenset(tools)
+    plant, held = problem.plant, problem.held[machine]
+    size, before = plant.machines[machine].magazine_slots, (problem.magazines or {}).get(machine, ())
+    wanted, in_use, spare = needed.copy(), [], []
+    for placed in before:
+        wanted[placed.tool] -= 1
+        if wanted[placed.tool] >= 0:
+            in_use.append(placed)
+        elif unclaimed.get(placed.tool, 1) > 0:
+            spare.append(placed)
+            if placed.tool in unclaimed:
+                unclaimed[placed.tool] -= 1
+    new, moves, pockets = sorted((needed - held).elements()), [], {}
+    if pockets_known(plant, size, before):
+        room = make_room(plant, size, in_use, spare, new)
+        loose = place(
+            plant, size, room, new + [tool for _, tool in room.moved], calls_for(plant, cuts), budget
+        )
+        pockets = dict(sorted(room.staying + loose))
+        for pocket, tool in room.moved:
+            loose.remove(target := next(placed for placed in loose if placed.tool == tool))
+            moves.append(Move(tool, pocket, target.pocket))
+        after = Counter(pockets.values())
+    else:
+        after = needed + tools_of(keep_what_fits(plant, size - plant.slots(needed.elements()), spare))
+    parts = {part: units for part, units in sorted(cuts.items()) if units}
+    return MachinePlan(
+        parts, sorted(after.elements()), new, sorted((held - after).elements()), moves, pockets
+    )

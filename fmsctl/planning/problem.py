@@ -1,13 +1,17 @@
 """The question put to a planning method."""
 
-from collections import Counter
+import math
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
-from fmsctl.plant.model import Plant
+from fmsctl.plant.model import Magazine, Plant, tools_of
 from fmsctl.plant.orders import Order
+
+TOLERANCE = 1e-6  # For rounding in sums of minutes, and of tool lives.
+TODAY = 1  # The rank of the day's own orders. Overdue ones have 0.
 
 
 @dataclass(frozen=True)
@@ -18,14 +22,40 @@ class Demand:
     rank: int = 0  # Nothing of a higher rank is made at the cost of a lower.
 
 
+@dataclass(frozen=True)
+class ToolClass:
+    """Tools that exactly the same parts use, and so are loaded together or not at all."""
+
+    parts: tuple[str, ...]
+    tools: frozenset[str]
+
+
+def tool_classes(plant: Plant, parts: Iterable[str]) -> list[ToolClass]:
+    users = defaultdict(list)
+    for part in parts:
+        for tool in plant.needs[part]:
+            users[tool].append(part)
+    classes = defaultdict(set)
+    for tool, sharing in users.items():
+        classes[tuple(sharing)].add(tool)
+    return [ToolClass(sharing, frozenset(tools)) for sharing, tools in sorted(classes.items())]
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     plant: Plant
     demands: tuple[Demand, ...]
     stock: Mapping[str, int]
     minutes: Mapping[str, float]  # Cutting time on offer. A machine that is down is left out.
-    magazines: Mapping[str, frozenset[str]] | None = None  # What is loaded now, if that is known.
+    magazines: Mapping[str, Magazine] | None = None  # What is loaded now, if that is known.
     tool_change_minutes: float = 0  # Taken from a machine's time for each tool that goes in or out.
+    lot: int = 1  # Each part is cut in multiples of this: the paper's batch size b.
+    allowed: Mapping[str, Collection[str]] | None = None  # The parts that each machine may cut.
+    may_load: bool = True  # If not, the magazines stay as they are.
+
+    @cached_property
+    def ranks(self) -> list[int]:
+        return sorted({demand.rank for demand in self.demands})
 
     @cached_property
     def required(self) -> Counter[str]:
@@ -35,20 +65,71 @@ class Problem:
     def parts_to_cut(self, counts: Iterable[int]) -> Counter[str]:
         """The parts to cut for so many units of each demand."""
         products = zip((demand.product for demand in self.demands), counts, strict=True)
-        return self.plant.parts_for(products) - Counter(self.stock)
+        short = self.plant.parts_for(products) - Counter(self.stock)
+        return Counter({part: -(-count // self.lot) * self.lot for part, count in short.items()})
 
-    def held(self, machine: str) -> frozenset[str]:
-        return (self.magazines or {}).get(machine, frozenset())
+    @cached_property
+    def held(self) -> Mapping[str, Counter[str]]:
+        """How many of each tool each machine holds now."""
+        magazines = self.magazines or {}
+        return {m: tools_of(magazines.get(m, ())) for m in self.plant.machines}
 
     @cached_property
     def copies(self) -> Mapping[str, int]:
-        """For each scarce tool, how many working machines can hold it. A stopped one keeps its own."""
-        stopped = [self.held(machine) for machine in self.plant.machines if machine not in self.minutes]
+        """For each scarce tool, how many the working machines can hold. A stopped one keeps its own."""
+        stopped = [tools for machine, tools in self.held.items() if machine not in self.minutes]
         return {
-            name: max(0, tool.copies - sum(name in tools for tools in stopped))
+            name: max(0, tool.copies - sum(tools[name] for tools in stopped))
             for name, tool in self.plant.tools.items()
             if tool.copies is not None
         }
+
+    @cached_property
+    def wear(self) -> Mapping[str, Mapping[str, float]]:
+        """For each tool that may need sisters, the share of its life that one of each part takes."""
+        shares: dict[str, Counter[str]] = defaultdict(Counter)
+        for use in self.plant.tool_uses:
+            life = self.plant.tools[use.tool].life_minutes
+            if life and use.cutting_minutes and use.part in self.required:
+                shares[use.tool][use.part] += use.cutting_minutes / life  # type: ignore[assignment]
+        return {tool: by for tool, by in shares.items() if lives(by, self.required) > 1}
+
+    def tools_for(self, cuts: Mapping[str, int]) -> Counter[str]:
+        """What a magazine must hold for these quantities, sisters included."""
+        tools = Counter(dict.fromkeys(sorted({tool for part in cuts for tool in self.plant.needs[part]}), 1))
+        for tool in self.wear.keys() & tools.keys():
+            tools[tool] = lives(self.wear[tool], cuts)
+        return tools
+
+    @cached_property
+    def eligible(self) -> Mapping[str, list[str]]:
+        """The parts that each working machine could cut at least one of."""
+        plant, exhausted = self.plant, {tool for tool, copies in self.copies.items() if not copies}
+        slots = {p: plant.slots(plant.needs[p]) for p in self.required if not plant.needs[p] & exhausted}
+        return {
+            machine: [
+                part
+                for part, taken in slots.items()
+                if (self.allowed is None or part in self.allowed.get(machine, ()))
+                and (self.may_load or plant.needs[part] <= self.held[machine].keys())
+                and taken <= plant.machines[machine].magazine_slots
+                and self.most(part, machine)
+            ]
+            for machine in self.minutes
+        }
+
+    def most(self, part: str, machine: str) -> int:
+        return min(
+            self.required[part], int((self.minutes[machine] + TOLERANCE) / self.plant.parts[part].minutes)
+        )
+
+    def free_slots(self, machine: str) -> int:
+        return self.plant.machines[machine].magazine_slots - self.plant.slots(self.held[machine].elements())
+
+
+def lives(wear: Mapping[str, float], cuts: Mapping[str, int]) -> int:
+    """How many of a tool these quantities use up. Each is taken to be fresh at the start."""
+    return max(1, math.ceil(sum(share * cuts.get(part, 0) for part, share in wear.items()) - TOLERANCE))
 
 
 def demands_for(plant: Plant, orders: Iterable[Order], day: date) -> tuple[Demand, ...]:

@@ -1,10 +1,11 @@
-"""Reads CSV tables and TOML files. Nothing else opens a user's file."""
+"""Reads CSV tables and TOML files, and writes whole files."""
 
 import csv
 import io
 import tomllib
 from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from datetime import date, datetime
 from difflib import get_close_matches
 from pathlib import Path
@@ -69,6 +70,18 @@ def read_table(path: Path, model: type[AnyRow]) -> Iterator[tuple[str, AnyRow]]:
         if any(cells[len(columns) :]):
             raise InputError(f"{where}: there are more values than columns. Quote a value that has a comma.")
         yield where, validated(model, {c: v for c, v in zip(columns, cells, strict=False) if v}, where)
+
+
+def write_whole(file: Path, text: str) -> None:
+    """Whoever waits for the file never sees it half written."""
+    partial = file.parent / f".{file.name}.partial"
+    try:
+        partial.write_text(text, encoding="utf-8")
+        partial.replace(file)
+    except OSError as error:
+        with suppress(OSError):
+            partial.unlink()
+        raise InputError(f"{file}: cannot be written: {error.strerror}.") from None
 
 
 def _read_text(path: Path) -> str:

@@ -9,7 +9,18 @@ from pydantic import Field, NonNegativeInt, PositiveInt
 from fmsctl.plant.calendar import Calendar
 from fmsctl.plant.errors import InputError, unknown, validated
 from fmsctl.plant.files import AnyRow, Row, Section, read_table, read_toml
-from fmsctl.plant.model import Castings, Machine, Minutes, Part, Planning, Plant, Tool, ToolUse
+from fmsctl.plant.model import (
+    Castings,
+    Machine,
+    Magazine,
+    Minutes,
+    Part,
+    Planning,
+    Plant,
+    Pocketed,
+    Tool,
+    ToolUse,
+)
 
 # A wheel holds `config/` inside the package; a checkout, beside it.
 _PACKAGE = Path(__file__).parents[1]
@@ -87,15 +98,25 @@ def read_stock(path: Path | None, plant: Plant) -> dict[str, int]:
     return dict(stock)
 
 
-def read_magazines(path: Path, plant: Plant) -> dict[str, frozenset[str]]:
-    held: dict[str, set[str]] = {machine: set() for machine in plant.machines}
+def read_magazines(path: Path, plant: Plant) -> dict[str, Magazine]:
+    """A tool that is listed twice for one machine has a sister there."""
+    held: dict[str, list[Pocketed]] = {machine: [] for machine in plant.machines}
+    owners: dict[tuple[str, int], str] = {}
     for row in _rows(path, _MagazineRow, [], machine=plant.machines, tool=plant.tools):
-        held[row.machine].add(row.tool)
-    for machine, tools in held.items():
-        used, room = plant.slots(tools), plant.machines[machine].magazine_slots
+        placed, room = Pocketed(row.pocket or 0, row.tool), plant.machines[row.machine].magazine_slots
+        held[row.machine].append(placed)
+        for pocket in plant.pockets(placed) if placed.pocket else ():
+            takes = f"{path}: {row.tool} takes pocket {pocket} of {row.machine}"
+            if pocket > room:
+                raise InputError(f"{takes}, which has only {room}.")
+            if (row.machine, pocket) in owners:
+                raise InputError(f"{takes}, and so does {owners[row.machine, pocket]}.")
+            owners[row.machine, pocket] = row.tool
+    for machine, magazine in held.items():
+        used, room = plant.slots(tool for _, tool in magazine), plant.machines[machine].magazine_slots
         if used > room:
             raise InputError(f"{path}: the tools of {machine} take {used} slots, but it has only {room}.")
-    return {machine: frozenset(tools) for machine, tools in held.items()}
+    return {machine: tuple(sorted(magazine)) for machine, magazine in held.items()}
 
 
 def _rows(path: Path, model: type[AnyRow], key: list[str], **known: Collection[str]) -> Iterator[AnyRow]:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
@@ -64,6 +65,20 @@ class ToolUse(Row):
     sequence: int | None = None
 
 
+class Pocketed(NamedTuple):
+    """A tool in a magazine. A wide one also takes the pockets after its first."""
+
+    pocket: int  # From 1; 0 if it is not known.
+    tool: str
+
+
+Magazine = tuple[Pocketed, ...]  # A tool with sisters appears once for each.
+
+
+def tools_of(magazine: Iterable[Pocketed]) -> Counter[str]:
+    return Counter(tool for _, tool in magazine)
+
+
 @dataclass(frozen=True, eq=False)
 class Plant:
     name: str
@@ -95,9 +110,20 @@ class Plant:
             tools[use.part].add(use.tool)
         return {part: frozenset(names) for part, names in tools.items()}
 
+    @cached_property
+    def sequences(self) -> Mapping[str, list[str]]:
+        """Each part's tools in the order of use: by `sequence`, or else as they are listed."""
+        tools: dict[str, list[str]] = {part: [] for part in self.parts}
+        for use in sorted(self.tool_uses, key=lambda use: (use.sequence is None, use.sequence)):
+            tools[use.part].append(use.tool)
+        return tools
+
     def slots(self, tools: Iterable[str]) -> int:
         """A tool that a magazine reports, but the plant does not list, is taken to fill one slot."""
         return sum(self.tools[tool].slots if tool in self.tools else 1 for tool in tools)
+
+    def pockets(self, placed: Pocketed) -> range:
+        return range(placed.pocket, placed.pocket + self.slots([placed.tool]))
 
     def tooled_parts(self, tools: Iterable[str]) -> list[str]:
         """The parts that a magazine with these tools can cut."""

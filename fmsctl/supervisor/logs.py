@@ -9,6 +9,7 @@ import structlog
 from fmsctl.control import events
 from fmsctl.control.state import Phase, State
 from fmsctl.devices.kinds import Action, Condition
+from fmsctl.plant.model import tools_of
 
 log = structlog.get_logger()
 
@@ -60,8 +61,8 @@ def _entry(state: State, event: events.Event) -> tuple[int, str, dict[str, Any]]
             return logging.WARNING, "link lost", {"device": device, "cause": cause}
         case events.PlanRequested(_, reason):
             return logging.INFO, "planning", {"reason": reason}
-        case events.PlanAdopted(products, _, tools, trouble):
-            loads = sum(len(set(names) - state.tools_in(machine)) for machine, names in tools.items())
+        case events.PlanAdopted(products, _, magazines, trouble):
+            loads = sum((tools_of(new) - tools_of(state.magazine(m))).total() for m, new in magazines.items())
             fields = {"products": sum(products.values()), "tool_loads": loads}
             return (logging.ERROR, trouble, fields) if trouble else (logging.INFO, "plan adopted", fields)
         case events.TaskAcknowledged(task, device):

@@ -110,7 +110,7 @@ class Supervisor:
             adopted = events.PlanAdopted(
                 {name: product.planned for name, product in plan.products.items()},
                 {name: machine.parts for name, machine in plan.machines.items()},
-                {name: machine.tools for name, machine in plan.machines.items()},
+                {name: machine.magazine for name, machine in plan.machines.items()},
                 solution.trouble,
             )
             self._record([adopted], now)

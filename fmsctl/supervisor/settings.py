@@ -16,6 +16,7 @@ from pydantic import (
 )
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
 
+from fmsctl.planning.methods import MethodName
 from fmsctl.plant.calendar import Calendar
 from fmsctl.plant.errors import InputError, explain, unknown
 from fmsctl.plant.files import Moment, Section, read_toml
@@ -68,6 +69,7 @@ class ClockSettings(Section):
 
 class SolverSettings(Section):
     time_limit_seconds: PositiveFloat = 10
+    method: MethodName = "optimal"
 
 
 class LogSettings(Section):

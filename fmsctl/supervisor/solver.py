@@ -1,19 +1,19 @@
-"""Solves in a worker process, which is killed at its deadline: HiGHS can overrun its own limit."""
+"""A plan by a deadline, whatever becomes of the solver."""
 
 import asyncio
-import pickle
-import sys
-import time
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
-from fmsctl.planning.greedy import greedy_plan
-from fmsctl.planning.plan import Plan
+from fmsctl.planning.allocation import Allocation
+from fmsctl.planning.budget import Budget
+from fmsctl.planning.methods import Method
+from fmsctl.planning.plan import Plan, make_plan
 from fmsctl.planning.problem import Problem
+from fmsctl.planning.search import search
+from fmsctl.supervisor.worker import WORKER, run_in_worker
 
-WORKER = (sys.executable, "-P", "-m", "fmsctl.supervisor.solver_worker")
-LENGTH_BYTES = 4  # Each plan that the worker sends is pickled, after its length.
+POCKET_SECONDS = 0.01  # For each machine: held back from the solver, for placing the tools.
 
 
 @dataclass(frozen=True)
@@ -25,35 +25,30 @@ class Solution:
 Solver = Callable[[Problem], Awaitable[Solution]]
 
 
-async def solve_in_worker(problem: Problem, seconds: float, command: tuple[str, ...] = WORKER) -> Solution:
-    """The best plan that the worker has sent by the deadline. There always is a plan."""
-    plans: list[Plan] = []
-    try:
-        async with asyncio.timeout(seconds):
-            trouble = await _run(command, pickle.dumps((problem, time.monotonic() + seconds)), plans)
-    except TimeoutError:
-        trouble = "" if plans else f"The solver gave no plan in {seconds:g} s"
-    except OSError as error:
-        trouble = f"The solver could not start: {error.strerror}"
-    return Solution(plans[-1] if plans else await asyncio.to_thread(greedy_plan, problem), trouble)
+async def solve_in_worker(
+    problem: Problem,
+    method: Method,
+    budget: Budget,
+    progress: Callable[[Allocation], None] = lambda _: None,
+    command: tuple[str, ...] = WORKER,
+) -> Solution:
+    """The best that the worker has sent by the deadline, or else what the search finds at once.
 
+    `progress` is told of each allocation, the plan's own last.
+    """
+    found: list[Allocation] = []
 
-async def _run(command: tuple[str, ...], request: bytes, plans: list[Plan]) -> str:
-    pipe = asyncio.subprocess.PIPE
-    # In its own session, so that Ctrl-C reaches only us.
-    worker = await asyncio.create_subprocess_exec(*command, stdin=pipe, stdout=pipe, start_new_session=True)
-    assert worker.stdin is not None
-    assert worker.stdout is not None
-    try:
-        worker.stdin.write(request)
-        worker.stdin.close()
-        with suppress(asyncio.IncompleteReadError):
-            while True:
-                length = int.from_bytes(await worker.stdout.readexactly(LENGTH_BYTES))
-                plans.append(pickle.loads(await worker.stdout.readexactly(length)))
-        status = await worker.wait()
-        return "" if plans and not status else f"The solver stopped with status {status}"
-    finally:
-        with suppress(ProcessLookupError):
-            worker.kill()
-        await worker.communicate()
+    def note(allocation: Allocation) -> None:
+        found[:] = [allocation]
+        progress(allocation)
+
+    seconds = budget.seconds - min(0.2 * budget.seconds, POCKET_SECONDS * len(problem.minutes))
+    trouble = await run_in_worker(partial(method.allocations, problem), Budget.of(seconds), note, command)
+
+    def finish() -> Solution:
+        cause = trouble or ("" if found else "The solver gave no plan in time")
+        if not found:
+            note(next(search(problem, budget, 0)))
+        return Solution(make_plan(problem, found[0], budget), cause)
+
+    return await asyncio.to_thread(finish)

@@ -11,7 +11,7 @@ from typing import Any
 
 from fmsctl.devices.kinds import Action, Condition, Reading, Result
 from fmsctl.devices.layout import devices_of, forklift_of, magazine_of
-from fmsctl.plant.model import Plant
+from fmsctl.plant.model import Magazine, Plant
 from fmsctl.plant.scenario import Scenario
 from fmsctl.twin.mechanics import FoulError, Mechanics, NotNowError, require
 from fmsctl.twin.plc import Job, Plc
@@ -21,7 +21,7 @@ from fmsctl.twin.plc import Job, Plc
 class Opening:
     """The floor before the clock runs. All pallets are empty, in the rack."""
 
-    tools: Mapping[str, list[str]]  # By machine.
+    magazines: Mapping[str, Magazine]  # By machine.
     setups: Mapping[str, str]  # By pallet.
     containers: Mapping[str, list[str]]  # By cell: the part in each bay.
 
@@ -102,9 +102,9 @@ class Floor:
             watcher(device)
 
     def _open(self, opening: Opening) -> None:
-        for machine, tools in opening.tools.items():
-            for tool in tools:
-                self._finish(self._mechanics.tool_in(self.plcs[magazine_of(machine)], tool, 0), self.now)
+        for machine, magazine in opening.magazines.items():
+            for pocket, tool in magazine:
+                self._finish(self._mechanics.tool_in(self.plcs[magazine_of(machine)], tool, pocket), self.now)
         for pallet, setup in opening.setups.items():
             self._finish(Job(0, lambda: None, {"event": "setup", "pallet": pallet, "setup": setup}), self.now)
         for cell, parts in opening.containers.items():

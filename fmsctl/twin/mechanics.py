@@ -6,7 +6,7 @@ from typing import Any
 
 from fmsctl.devices.kinds import CART, MACHINE, Action
 from fmsctl.devices.layout import RACK, forklift_of, load_station_of, magazine_of
-from fmsctl.plant.model import Plant
+from fmsctl.plant.model import Plant, Pocketed
 from fmsctl.twin.plc import Job, Plc
 
 ROUTE = (Action.LOAD, Action.CUT, Action.WASH, Action.MEASURE, Action.UNLOAD)
@@ -130,31 +130,39 @@ class Mechanics:
         return _job(self._takes.container_change, arrive, "container", cell=cell, bay=bay, part=part)
 
     def tool_in(self, magazine: Plc, tool: str, pocket: int) -> Job:
-        tools = [name for name in magazine.status["tools"] if name]
-        require(tool in self._plant.tools and tool not in tools, "no such tool, or it is in already")
-        require(self._plant.slots([*tools, tool]) <= magazine.device.table_rows, "the magazine is full")
-        in_use = sum(tool in plc.status.get("tools", ()) for plc in self._plcs.values())
+        """Pocket 0 is the first place that has room."""
+        pockets = magazine.status["tools"]
+        require(tool in self._plant.tools, "no such tool")
+        taken = {
+            p for at, name in enumerate(pockets, 1) if name for p in self._plant.pockets(Pocketed(at, name))
+        }
+        free = set(range(1, len(pockets) + 1)) - taken
+        places = [
+            first for first in sorted(free) if free.issuperset(self._plant.pockets(Pocketed(first, tool)))
+        ]
+        require(places, "the magazine is full")
+        require(not pocket or pocket in places, "its pockets are not free")
+        in_use = sum(plc.status.get("tools", ()).count(tool) for plc in self._plcs.values())
         copies = self._plant.tools[tool].copies
-        require(copies is None or in_use < copies, "every copy is in another magazine")
-        return self._change_tool(magazine, "tool_in", tool, [*tools, tool])
+        require(copies is None or in_use < copies, "every copy is in a magazine")
+        return self._change_tool(magazine, "tool_in", Pocketed(pocket or places[0], tool))
 
     def tool_out(self, magazine: Plc, tool: str, pocket: int) -> Job:
-        tools = [name for name in magazine.status["tools"] if name]
-        require(tool in tools, "that tool is not in")
-        tools.remove(tool)
-        return self._change_tool(magazine, "tool_out", tool, tools)
+        places = [
+            at for at, name in enumerate(magazine.status["tools"], 1) if name == tool and pocket in (0, at)
+        ]
+        require(tool and places, "that tool is not there")
+        return self._change_tool(magazine, "tool_out", Pocketed(places[0], tool))
 
-    def _change_tool(self, magazine: Plc, event: str, tool: str, tools: list[str]) -> Job:
+    def _change_tool(self, magazine: Plc, event: str, placed: Pocketed) -> Job:
         magazines = {self._plcs[magazine_of(machine)]: machine for machine in self._plant.machines}
         require(not self._plcs[magazines[magazine]].job, "a cycle is under way")
         require(not any(other.job for other in magazines), "the tool setter is busy")
 
         def done() -> None:
-            pockets = [cell for name in tools for cell in [name] + [""] * (self._plant.slots([name]) - 1)]
-            magazine.show(tools=(*pockets, *[""] * (magazine.device.table_rows - len(pockets))))
-            magazine.count("revision")
+            magazine.show_row(placed.pocket - 1, tools=placed.tool if event == "tool_in" else "")
 
-        return _job(self._takes.tool_change, done, event, machine=magazines[magazine], tool=tool)
+        return _job(self._takes.tool_change, done, event, machine=magazines[magazine], **placed._asdict())
 
     def _step(self, held: _Pallet, minutes: float, event: str, **fields: Any) -> Job:
         def done() -> None:

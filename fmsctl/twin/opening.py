@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from fmsctl.control.rules.setups import fixture_minutes
 from fmsctl.devices.layout import devices_of
-from fmsctl.planning.optimal import optimal_plans
+from fmsctl.planning.methods import OPTIMAL, Method
 from fmsctl.planning.plan import Plan
 from fmsctl.planning.problem import Problem, demands_for, whole_day
 from fmsctl.plant.model import Plant
@@ -13,14 +13,14 @@ from fmsctl.plant.scenario import Scenario
 from fmsctl.twin.floor import Opening
 
 
-def opening_for(plant: Plant, scenario: Scenario) -> Opening:
+def opening_for(plant: Plant, scenario: Scenario, method: Method = OPTIMAL) -> Opening:
     devices_of(plant)  # Refuse a plant that cannot run before spending time on its plan.
     day = min(scenario.days)
     orders = [order for order in scenario.orders if order.due == day]
-    *_, plan = optimal_plans(Problem(plant, demands_for(plant, orders, day), {}, whole_day(plant)))
-    tools = {name: machine.tools for name, machine in plan.machines.items()}
+    plan = method.plan(Problem(plant, demands_for(plant, orders, day), {}, whole_day(plant)))
+    magazines = {name: machine.magazine for name, machine in plan.machines.items()}
     return Opening(
-        tools, _setups(plant, plan), {cell: _containers(plant, plan, cell) for cell in plant.cells}
+        magazines, _setups(plant, plan), {cell: _containers(plant, plan, cell) for cell in plant.cells}
     )
 
 

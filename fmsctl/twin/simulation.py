@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Iterator, Sequence
 
 from fmsctl.control.events import Event
-from fmsctl.planning.optimal import optimal_plans
+from fmsctl.planning.methods import OPTIMAL, Method
 from fmsctl.planning.problem import Problem
 from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.journal import Journal
@@ -31,7 +31,8 @@ class _NoJournal:
 class Simulation:
     """Make it inside a running `VirtualTimeLoop`. The same input gives the same trace."""
 
-    def __init__(self, floor: Floor, journal: Journal | None = None) -> None:
+    def __init__(self, floor: Floor, journal: Journal | None = None, method: Method = OPTIMAL) -> None:
+        self._method = method
         loop = asyncio.get_running_loop()
         self.clock = Clock(real_seconds=loop.time(), plant_minute=floor.now, speed=SPEED, source=loop.time)
         self.live = LiveFloor(floor, self.clock)
@@ -47,13 +48,12 @@ class Simulation:
 
     async def _solve(self, problem: Problem) -> Solution:
         await asyncio.sleep(SOLVE_MINUTES * 60 / SPEED)
-        *_, plan = optimal_plans(problem)
-        return Solution(plan)
+        return Solution(self._method.plan(problem))
 
 
-def simulate(floor: Floor) -> None:
+def simulate(floor: Floor, method: Method = OPTIMAL) -> None:
     async def run() -> None:
-        await Simulation(floor).run()
+        await Simulation(floor, method=method).run()
 
     with asyncio.Runner(loop_factory=VirtualTimeLoop) as runner:
         runner.run(run())

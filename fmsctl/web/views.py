@@ -127,7 +127,8 @@ def state_view(state: State, waits: Mapping[str, Wait], now: float) -> StateView
 
 def _wording(state: State, command: Command) -> str:
     pallet = state.pallets.get(command.text("pallet"))
-    return WORDING[command.action].format(old_setup=pallet and pallet.setup, **command.arguments)
+    text = WORDING[command.action].format(old_setup=pallet and pallet.setup, **command.arguments)
+    return f"{text}, pocket {pocket}" if (pocket := command.arguments.get("pocket")) else text
 
 
 def _device(state: State, device: Device) -> DeviceView:
@@ -147,7 +148,7 @@ def _device(state: State, device: Device) -> DeviceView:
 
 
 def _machine(board: Board, name: str, wait: Wait | None) -> MachineView:
-    plant, tools = board.plant, board.state.tools_in(name)
+    plant, tools = board.plant, [tool for _, tool in board.state.magazine(name)]
     part = plant.parts.get(board.commands[name].text("part")) if name in board.commands else None
     return MachineView(
         wait=wait,

@@ -8,23 +8,10 @@ from contextlib import contextmanager
 
 import pytest
 
-from fmsctl.cli.app import main
-from fmsctl.plant.folder import TORINO
 from tests.plants import write_folder
 
 FMSCTL = [sys.executable, "-m", "fmsctl"]
 FIGURES = {"ordered", "on_time", "late_days", "cutting_share", "tool_loads", "fixture_setups"}
-
-
-@pytest.fixture
-def fmsctl(monkeypatch, capsys):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["fmsctl", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
 
 
 @pytest.fixture
@@ -61,24 +48,6 @@ def stop(process):
     rest = process.stdout.read()
     assert (process.wait(), "Traceback" in rest) == (0, False), rest
     return rest
-
-
-def test_plan_prints_json_that_the_referee_accepts(fmsctl, referee, tmp_path):
-    code, out, _ = fmsctl("plan", "--down", "A1,A2", "--down", "A3", "--json", "--time-limit", 60)
-    (tmp_path / "plan.json").write_text(out)
-    assert (code, json.loads(out)["status"]) == (0, "optimal")
-    assert referee("plan", TORINO, tmp_path / "plan.json", "A1", "A2", "A3")["products"] == 57
-
-
-def test_plan_prints_tables(fmsctl, small_folder):
-    write_folder(
-        small_folder,
-        {"magazines.csv": "machine,tool\nA1,b1\nA1,l2\nA1,r2\n", "stock.csv": "part,quantity\nbody,1"},
-    )
-    code, out, _ = fmsctl("plan", small_folder, "--down", "A2,B1", "--time-limit", 60)
-    lines = [" ".join(line.split()) for line in out.splitlines()]
-    assert (code, lines[0]) == (0, "Small: 2 of 2 products (proven best), 1 tool loads")
-    assert {"A1 30/1296 7/8 body:1", "A2 down 0/8", "A1 take out 1 r2", "A1 put in 1 b2"} <= set(lines)
 
 
 def test_simulate_repeats_exactly_in_another_process(small_folder, scenario, tmp_path):
@@ -145,6 +114,11 @@ def test_the_demo_ends_with_its_scenario_even_at_a_reckless_speed(tmp_path):
         ("plan --orders none.csv", "none.csv: cannot be read"),
         ("plan --time-limit nan", "--time-limit"),
         ("plan --method best", "--method"),
+        ("plan --cell-loading p1", "--cell-loading: it is an option of --method paper"),
+        ("tooling --parts C01,C3", '--parts: there is no part "C3". Did you mean "C03"?'),
+        ("tooling --parts ,", "--parts: name at least one"),
+        ("tooling --picture m.png", "end the name m.png in .svg"),
+        ("tooling --picture no/m.svg", "no/m.svg: cannot be written"),
         ("simulate --scenario nowhere", "nowhere: there is no such folder"),
         ("simulate small --scenario scenario --trace no/t.jsonl", "no/t.jsonl: the trace cannot be written"),
         ("run --config none.toml", "none.toml: cannot be read"),

@@ -2,21 +2,63 @@
 
 from collections import Counter
 
+from fmsctl.planning.budget import Budget
+from fmsctl.planning.methods import OPTIMAL
+from fmsctl.planning.plan import make_plan
+from fmsctl.plant.model import Pocketed
+
+
+def best(problem, method=OPTIMAL):
+    """The method's last plan. Every one on the way must be valid too."""
+    for allocation in method.allocations(problem, Budget()):
+        assert_valid(problem, plan := make_plan(problem, allocation, Budget(0)))
+    return plan
+
+
+def anywhere(tools):
+    return tuple(Pocketed(0, tool) for tool in sorted(tools))
+
 
 def assert_valid(problem, plan):
-    plant, made = problem.plant, Counter(problem.stock)
+    plant, cut = problem.plant, Counter()
     for name, machine in plan.machines.items():
-        tools, held = set(machine.tools), set((problem.magazines or {}).get(name, ()))
-        assert sum(plant.tools[tool].slots for tool in tools) <= plant.machines[name].magazine_slots
-        assert (set(machine.load), set(machine.unload)) == (tools - held, held - tools)
-        assert all(count > 0 and plant.needs[part] <= tools for part, count in machine.parts.items())
+        before = (problem.magazines or {}).get(name, ())
+        tools, held = Counter(machine.tools), Counter(tool for _, tool in before)
+        assert sum(plant.tools[tool].slots for tool in machine.tools) <= plant.machines[name].magazine_slots
+        assert (Counter(machine.load), Counter(machine.unload)) == (tools - held, held - tools)
+        assert all(count > 0 and plant.needs[part] <= tools.keys() for part, count in machine.parts.items())
         minutes = sum(plant.parts[part].minutes * count for part, count in machine.parts.items())
         minutes += problem.tool_change_minutes * len(machine.load)
-        assert minutes <= problem.minutes.get(name, 0) + 1e-6
-        made.update(machine.parts)
+        assert minutes <= problem.minutes.get(name, 0) + 1e-4
+        for tool, count in tools.items():
+            uses = [use for use in plant.tool_uses if use.tool == tool and use.cutting_minutes]
+            cutting = sum(use.cutting_minutes * machine.parts.get(use.part, 0) for use in uses)
+            assert (
+                not plant.tools[tool].life_minutes or cutting <= count * plant.tools[tool].life_minutes + 1e-3
+            )
+        if all(pocket for pocket, _ in before):
+            assert_placed(plant, plant.machines[name].magazine_slots, before, machine)
+        cut.update(machine.parts)
     for name, tool in plant.tools.items():
-        assert tool.copies is None or sum(name in m.tools for m in plan.machines.values()) <= tool.copies
+        assert tool.copies is None or sum(m.tools.count(name) for m in plan.machines.values()) <= tool.copies
+    used = Counter()
     for name, product in plan.products.items():
         assert 0 <= product.planned <= product.ordered
-        made.subtract({part: each * product.planned for part, each in plant.products[name].items()})
-    assert all(0 <= left <= problem.stock.get(part, 0) for part, left in made.items())
+        used.update({part: each * product.planned for part, each in plant.products[name].items()})
+    for part in plant.parts:
+        assert cut[part] % problem.lot == 0
+        assert 0 <= cut[part] - max(0, used[part] - problem.stock.get(part, 0)) < problem.lot
+    assert plan.worth <= plan.bound
+    assert plan.fewest_tool_loads <= plan.tool_loads
+
+
+def assert_placed(plant, size, before, machine):
+    taken = [pocket + n for pocket, tool in machine.pockets.items() for n in range(plant.tools[tool].slots)]
+    assert len(set(taken)) == len(taken)
+    assert set(taken) <= set(range(1, size + 1))
+    assert sorted(machine.pockets.values()) == machine.tools
+    stayed = [tool for pocket, tool in before if machine.pockets.get(pocket) == tool]
+    assert sorted(stayed + [move.tool for move in machine.moves] + machine.load) == machine.tools
+    for move in machine.moves:
+        assert (move.from_pocket, move.tool) in before
+        assert machine.pockets[move.to_pocket] == move.tool

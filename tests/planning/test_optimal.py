@@ -1,43 +1,41 @@
-import random
+from dataclasses import replace
 from datetime import date
 
 import pytest
 
-from fmsctl.planning.model import tool_classes
-from fmsctl.planning.optimal import optimal_plans
-from fmsctl.planning.problem import Demand, Problem, demands_for, whole_day
-from fmsctl.plant.folder import TORINO
-from fmsctl.plant.orders import Order, read_orders
-from tests.planning.checks import assert_valid
-from tests.plants import MONDAY, TOOLS, random_plant
-
-
-def best(problem):
-    plans = list(optimal_plans(problem))
-    for plan in plans:
-        assert_valid(problem, plan)
-    return plans[-1]
-
-
-def torino_day(torino, down=()):
-    demands = demands_for(torino, read_orders(TORINO / "orders.csv", torino), MONDAY)
-    return Problem(torino, demands, {}, whole_day(torino, down))
+from fmsctl.planning.budget import Budget
+from fmsctl.planning.limits import binding_limits
+from fmsctl.planning.methods import OPTIMAL, Method
+from fmsctl.planning.outages import Outage, outages
+from fmsctl.planning.plan import make_plan
+from fmsctl.planning.problem import Demand, Problem, demands_for, tool_classes, whole_day
+from fmsctl.plant.folder import read_plant
+from fmsctl.plant.orders import Order
+from tests.planning.checks import anywhere, assert_valid, best
+from tests.planning.generated import large_plant, torino_day
+from tests.plants import MONDAY, SMALL, TOOLS, write_folder
 
 
 @pytest.mark.parametrize(("down", "gearboxes"), [("", 88), ("A1", 84), ("A1 A2", 72), ("A1 A2 A3", 57)])
 def test_torino_reaches_its_known_optima(torino, down, gearboxes):
-    problem = torino_day(torino, down.split())
-    plan = next(plan for plan in optimal_plans(problem) if plan.status == "optimal")
-    assert_valid(problem, plan)
-    assert plan.planned == gearboxes
+    plan = best(torino_day(torino, down.split()))
+    assert (plan.planned, plan.bound, plan.status) == (gearboxes, gearboxes, "optimal")
+
+
+@pytest.mark.parametrize(("down", "gearboxes", "bound"), [("A1", 75, 84), ("A1 A2", 42, 72)])
+def test_fixed_cells_lose_more_and_do_not_claim_to_be_best(torino, down, gearboxes, bound):
+    plan = best(torino_day(torino, down.split()), Method("fixed"))
+    assert (plan.planned, plan.bound, plan.status) == (gearboxes, bound, "feasible")
+    for name, machine in plan.machines.items():
+        assert {torino.parts[part].home_cell for part in machine.parts} <= {torino.machines[name].cell}
 
 
 def test_torinos_tools_merge_into_thirty_classes(torino):
-    assert len(tool_classes(torino_day(torino))) == 30
+    assert len(tool_classes(torino, torino.parts)) == 30
 
 
 def test_products_come_before_tool_loads_and_tool_loads_before_pooling(small):
-    magazines = dict.fromkeys(small.machines, frozenset(TOOLS["lid"]))
+    magazines = dict.fromkeys(small.machines, anywhere(TOOLS["lid"]))
     loads = [
         best(Problem(small, (Demand("body", n),), {}, whole_day(small), magazines)).tool_loads
         for n in (43, 44)
@@ -85,13 +83,62 @@ def test_with_every_machine_down_the_plan_is_what_stock_covers(small):
     assert (plan.planned, plan.status) == (2, "optimal")
 
 
-@pytest.mark.parametrize("seed", range(25))
-def test_every_plan_for_a_random_plant_is_valid(tmp_path, seed):
-    plant, draw = random_plant(tmp_path, seed), random.Random(seed)
-    demands = tuple(
-        Demand(name, draw.randint(0, 9), draw.randint(1, 3), draw.randint(0, 1)) for name in plant.products
+def test_whole_containers_round_each_batch_up_and_take_their_time(small):
+    plan = best(Problem(small, (Demand("body", 5),), {}, {"A1": 240}, lot=4))
+    assert (plan.planned, plan.machines["A1"].parts) == (5, {"body": 8})
+    assert best(Problem(small, (Demand("body", 5),), {}, {"A1": 239}, lot=4)).planned == 4
+
+
+def wearing(folder, copies=""):
+    """Each body takes 10 of the 100 minutes that a b1 lasts."""
+    tools = (
+        SMALL["tools.csv"].replace("slots", "slots,life_minutes,copies").replace("b1,1", f"b1,1,100,{copies}")
     )
-    first = best(Problem(plant, demands, {"p0": 1}, whole_day(plant)))
-    magazines = {name: frozenset(machine.tools) for name, machine in first.machines.items()}
-    second = best(Problem(plant, demands, {}, whole_day(plant, ["M0"]), magazines, tool_change_minutes=2))
-    assert first.status == second.status == "optimal"
+    uses = SMALL["part_tools.csv"].replace("tool\n", "tool,cutting_minutes\n").replace("b1", "b1,10")
+    return read_plant(write_folder(folder, {"tools.csv": tools, "part_tools.csv": uses}))
+
+
+@pytest.mark.parametrize(
+    ("ordered", "copies", "planned", "sisters"),
+    [(10, "", 10, 1), (21, "", 21, 3), (99, "", 50, 5), (99, 2, 20, 2)],
+)
+def test_sisters_follow_from_tool_life_and_take_slots_and_copies(
+    small_folder, ordered, copies, planned, sisters
+):
+    plan = best(Problem(wearing(small_folder, copies), (Demand("body", ordered),), {}, {"A1": 3000}))
+    assert (plan.planned, plan.machines["A1"].tools.count("b1"), plan.status) == (planned, sisters, "optimal")
+
+
+def limits_of(problem, method=OPTIMAL):
+    *_, allocation = method.allocations(problem, Budget())
+    return {limit.limit: limit.text for limit in binding_limits(problem, allocation, Budget())}
+
+
+def test_what_binds_is_named(small, small_folder, torino):
+    every_part = tuple(Demand(part, 2) for part in small.parts)
+    assert limits_of(Problem(small, every_part, {}, whole_day(small))) == {}
+    assert limits_of(torino_day(torino, ["A1"])) == {
+        "time": "the orders take 6,919 minutes, and the machines have 6,480"
+    }
+    assert limits_of(Problem(small, every_part, {}, {"A1": 1296})).keys() == {"slots"}
+    assert limits_of(Problem(small, (Demand("body", 3),), {}, {"A1": 50, "A2": 50})).keys() == {"time"}
+    assert limits_of(Problem(wearing(small_folder, 2), (Demand("body", 30),), {}, whole_day(small))) == {
+        "copies": "more copies of b1 would make more"
+    }
+    assert limits_of(
+        replace(torino_day(torino), minutes=dict.fromkeys(torino.machines, 1160)), Method("fixed")
+    ).keys() == {"method"}
+
+
+def test_the_n_minus_1_report_gives_each_loss_with_and_without_retooling(small):
+    magazines = {"A1": anywhere(TOOLS["body"]), "A2": anywhere(TOOLS["lid"]), "B1": anywhere(TOOLS["lid"])}
+    problem = Problem(small, (Demand("body", 9), Demand("lid", 70)), {}, whole_day(small), magazines)
+    *_, allocation = OPTIMAL.allocations(problem, Budget())
+    *_, report = outages(problem, allocation, make_plan(problem, allocation, Budget()), Budget())
+    assert report == [Outage("A1", 9, 0, 2, True), Outage("A2", 6, 0, 2, True), Outage("B1", 6, 0, 2, True)]
+
+
+def test_a_plant_too_large_for_the_exact_model_is_planned_near_its_bound(torino):
+    plan = OPTIMAL.plan(problem := large_plant(torino, seed=5, times=3))
+    assert_valid(problem, plan)
+    assert 0.98 * plan.bound <= plan.planned < plan.ordered

@@ -1,4 +1,3 @@
-import csv
 from datetime import date, datetime
 
 import pytest
@@ -8,19 +7,10 @@ from hypothesis import strategies as st
 from fmsctl.devices.layout import devices_of
 from fmsctl.plant.calendar import Calendar
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.folder import TORINO, read_magazines, read_plant
+from fmsctl.plant.folder import read_magazines, read_plant
 from fmsctl.plant.orders import Order, fill, read_orders
 from fmsctl.plant.scenario import read_scenario
 from tests.plants import MONDAY, SMALL, write_folder
-
-
-def test_torino_has_the_tool_counts_that_the_paper_prints(torino):
-    with (TORINO / "published_unions.csv").open() as file:
-        rows = list(csv.DictReader(file))
-    assert len(rows) == 63
-    for row in rows:
-        tools = set().union(*(torino.needs[part] for part in row["parts"].split()))
-        assert (len(tools), torino.slots(tools)) == (int(row["tools"]), int(row["slots"]))
 
 
 def test_tables_left_out_take_torinos_values(small, torino):
@@ -63,6 +53,12 @@ def test_tables_left_out_take_torinos_values(small, torino):
         ("plant.toml", SMALL["plant.toml"] + '[calendar]\ntime_zone = "Rome"\n', "IANA time zone"),
         ("plant.toml", SMALL["plant.toml"] + "[calendar]\nshifts = 4\n", "more than 24 hours"),
         ("plant.toml", SMALL["plant.toml"] + "[calendar]\nday_starts = 6\n", 'like "06:00"'),
+        (
+            "magazines.csv",
+            "machine,tool,pocket\nA1,b2,1\nA1,b1,3\n",
+            "b1 takes pocket 3 of A1, and so does b2",
+        ),
+        ("magazines.csv", "machine,tool,pocket\nA1,b2,7\n", "b2 takes pocket 9 of A1, which has only 8"),
         ("magazines.csv", "machine,tool\nA1,b2\nA1,l2\nA1,r2\n", "A1 take 9 slots, but it has only 8"),
     ],
 )

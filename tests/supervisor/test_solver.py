@@ -3,6 +3,8 @@ import sys
 
 import pytest
 
+from fmsctl.planning.budget import Budget
+from fmsctl.planning.methods import OPTIMAL
 from fmsctl.planning.problem import Demand, Problem, whole_day
 from fmsctl.supervisor.solver import solve_in_worker
 
@@ -13,7 +15,7 @@ def problem(small):
 
 
 async def test_the_worker_proves_its_plan(problem):
-    solution = await solve_in_worker(problem, 60)
+    solution = await solve_in_worker(problem, OPTIMAL, Budget.of(60))
     assert (solution.plan.planned, solution.plan.status, solution.trouble) == (
         3 * (1296 // 30),
         "optimal",
@@ -23,8 +25,10 @@ async def test_the_worker_proves_its_plan(problem):
 
 async def test_a_worker_that_hangs_is_killed_at_its_deadline(problem, tmp_path):
     pid = tmp_path / "pid"
-    solution = await solve_in_worker(problem, 0.5, ("sh", "-c", f"echo $$ > {pid}; exec sleep 600"))
-    assert solution.trouble == "The solver gave no plan in 0.5 s"
+    solution = await solve_in_worker(
+        problem, OPTIMAL, Budget.of(0.5), command=("sh", "-c", f"echo $$ > {pid}; exec sleep 600")
+    )
+    assert solution.trouble == "The solver gave no plan in time"
     assert solution.plan.planned > 0
     with pytest.raises(ProcessLookupError):
         os.kill(int(pid.read_text()), 0)
@@ -38,6 +42,6 @@ async def test_a_worker_that_hangs_is_killed_at_its_deadline(problem, tmp_path):
     ],
 )
 async def test_a_simpler_plan_stands_in_for_a_worker_that_fails(problem, command, trouble):
-    solution = await solve_in_worker(problem, 60, command)
+    solution = await solve_in_worker(problem, OPTIMAL, Budget.of(60), command=command)
     assert trouble in solution.trouble
     assert solution.plan.planned > 0

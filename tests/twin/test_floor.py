@@ -16,8 +16,8 @@ def cut(machine):
     return machine, Action.CUT, {"pallet": "F1-1", "part": "body", "program": "body"}
 
 
-def tool_in(machine, tool):
-    return f"magazine-{machine}", Action.TOOL_IN, {"tool": tool}
+def tool_in(machine, tool, pocket=0):
+    return f"magazine-{machine}", Action.TOOL_IN, {"tool": tool, "pocket": pocket}
 
 
 def send(floor, device, action, arguments):
@@ -64,6 +64,7 @@ def floor(small):
             "a cycle is under way",
         ),
         ([], [], tool_in("A1", "r1"), "the magazine is full"),
+        ([tool_in("A2", "r2")], [], tool_in("A2", "r1", pocket=3), "its pockets are not free"),
         ([], [tool_in("A2", "r1")], tool_in("B1", "r1"), "the tool setter is busy"),
     ],
 )

@@ -49,7 +49,7 @@ def remaining_problem(state: State, now: float) -> Problem:
         demands_for(plant, work.orders, premises.day),
         dict(+work.secured),
         {machine: max(0, minutes - board.minutes_to_finish(machine)) for machine in premises.machines},
-        {machine: state.tools_in(machine) for machine in plant.machines},
+        {machine: state.magazine(machine) for machine in plant.machines},
         plant.minutes.tool_change,
     )
 

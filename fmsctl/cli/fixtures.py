@@ -1,0 +1,92 @@
+"""`fmsctl fixtures`: throughput against the number of fixtures."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from fmsctl.cli.inputs import first_day
+from fmsctl.cli.tables import show, table
+from fmsctl.planning.fixtures import Counts, FixtureStudy
+from fmsctl.plant.errors import InputError
+from fmsctl.plant.folder import TORINO, read_plant
+from fmsctl.plant.orders import read_orders
+from fmsctl.supervisor.logs import configure_logs
+from fmsctl.twin.trials import parts_a_day
+
+BEYOND = 2  # A curve goes on for so many fixtures past the numbers that matter.
+
+
+def run_fixtures(folder: Path | None, orders_file: Path | None, *, simulate: bool, as_json: bool) -> None:
+    configure_logs("error")
+    folder = folder or TORINO
+    plant, orders_file = read_plant(folder), orders_file or folder / "orders.csv"
+    every_order = read_orders(orders_file, plant)
+    day = first_day(plant, every_order)
+    orders = [order for order in every_order if (order.due or day) <= day]
+    parts = +plant.parts_for((order.product, order.quantity) for order in orders)
+    if not parts:
+        raise InputError(f"{orders_file}: nothing is ordered for {day}, so there is no demand to meet.")
+    if bare := [part for part in parts if not plant.parts[part].fixture]:
+        raise InputError(f'{folder / "parts.csv"}: the part "{bare[0]}" has no fixture. Fill in that column.')
+    study = FixtureStudy(plant, parts)
+    fewest = study.fewest()
+    # A type of which the plant has none yet is taken at its fewest.
+    owned = {kind: plant.fixtures.get(kind) or (fewest or {}).get(kind, 1) for kind in study.types}
+
+    def case(counts: Counts) -> dict[str, Any]:
+        made, met = study.parts_a_day(counts), study.demand_met(counts)
+        record = {"fixtures": counts, "parts_a_day": {kind: round(n, 1) for kind, n in made.items()}}
+        return record | {"demand_met": round(met, 3)}
+
+    cases = {name: case(counts) for name, counts in (("plant", owned), ("fewest", fewest)) if counts}
+    for record in cases.values() if simulate else ():
+        spare = {part.fixture: 1 for part in plant.parts.values() if part.fixture}
+        pace = parts_a_day(plant, spare | record["fixtures"], orders, day)
+        record["simulated_demand_met"] = round(pace / parts.total(), 3)
+    curves = {
+        kind: [
+            study.parts_a_day(owned | {kind: n + 1})[kind]
+            for n in range(max(count, (fewest or owned)[kind]) + BEYOND)
+        ]
+        for kind, count in owned.items()
+    }
+    if as_json:
+        value = {"needed": study.needed, "utilisation": study.utilisation, "fewest": None, **cases}
+        print(
+            json.dumps(
+                value | {"curves": {kind: [round(n, 1) for n in curve] for kind, curve in curves.items()}}
+            )
+        )
+    else:
+        _print(plant.name, study, cases, curves)
+
+
+def _print(
+    name: str, study: FixtureStudy, cases: dict[str, dict[str, Any]], curves: dict[str, list[float]]
+) -> None:
+    busiest = max(study.utilisation, key=study.utilisation.__getitem__)
+    load = f"{study.needed.total()} parts a day keep the {busiest} {study.utilisation[busiest]:.0%} busy"
+    lines = [f"{name}: {load}."]
+    if "fewest" not in cases:
+        lines.append("No number of fixtures meets that demand.")
+    for label, case in cases.items():
+        floor = case.get("simulated_demand_met")
+        lines.append(
+            f"{'The plant has' if label == 'plant' else 'The fewest that meet demand are'} "
+            f"{sum(case['fixtures'].values())} fixtures. They make {case['demand_met']:.0%} of demand"
+            + ("." if floor is None else f", and {floor:.0%} on the simulated floor.")
+        )
+    plant, fewest = cases["plant"], cases.get("fewest", {}).get("fixtures", {})
+    counts = [
+        (kind, study.needed[kind], plant["fixtures"][kind], plant["parts_a_day"][kind], fewest.get(kind, ""))
+        for kind in study.types
+    ]
+    points = [
+        (kind, "  ".join(f"{n}:{made:.0f}" for n, made in enumerate(curve, 1)))
+        for kind, curve in curves.items()
+    ]
+    show(
+        *lines,
+        table(["Type", "Parts needed>", "Fixtures>", "Parts a day>", "Fewest>"], counts),
+        table(["Type", "Fixtures:parts a day, with the other types as they are"], points),
+    )

@@ -1,0 +1,61 @@
+"""What several commands read from their flags."""
+
+import sys
+from collections.abc import Collection
+from datetime import date
+from pathlib import Path
+
+from fmsctl.planning.methods import Method, MethodName
+from fmsctl.planning.paper.chain import CellLoading, MachineLoading
+from fmsctl.planning.problem import Problem, demands_for, whole_day
+from fmsctl.plant.errors import InputError, unknown
+from fmsctl.plant.folder import TORINO, optional_table, read_magazines, read_plant, read_stock
+from fmsctl.plant.model import Plant
+from fmsctl.plant.orders import Order, read_orders
+from fmsctl.supervisor.clock import Clock
+
+
+def names_in(lists: list[str], flag: str, what: str, known: Collection[str]) -> list[str]:
+    """From a flag that may be repeated, and may hold several names with commas between them."""
+    names = list(dict.fromkeys(name.strip() for text in lists for name in text.split(",") if name.strip()))
+    for name in names:
+        if name not in known:
+            raise InputError(f"{flag}: {unknown(what, name, known)}")
+    return names
+
+
+def method_of(name: MethodName, cells: CellLoading | None, machines: MachineLoading | None) -> Method:
+    if name != "paper" and (cells or machines):
+        raise InputError(
+            f"--{'cell' if cells else 'machine'}-loading: it is an option of --method paper. Add that."
+        )
+    return Method(name, cells or Method.cell_loading, machines or Method.machine_loading)
+
+
+def first_day(plant: Plant, orders: Collection[Order]) -> date:
+    """Today, or else the first day on which anything is due."""
+    today = plant.calendar.day_at(Clock().now())
+    return max(today, min((order.due or today for order in orders), default=today))
+
+
+def read_problem(
+    folder: Path | None,
+    orders_file: Path | None,
+    stock_file: Path | None,
+    magazines_file: Path | None,
+    down_lists: list[str],
+    day: date | None,
+) -> Problem:
+    folder = folder or TORINO
+    plant = read_plant(folder)
+    down = names_in(down_lists, "--down", "machine", plant.machines)
+    orders = read_orders(orders_file or folder / "orders.csv", plant)
+    day = day or first_day(plant, orders)
+    demands = demands_for(plant, orders, day)
+    if later := sum(order.quantity for order in orders) - sum(demand.quantity for demand in demands):
+        print(f"Planning {day}. {later} products are due too far ahead to be built yet.", file=sys.stderr)
+    stock = read_stock(stock_file or optional_table(folder, "stock.csv"), plant)
+    magazines_file = magazines_file or optional_table(folder, "magazines.csv")
+    magazines = read_magazines(magazines_file, plant) if magazines_file else None
+    lot = plant.castings.container_size if plant.castings.whole_containers else 1
+    return Problem(plant, demands, stock, whole_day(plant, down), magazines, lot=lot)

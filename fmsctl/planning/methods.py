@@ -1,0 +1,56 @@
+"""The planning methods, by name."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from fmsctl.planning.allocation import Allocation, worth
+from fmsctl.planning.bound import rank_bound
+from fmsctl.planning.budget import Budget
+from fmsctl.planning.optimal import optimal
+from fmsctl.planning.paper.chain import CellLoading, MachineLoading, paper
+from fmsctl.planning.plan import Plan, make_plan
+from fmsctl.planning.problem import Problem
+
+MethodName = Literal["optimal", "paper", "fixed"]
+
+
+@dataclass(frozen=True)
+class Method:
+    name: MethodName = "optimal"
+    cell_loading: CellLoading = "p2"  # These two are for `paper`.
+    machine_loading: MachineLoading = "milp"
+
+    def allocations(self, problem: Problem, budget: Budget) -> Iterator[Allocation]:
+        """Ever better ones. Each is valid, so the caller may stop at any of them."""
+        if self.name == "optimal":
+            yield from optimal(problem, budget)
+            return
+        share = budget.share(0.9)
+        if self.name == "paper":
+            found = paper(problem, share, self.cell_loading, self.machine_loading)
+        else:
+            found = optimal(replace(problem, allowed=_home_cells(problem)), share)
+        # Their own bounds hold only within their own rules.
+        for allocation in found:
+            yield replace(allocation, bound=None, fewest_loads=0)
+        reached = worth(problem, allocation.counts)
+        bound = sum(rank_bound(problem, reached[:rank], budget) for rank in range(len(reached)))
+        yield replace(allocation, bound=bound, fewest_loads=0)
+
+    def plan(self, problem: Problem) -> Plan:
+        """In this process, and bounded by work, so that the same problem always gives the same plan."""
+        *_, allocation = self.allocations(problem, Budget())
+        return make_plan(problem, allocation, Budget())
+
+
+OPTIMAL = Method()
+
+
+def _home_cells(problem: Problem) -> dict[str, list[str]]:
+    """Table I: each part stays in its home cell. One that has none may go anywhere."""
+    parts = problem.plant.parts
+    return {
+        name: [part for part in parts if parts[part].home_cell in ("", machine.cell)]
+        for name, machine in problem.plant.machines.items()
+    }

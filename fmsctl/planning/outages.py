@@ -1,0 +1,43 @@
+"""The N-1 report: what each machine's stopping would cost, once a plan's tools are in."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+
+from fmsctl.planning.allocation import Allocation, score, worth
+from fmsctl.planning.budget import Budget
+from fmsctl.planning.optimal import Optimiser
+from fmsctl.planning.plan import Plan
+from fmsctl.planning.problem import Problem
+
+
+@dataclass(frozen=True)
+class Outage:
+    machine: str
+    lost_as_tooled: int  # Products, if it stops for the whole day and no tool is changed.
+    lost_after_retooling: int
+    tool_loads: int  # That the re-tooling takes.
+    proven: bool  # If not, the losses may be smaller.
+
+
+def outages(problem: Problem, allocation: Allocation, plan: Plan, budget: Budget) -> Iterator[list[Outage]]:
+    """The report so far, after each machine."""
+    magazines = {name: machine.magazine for name, machine in plan.machines.items()}
+    report: list[Outage] = []
+    for n, machine in enumerate(problem.minutes):
+        share = budget.share(0.9 / (len(problem.minutes) - n))
+        minutes = {other: minutes for other, minutes in problem.minutes.items() if other != machine}
+        stopped = replace(problem, minutes=minutes, magazines=magazines)
+        as_tooled = _solve(replace(stopped, may_load=False), allocation, share.share(0.4))
+        retooled = _solve(stopped, as_tooled, share)
+        proven = all(found.bound == sum(worth(problem, found.counts)) for found in (as_tooled, retooled))
+        lost = [plan.planned - sum(found.counts) for found in (as_tooled, retooled)]
+        report = [*report, Outage(machine, lost[0], lost[1], -score(stopped, retooled)[-2], proven)]
+        yield report
+
+
+def _solve(problem: Problem, start: Allocation, budget: Budget) -> Allocation:
+    optimiser = Optimiser(problem, budget, start)
+    deque(chain(optimiser.products(budget.share(0.7)), optimiser.tool_loads(budget)), maxlen=0)
+    return optimiser.best
