@@ -37,21 +37,16 @@ class Tree:
         # The best bound first, and among equals the newest, so that it dives.
         self._nodes: list[tuple[float, int, Limits]] = [(-math.inf, 0, {})]
         self._age = count(1)
-        self._unsettled: list[
-            tuple[float, Integers]
-        ] = []  # Toolings that HiGHS gave up on, and their bounds.
-        self._leaves = self._finds = 0
+        self._unsettled: list[tuple[float, Integers]] = []  # Toolings that HiGHS gave up on.
+        self._leaves, self._found = 0, False
+        self._diving = True  # Straight down, whatever the bounds, for a first answer to prune by.
         classes = tool_classes(problem.plant, problem.required)
         self._classes = np.array([set_of(problem, shared.parts) for shared in classes])
         self._class_sizes = np.array([len(shared.tools) for shared in classes])
+        machines = problem.plant.machines
         self._kinds = [
-            (
-                problem.minutes[m],
-                problem.plant.machines[m].magazine_slots,
-                problem.held[m],
-                problem.eligible[m],
-            )
-            for m in problem.minutes
+            (minutes, machines[m].magazine_slots, problem.held[m], problem.eligible[m])
+            for m, minutes in problem.minutes.items()
         ]
 
     @property
@@ -62,21 +57,23 @@ class Tree:
     def _open_bound(self) -> float:
         return -self._nodes[0][0] if self._nodes else -math.inf
 
+    def beat(self, value: int) -> None:
+        """Take note of an answer, which may have been found by other means."""
+        if value > self._best:
+            self._best, self._found, self._diving = value, True, False
+
     def grow(self, budget: Budget, steps: int | None) -> Iterator[Allocation]:
         """Ever better allocations. With no limit on `steps`, it goes on to a proof if there is time."""
         yield from self._branch(budget, steps)
-        for _ in range(0 if steps else len(self._unsettled)):
+        for _ in range(0 if steps or budget.spent else len(self._unsettled)):
             bound, tooling = self._unsettled.pop(0)
             if bound > self._best:
                 yield from self._settle(tooling, bound, budget, None)
 
     def _branch(self, budget: Budget, steps: int | None) -> Iterator[Allocation]:
         for step in count():
-            if (
-                self._open_bound <= self._best
-                or budget.spent
-                or (steps and step + LEAF_STEPS * self._leaves > steps)
-            ):
+            worked_enough = steps and step + LEAF_STEPS * self._leaves > steps
+            if self._open_bound <= self._best or budget.spent or worked_enough:
                 return
             inherited, limits = self._open_bound, self._nodes[0][2]
             for key, row in self._rows.items():
@@ -87,8 +84,9 @@ class Tree:
                 return
             heapq.heappop(self._nodes)
             if (bound := round_down(value)) <= self._best:
+                self._diving = False
                 continue
-            if limits and not self._finds:  # Dive straight on, until there is a good answer to prune by.
+            if limits and self._diving:
                 bound = inherited
             children = [limits]
             if not again and bound >= self._open_bound:
@@ -151,7 +149,7 @@ class Tree:
         variants. So from the second on, each machine also gets the parts that it nearly has the tools for.
         """
         problem, tooling = self._problem, picked.copy()
-        near: float = NEAR if self._finds else NEAR + self._leaves - 1
+        near: float = NEAR if self._found else NEAR + self._leaves - 1
         if len(self._kept) == len(problem.ranks):  # The goal is few tool loads.
             near = min(near, bound - self._best - 1)
         needs = [problem.plant.needs[part] for part in problem.required]
@@ -177,7 +175,7 @@ class Tree:
         model.require(model.goals[goal] <= ceiling)  # So that HiGHS stops as soon as it gets there.
         found, bound = model.best(goal, budget, nodes)
         if found:
-            self._best, self._finds = score(problem, found)[goal], self._finds + 1
+            self.beat(score(problem, found)[goal])
         if min(bound, ceiling) > self._best:
             self._unsettled.append((min(bound, ceiling), tooling))
         if found:

@@ -77,7 +77,7 @@ class Program:
         # PuLP hands HiGHS the goal negated, and without its constant.
         return Outcome(found, goal.constant - info.mip_dual_bound if stopped_cleanly else math.inf)
 
-    def maximise_in_turn(self, goals: Sequence[Expression], budget: Budget, nodes: int) -> bool:
+    def maximise_in_turn(self, goals: Sequence[Expression], budget: Budget, nodes: int | None) -> bool:
         """Each at no cost to those before it. Returns whether the variables hold a solution."""
         start = None
         for n, goal in enumerate(goals):

@@ -24,8 +24,12 @@ class Mix(Program):
             ranks[demand.rank].append(demand.priority * made)
             for part, each in problem.plant.products[demand.product].items():
                 uses[part].append(each * made)
+        short = {part: lpSum(uses[part]) - problem.stock.get(part, 0) for part in self.batches}
         for part, batch in self.batches.items():
-            self.require(lpSum(uses[part]) <= batch + problem.stock.get(part, 0))
+            self.require(short[part] <= batch)
+        # Implied by the machines' own rows. But as one knapsack, it rules out most mixes at once.
+        work = lpSum(problem.plant.parts[part].minutes * units for part, units in short.items())
+        self.require(work <= sum(problem.minutes.values()) + TOLERANCE)
         self.goals: list[Expression] = [lpSum(ranks[rank]) for rank in problem.ranks]
 
     def hold(self, floors: Sequence[float]) -> None:

@@ -16,8 +16,9 @@ from fmsctl.planning.search import search
 
 MOST_PAIRS = 300  # Of a part and a machine. Beyond that, the full model gets nowhere in seconds.
 FIRST_ROUNDS = 30  # Of the search, ahead of the patterns.
+PRODUCT_STEPS, LOAD_STEPS = 40, 100  # Of the patterns, ahead of the full model.
 # The work for each goal, when there is no deadline.
-ROUNDS, STEPS, NODES = 1500, 100, 200
+ROUNDS, NODES = 1500, 200
 # For pooling and balance, always: a good answer soon is worth more than a proof.
 POLISH_STEPS, POLISH_NODES = 60, 30
 
@@ -78,11 +79,7 @@ class Optimiser:
             return
         if patterns := patterns_of(problem, count_loads=goal >= self._ranks):
             yield from self._search(goal, budget, FIRST_ROUNDS if goal < self._ranks else 0)
-            # Patterns know nothing of sisters and lots, so there the full model gets half of the time.
-            yield from self._branch(
-                goal, budget.share(0.5 if problem.wear or problem.lot > 1 else 1), patterns
-            )
-            yield from self._solve(goal, budget) if budget.timed else ()
+            yield from self._take_turns(goal, budget, patterns)
         elif sum(map(len, problem.eligible.values())) <= MOST_PAIRS:
             yield from self._search(goal, budget.share(0.4), ROUNDS * (8 if budget.timed else 1))
             yield from self._solve(goal, budget.share(0.5))
@@ -96,10 +93,24 @@ class Optimiser:
             enough = [*self._score[:goal], int(self._bounds[goal])]
             yield from self._keep(search(self._problem, budget, rounds, self._best, enough))
 
-    def _branch(self, goal: int, budget: Budget, patterns: Patterns) -> Iterator[Allocation]:
+    def _take_turns(self, goal: int, budget: Budget, patterns: Patterns) -> Iterator[Allocation]:
+        """The patterns settle most cases in a few steps. The full model is slower, but knows the integers."""
+        if not self._falls_short(goal):
+            return
+        tree = Tree(self._problem, patterns, self._score[: goal + 1])
+        products = goal < self._ranks
+        yield from self._branch(goal, budget.share(0.2), tree, PRODUCT_STEPS if products else LOAD_STEPS)
+        if budget.timed or products:
+            # The patterns leave out sisters and lots, so with those the full model gets most of the time.
+            blind = self._problem.wear or self._problem.lot > 1
+            yield from self._solve(goal, budget.share(0.6 if blind or products else 0.35))
+        if budget.timed:
+            yield from self._branch(goal, budget, tree, None)
+
+    def _branch(self, goal: int, budget: Budget, tree: Tree, steps: int | None) -> Iterator[Allocation]:
         if self._falls_short(goal):
-            tree = Tree(self._problem, patterns, self._score[: goal + 1])
-            yield from self._keep(tree.grow(budget, budget.work(STEPS)))
+            tree.beat(self._score[goal])
+            yield from self._keep(tree.grow(budget, steps))
             self._bounds[goal] = min(self._bounds[goal], tree.bound)
 
     def _solve(self, goal: int, budget: Budget) -> Iterator[Allocation]:
