@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 
 from fmsctl.planning.allocation import POOLING_WORTH, Allocation, score, worth
 from fmsctl.planning.bound import rank_bound
@@ -12,6 +13,7 @@ from fmsctl.planning.model import LoadingModel
 from fmsctl.planning.patterns import Patterns, patterns_of
 from fmsctl.planning.pooling import pooled
 from fmsctl.planning.problem import Problem
+from fmsctl.planning.relaxation import narrowed
 from fmsctl.planning.search import search
 
 MOST_PAIRS = 300  # Of a part and a machine. Beyond that, the full model gets nowhere in seconds.
@@ -56,7 +58,12 @@ class Optimiser:
             yield from self._improve(rank, share)
 
     def tool_loads(self, budget: Budget) -> Iterator[Allocation]:
-        return self._improve(self._ranks, budget)
+        if self._falls_short(self._ranks):
+            # With the products settled, many parts may be out of the question.
+            inner = Optimiser(narrowed(self._problem, self._best.counts), budget, self._best)
+            yield from self._keep(chain([inner.best], inner._improve(self._ranks, budget)))
+            self._bounds[self._ranks] = inner._bounds[self._ranks]
+            yield self.best
 
     def pooling(self, budget: Budget) -> Iterator[Allocation]:
         problem = self._problem

@@ -7,11 +7,12 @@ makes the bound exact. There is a row for each set, so rows are added only as th
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fmsctl.planning.allocation import POOLING_WORTH, pooling_weight
+from fmsctl.planning.allocation import POOLING_WORTH, pooling_weight, worth
 from fmsctl.planning.patterns import Patterns, set_of
 from fmsctl.planning.problem import Problem, tool_classes
 from fmsctl.planning.simplex import Floats, Simplex
@@ -89,6 +90,16 @@ class Relaxation:
         return self._fewest[parts]
 
 
+def narrowed(problem: Problem, counts: Sequence[int]) -> Problem:
+    """With each demand cut down to the most that it can have in a mix that is as good as this one."""
+    lp, _ = _mix(problem, worth(problem, counts), [])
+    demands = []
+    for n, demand in enumerate(problem.demands):
+        lp.aim(lp.vector([1], len(problem.required) + n))
+        demands.append(replace(demand, quantity=int(max(counts[n], lp.maximum() + 10 * EPSILON))))
+    return replace(problem, demands=tuple(demands))
+
+
 def _mix(problem: Problem, floors: Sequence[int], more: list[float]) -> tuple[Simplex, list[Floats]]:
     """Columns for each part's minutes of work, each demand's units, and `more`. Also each rank's worth."""
     plant, demands, parts = problem.plant, problem.demands, problem.required
@@ -97,7 +108,7 @@ def _mix(problem: Problem, floors: Sequence[int], more: list[float]) -> tuple[Si
     for n, part in enumerate(parts):
         uses = lp.vector([plant.products[demand.product].get(part, 0) for demand in demands], len(parts))
         lp.add(uses - lp.vector([1 / plant.parts[part].minutes], n), most=problem.stock.get(part, 0))
-    lp.add(lp.vector(np.ones(len(parts))), most=sum(problem.minutes.values()))
+    lp.add(lp.vector(np.ones(len(parts))), most=sum(problem.minutes.values()) + EPSILON)
     goals = [
         lp.vector([d.priority * (d.rank == rank) for d in demands], len(parts)) for rank in problem.ranks
     ]

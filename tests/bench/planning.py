@@ -71,9 +71,8 @@ def unseen(torino):
         if plan.status != "optimal" or plan.tool_loads > plan.fewest_tool_loads:
             gap = f"{plan.tool_loads} loads, bound {plan.fewest_tool_loads}"
             print(f"  {seed}: {plan.planned} products, bound {plan.bound}; {gap}")
-    print(
-        f"  Proven in 100 cases: products {products}, loads {loads}. Median {statistics.median(seconds):.2f} s"
-    )
+    median = statistics.median(seconds)
+    print(f"  Proven in 100 cases: products {products}, loads {loads}. Median {median:.2f} s")
 
 
 def command(folder, seconds):
@@ -84,10 +83,8 @@ def command(folder, seconds):
         plan = json.load(process.stdout)
         _, process.returncode, usage = os.wait4(process.pid, 0)
     cost = f"{time.perf_counter() - start:.1f} s and {usage.ru_maxrss // 1024} MB"
-    gap = 1 - plan["worth"] / plan["bound"]
-    print(
-        f"  {folder.name}, limit {seconds} s: {plan['worth']}, bound {plan['bound']} ({gap:.1%} gap), in {cost}"
-    )
+    result = f"{plan['worth']}, bound {plan['bound']} ({1 - plan['worth'] / plan['bound']:.1%} gap)"
+    print(f"  {folder.name}, limit {seconds} s: {result}, in {cost}")
 
 
 def job_shop(_):
@@ -116,6 +113,7 @@ def large(torino):
 
 
 if __name__ == "__main__":
-    for section in (job_shop, large, replan, unseen):  # A child inherits our size, so those come first.
+    # A child process inherits our size, so those that measure memory come first.
+    for section in (job_shop, large, replan, unseen):
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             section(read_plant(TORINO))
