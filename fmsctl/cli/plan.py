@@ -46,7 +46,7 @@ def run_plan(problem: Problem, method: Method, deadline: float, *, n_minus_1: bo
             solution.plan,
             [solution.trouble and f"{solution.trouble}, so this is a simpler plan."],
         )
-        limits = binding_limits(problem, found[0], Budget.of(LIMITS_SECONDS))
+        limits = binding_limits(problem, found[0], budget.overtime(LIMITS_SECONDS))
         if n_minus_1:
             trouble = asyncio.run(
                 run_in_worker(partial(outages, problem, found[0], plan), budget, note_outages)

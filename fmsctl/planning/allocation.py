@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fmsctl.planning.problem import Problem
 
@@ -16,6 +16,10 @@ class Allocation:
     cuts: Mapping[str, Mapping[str, int]]  # By machine and part. With 0, it is only tooled for the part.
     bound: int | None = None  # No plan has more worth: see `docs/planning.md`.
     fewest_loads: int = 0  # No plan with these products has fewer tool loads.
+
+    def without_pooling(self) -> "Allocation":
+        """Each machine is tooled only for what it cuts."""
+        return replace(self, cuts={machine: +Counter(cuts) for machine, cuts in self.cuts.items()})
 
 
 def score(problem: Problem, allocation: Allocation) -> list[int]:

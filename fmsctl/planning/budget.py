@@ -31,6 +31,10 @@ class Budget:
         """A part of what is left."""
         return Budget.of(self.seconds * fraction)
 
+    def overtime(self, seconds: float) -> "Budget":
+        """So many seconds from now, but ending no more than that after the deadline."""
+        return Budget(min(time.monotonic(), self.deadline) + seconds)
+
     def work(self, steps: int) -> int | None:
         """The limit for a step that should go on for as long as there is time."""
         return None if self.timed else steps

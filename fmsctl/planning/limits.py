@@ -38,12 +38,12 @@ def binding_limits(problem: Problem, allocation: Allocation, budget: Budget) -> 
         )
     reached = worth(problem, allocation.counts)
     proven = allocation.bound == sum(reached)
-    # With no proof, a gain counts only if it is clearly more than the search gains by itself.
-    luck = (
-        0
-        if proven
-        else min(allocation.bound or math.inf, (1 + MARGIN) * sum(worth(problem, best(problem).counts)) + 1)
-    )
+    luck = 0.0
+    if not proven:  # Then a gain counts only if it is clearly more than the search gains by itself.
+        unaided = worth(problem, best(problem).counts)
+        luck = min(allocation.bound or math.inf, (1 + MARGIN) * sum(unaided) + 1)
+        if unaided > reached:
+            limits.append(Limit("method", "a better plan exists within the same limits"))
 
     def gains_by(**lifted: Problem) -> dict[str, Allocation]:
         found = {name: best(other) for name, other in lifted.items()}

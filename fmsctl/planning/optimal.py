@@ -1,6 +1,5 @@
 """The default method: the most complete products, then few tool loads, then pooling, then balance."""
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
@@ -31,16 +30,19 @@ def optimal(problem: Problem, budget: Budget) -> Iterator[Allocation]:
     yield optimiser.best
     yield from optimiser.products(budget.share(0.95 if problem.magazines is None else 0.7))
     yield from optimiser.tool_loads(budget.share(0.95))
-    yield from optimiser.pooling(budget.share(0.5))
-    yield from optimiser.balance(budget)
+    # From here on the mix is settled, so that no machine is tooled for a part that is not made.
+    best, problem = optimiser.best, problem.with_quantities(optimiser.best.counts)
+    for found in _more_pooled(problem, best, budget.share(0.5)):
+        yield (best := replace(best, cuts=found.cuts))
+    yield balanced(problem, best, budget)
 
 
 class Optimiser:
-    """Takes the goals in turn. None gives up anything of those before it."""
+    """Takes each rank's products in turn, and then the tool loads. None costs those before it anything."""
 
     def __init__(self, problem: Problem, budget: Budget, start: Allocation | None = None) -> None:
         self._problem, self._ranks = problem, len(problem.ranks)
-        self._bounds: list[float] = [*worth(problem, [d.quantity for d in problem.demands]), 0, math.inf]
+        self._bounds: list[float] = [*worth(problem, [d.quantity for d in problem.demands]), 0]
         self._best = next(search(problem, budget, 0, start))
         self._score = score(problem, self._best)
 
@@ -60,21 +62,10 @@ class Optimiser:
     def tool_loads(self, budget: Budget) -> Iterator[Allocation]:
         if self._falls_short(self._ranks):
             # With the products settled, many parts may be out of the question.
-            inner = Optimiser(narrowed(self._problem, self._best.counts), budget, self._best)
+            inner = Optimiser(narrowed(self._problem, self._score[: self._ranks]), budget, self._best)
             yield from self._keep(chain([inner.best], inner._improve(self._ranks, budget)))
             self._bounds[self._ranks] = inner._bounds[self._ranks]
             yield self.best
-
-    def pooling(self, budget: Budget) -> Iterator[Allocation]:
-        problem = self._problem
-        yield from self._keep(
-            [pooled(problem, self._best, len(POOLING_WORTH), load=problem.magazines is None)]
-        )
-        if patterns := patterns_of(problem, count_loads=problem.magazines is not None):
-            yield from self._keep(Tree(problem, patterns, self._score).grow(budget, POLISH_STEPS))
-
-    def balance(self, budget: Budget) -> Iterator[Allocation]:
-        yield balanced(self._problem, self.best, budget)
 
     def _falls_short(self, goal: int) -> bool:
         return self._score[goal] < self._bounds[goal]
@@ -104,15 +95,27 @@ class Optimiser:
         """The patterns settle most cases in a few steps. The full model is slower, but knows the integers."""
         if not self._falls_short(goal):
             return
-        tree = Tree(self._problem, patterns, self._score[: goal + 1])
-        products = goal < self._ranks
-        yield from self._branch(goal, budget.share(0.2), tree, PRODUCT_STEPS if products else LOAD_STEPS)
+        problem, tree = self._problem, Tree(self._problem, patterns, self._score[: goal + 1])
+        if products := goal < self._ranks:
+            yield from self._aim_at_bound(goal, budget.share(0.2))
+        else:
+            yield from self._branch(goal, budget.share(0.2), tree, LOAD_STEPS)
         if budget.timed or products:
             # The patterns leave out sisters and lots, so with those the full model gets most of the time.
-            blind = self._problem.wear or self._problem.lot > 1
-            yield from self._solve(goal, budget.share(0.6 if blind or products else 0.35))
+            yield from self._solve(
+                goal, budget.share(0.6 if products or problem.wear or problem.lot > 1 else 0.35)
+            )
         if budget.timed:
             yield from self._branch(goal, budget, tree, None)
+
+    def _aim_at_bound(self, rank: int, budget: Budget) -> Iterator[Allocation]:
+        """The quick bound can usually be reached, and to ask for no less leaves few mixes to try."""
+        kept, target = self._score[:rank], int(self._bounds[rank])
+        problem = narrowed(self._problem, [*kept, target])
+        if patterns := patterns_of(problem, count_loads=False):
+            tree = Tree(problem, patterns, [*kept, target - 1])
+            yield from self._keep(tree.grow(budget, PRODUCT_STEPS))
+            self._bounds[rank] = min(target, tree.bound)
 
     def _branch(self, goal: int, budget: Budget, tree: Tree, steps: int | None) -> Iterator[Allocation]:
         if self._falls_short(goal):
@@ -134,6 +137,14 @@ class Optimiser:
             if (reached := score(self._problem, allocation)) > self._score:
                 self._best, self._score = allocation, reached
                 yield self.best
+
+
+def _more_pooled(problem: Problem, allocation: Allocation, budget: Budget) -> Iterator[Allocation]:
+    """Greedily, and then by the patterns. Where the magazines are known, at no more tool loads."""
+    known = problem.magazines is not None
+    yield (allocation := pooled(problem, allocation.without_pooling(), len(POOLING_WORTH), load=not known))
+    if patterns := patterns_of(problem, count_loads=known):
+        yield from Tree(problem, patterns, score(problem, allocation)).grow(budget, POLISH_STEPS)
 
 
 def balanced(problem: Problem, allocation: Allocation, budget: Budget) -> Allocation:

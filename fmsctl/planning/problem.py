@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
@@ -52,6 +52,10 @@ class Problem:
     lot: int = 1  # Each part is cut in multiples of this: the paper's batch size b.
     allowed: Mapping[str, Collection[str]] | None = None  # The parts that each machine may cut.
     may_load: bool = True  # If not, the magazines stay as they are.
+
+    def with_quantities(self, counts: Iterable[int]) -> "Problem":
+        demands = (replace(demand, quantity=n) for demand, n in zip(self.demands, counts, strict=True))
+        return replace(self, demands=tuple(demands))
 
     @cached_property
     def ranks(self) -> list[int]:

@@ -7,12 +7,11 @@ makes the bound exact. There is a row for each set, so rows are added only as th
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fmsctl.planning.allocation import POOLING_WORTH, pooling_weight, worth
+from fmsctl.planning.allocation import POOLING_WORTH, pooling_weight
 from fmsctl.planning.patterns import Patterns, set_of
 from fmsctl.planning.problem import Problem, tool_classes
 from fmsctl.planning.simplex import Floats, Simplex
@@ -90,14 +89,14 @@ class Relaxation:
         return self._fewest[parts]
 
 
-def narrowed(problem: Problem, counts: Sequence[int]) -> Problem:
-    """With each demand cut down to the most that it can have in a mix that is as good as this one."""
-    lp, _ = _mix(problem, worth(problem, counts), [])
-    demands = []
-    for n, demand in enumerate(problem.demands):
-        lp.aim(lp.vector([1], len(problem.required) + n))
-        demands.append(replace(demand, quantity=int(max(counts[n], lp.maximum() + 10 * EPSILON))))
-    return replace(problem, demands=tuple(demands))
+def narrowed(problem: Problem, floors: Sequence[int]) -> Problem:
+    """With each demand cut down to the most that it can have in a mix that reaches the floors."""
+    lp, _ = _mix(problem, floors, [])
+    most = []
+    for demand in range(len(problem.demands)):
+        lp.aim(lp.vector([1], len(problem.required) + demand))
+        most.append(int(max(0, lp.maximum() + 10 * EPSILON)))
+    return problem.with_quantities(most)
 
 
 def _mix(problem: Problem, floors: Sequence[int], more: list[float]) -> tuple[Simplex, list[Floats]]:

@@ -5,7 +5,6 @@ It needs no solver. It gives the exact methods their start, and stands in for th
 
 import math
 import random
-from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import count
 from operator import mul
@@ -36,9 +35,7 @@ def search(
     It ends early once it has `enough`: the worth of each rank, and then, if given, the tool loads negated.
     """
     enough = list(enough or worth(problem, [demand.quantity for demand in problem.demands]))
-    if start:  # Tools that are there only for pooling would be in the way.
-        start = Allocation(start.counts, {m: +Counter(cuts) for m, cuts in start.cuts.items()})
-    draft = Draft(problem, start)
+    draft = Draft(problem, start and start.without_pooling())
     shaker = _Shaker(draft)
     shaker.settle(draft, range(len(draft.parts)))
     shaker.recreate(draft, range(len(problem.demands)))

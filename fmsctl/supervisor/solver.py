@@ -14,6 +14,7 @@ from fmsctl.planning.search import search
 from fmsctl.supervisor.worker import WORKER, run_in_worker
 
 POCKET_SECONDS = 0.01  # For each machine: held back from the solver, for placing the tools.
+STAND_IN_SECONDS = 0.25  # For the search, if the solver has given nothing.
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ async def solve_in_worker(
     progress: Callable[[Allocation], None] = lambda _: None,
     command: tuple[str, ...] = WORKER,
 ) -> Solution:
-    """The best that the worker has sent by the deadline, or else what the search finds at once.
+    """The best that the worker has sent by the deadline, or else what the search finds in a moment.
 
     `progress` is told of each allocation, the plan's own last.
     """
@@ -48,7 +49,8 @@ async def solve_in_worker(
     def finish() -> Solution:
         cause = trouble or ("" if found else "The solver gave no plan in time")
         if not found:
-            note(next(search(problem, budget, 0)))
+            *_, allocation = search(problem, budget.overtime(STAND_IN_SECONDS), None)
+            note(allocation)
         return Solution(make_plan(problem, found[0], budget), cause)
 
     return await asyncio.to_thread(finish)

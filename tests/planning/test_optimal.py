@@ -142,3 +142,7 @@ def test_a_plant_too_large_for_the_exact_model_is_planned_near_its_bound(torino)
     plan = OPTIMAL.plan(problem := large_plant(torino, seed=5, times=3))
     assert_valid(problem, plan)
     assert 0.98 * plan.bound <= plan.planned < plan.ordered
+
+
+def test_no_machine_is_tooled_for_a_part_that_is_not_made(torino):
+    assert best(torino_day(torino, ["A1", "A2", "A3"]), Method("fixed")).tool_loads == 0

@@ -28,6 +28,7 @@ def paper(
     optimiser = Optimiser(tooled, budget)
     yield optimiser.best
     yield from optimiser.products(budget.share(0.8))
+    tooled = tooled.with_quantities(optimiser.best.counts)
     allocation = pooled(tooled, optimiser.best, len(problem.minutes), load=True)
     yield allocation
     yield balanced(tooled, allocation, budget)
