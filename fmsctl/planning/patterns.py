@@ -13,7 +13,7 @@ from fmsctl.planning.problem import TOLERANCE, Problem, tool_classes
 from fmsctl.planning.simplex import Floats, Integers
 
 MOST_PARTS = 15
-MOST_PATTERNS = 40_000
+MOST_PATTERNS = 25_000
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,7 @@ def test_plan_with_no_time_at_all_still_gives_a_plan_and_says_so(fmsctl):
 def test_plan_reports_what_binds_and_each_machines_outage(fmsctl, small_folder):
     write_folder(small_folder, {"orders.csv": "product,quantity\nbody,130\n"})
     plan = answer(fmsctl, "plan", small_folder, "--n-minus-1", "--method", "paper", "--time-limit", 100)
-    assert [limit["limit"] for limit in plan["limits"]] == ["time"]
+    assert [limit["limit"] for limit in plan["limits"]] == ["time", "method"]  # It keeps to one cell.
     assert [(o["machine"], o["lost_as_tooled"], o["lost_after_retooling"]) for o in plan["n_minus_1"]] == [
         ("A1", 43, 0),
         ("A2", 43, 0),
