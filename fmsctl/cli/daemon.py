@@ -9,7 +9,7 @@ from typing import Any
 
 from fmsctl.planning.budget import Budget
 from fmsctl.planning.methods import Method
-from fmsctl.planning.problem import Problem
+from fmsctl.planning.rolling.horizon import Horizon, Schedule
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.folder import optional_table, read_plant, read_stock
 from fmsctl.plant.orders import read_orders
@@ -18,7 +18,7 @@ from fmsctl.supervisor.journal import open_journal
 from fmsctl.supervisor.logs import configure_logs, log
 from fmsctl.supervisor.loop import Supervisor
 from fmsctl.supervisor.settings import Settings, read_settings
-from fmsctl.supervisor.solver import Solution, solve_in_worker
+from fmsctl.supervisor.solver import Solution, schedule_in_worker
 from fmsctl.supervisor.tasks import run_together
 from fmsctl.web.server import address_of, listen, serve
 
@@ -42,9 +42,9 @@ async def supervise(settings: Settings, file: Path, listener: socket.socket | No
     clock = settings.clock.clock(plant.calendar)
     links = make_links(settings.links, file, plant, clock)
 
-    async def solver(problem: Problem) -> Solution:
+    async def solver(horizon: Horizon) -> Solution[Schedule]:
         budget = Budget.of(settings.solver.time_limit_seconds)
-        return await solve_in_worker(problem, Method(settings.solver.method), budget)
+        return await schedule_in_worker(horizon, Method(settings.solver.method), budget)
 
     state_dir = file.parent / settings.state_dir
     with (

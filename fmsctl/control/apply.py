@@ -1,12 +1,14 @@
 """How each event changes the state."""
 
 from collections import Counter
+from dataclasses import replace
 from typing import assert_never
 
-from fmsctl.control import events
+from fmsctl.control import events, magazines
+from fmsctl.control.requirements import requirements_of
 from fmsctl.control.state import Command, DeviceState, Loading, Phase, State, Step
 from fmsctl.devices.kinds import Action
-from fmsctl.plant.model import tools_of
+from fmsctl.devices.layout import magazine_of
 
 # A pallet's life: what it needs next, once each action is done.
 ROUTE = {
@@ -17,12 +19,14 @@ ROUTE = {
     Action.UNLOAD: Step.LOAD,
     Action.SCRAP: Step.LOAD,
 }
+# A device that fails again within this time of its repair is not planned on until it has run for as long.
+STEADY_MINUTES = 30
 
 
 def apply(state: State, event: events.Event, at: float) -> None:
     match event:
         case events.SignalsRead():
-            _read(state.devices[event.device], event, at)
+            _read(state, event, at)
         case events.CommandIssued():
             _issue(state, event.command, at)
         case events.CommandAdvanced():
@@ -37,23 +41,33 @@ def apply(state: State, event: events.Event, at: float) -> None:
             pallet = state.pallet(event.pallet)
             pallet.setup, pallet.step = event.setup, event.step
         case events.PlanRequested():
-            state.pending_plan = Loading(event.premises, event.reason, at)
+            state.pending_plan = Loading(event.premises, event.reason, at, event.purpose)
         case events.PlanAdopted():
-            plan, state.pending_plan = state.pending_plan, None
-            assert plan is not None
-            plan.products, plan.quantities, plan.trouble = event.products, event.quantities, event.trouble
-            plan.magazines = event.magazines
-            plan.tools = {machine: frozenset(tools_of(wanted)) for machine, wanted in event.magazines.items()}
-            state.plan = plan
+            _adopt(state, event)
         case events.DayBegan():
-            state.day = event.day
+            state.day, state.shift = event.day, 0
             state.delivered.update(event.delivered)
             state.stock -= Counter(event.parts)
-        case events.OrdersChanged():
-            state.orders = event.orders
-            state.orders_revision += 1
+            _follow_the_book(state)
+        case events.ShiftBegan():
+            state.shift = event.shift
+            _follow_the_book(state)
+        case events.OrdersFiled():
+            _file(state, event)
+        case events.OrderChanged():
+            state.orders[event.order.id] = event.order
+            _revise(state, "the orders changed")
+        case events.OrderCancelled():
+            del state.orders[event.id]
+            _revise(state, "the orders changed")
+        case events.ReturnExpected():
+            state.devices[event.device].back_at = event.at
+            _revise(state, f"a new estimate for {event.device}")
         case events.StockCounted():
             state.stock = Counter(event.stock)
+        case events.PlantRead():
+            _revise(state, "the plant's files were read")
+            _follow_the_tools(state)
         case events.Started():
             state.pending_plan = None
             for device in state.devices.values():
@@ -62,15 +76,82 @@ def apply(state: State, event: events.Event, at: float) -> None:
             assert_never(event)
 
 
-def _read(device: DeviceState, event: events.SignalsRead, at: float) -> None:
+def _file(state: State, event: events.OrdersFiled) -> None:
+    """An order with no date is due on the day when it is first seen."""
+    for name in event.removed:
+        del state.filed[name]
+        state.orders.pop(name, None)
+    for row in event.changed:
+        old = state.orders.get(row.id, row)
+        state.filed[row.id] = row
+        state.orders[row.id] = replace(
+            row, due=row.due or old.due or event.today, held=old.held, rush=old.rush
+        )
+    _revise(state, "the orders changed")
+
+
+def _revise(state: State, change: str) -> None:
+    state.revision, state.last_change = state.revision + 1, change
+    _follow_the_book(state)
+
+
+def _follow_the_book(state: State) -> None:
+    if day := state.day:
+        calendar, shifts = state.plant.calendar, state.plant.calendar.shifts_on(day)
+        shift = max(0, min(state.shift, shifts - 1))
+        state.day_span, state.shift_end = calendar.span(day), calendar.shift_start(day, shift + 1)
+        # With three shifts: midway through the second, and midway through the third (paper §4.6).
+        state.cycle_times = {
+            "stock": calendar.shift_start(day, shifts / 2),
+            "tomorrow": calendar.shift_start(day, shifts - 0.5),
+        }
+        state.requirements = requirements_of(state.plant, state.open_orders(), day, shift)
+
+
+def _follow_the_tools(state: State) -> None:
+    for machine in state.plant.machines:
+        state.tooling[machine] = magazines.tooled(state, machine)
+
+
+def _adopt(state: State, event: events.PlanAdopted) -> None:
+    plan, state.pending_plan = state.pending_plan, None
+    assert plan is not None
+    plan.schedule, plan.trouble = event.schedule, event.trouble
+    state.plan = plan
+    if plan.purpose:
+        state.cycle_done = plan.purpose, plan.premises.day, plan.premises.revision
+    if requisition := event.schedule.requisition:
+        state.requisitions[requisition.purpose] = requisition
+    _follow_the_tools(state)
+
+
+def _read(state: State, event: events.SignalsRead, at: float) -> None:
+    device = state.devices[event.device]
+    before = (
+        DeviceState(dict(device.signals)) if "tools" in event.changed or "wear" in event.changed else None
+    )
     device.signals.update(event.changed)
     device.offline = ""
-    if device.down and device.down_since is None:
+    if "condition" in event.changed:
+        _note_condition(device, at)
+    if before:
+        magazines.note_reading(state, device, before)
+        for machine in state.plant.machines:
+            if magazine_of(machine) == event.device:
+                state.tooling[machine] = magazines.tooled(state, machine)
+
+
+def _note_condition(device: DeviceState, at: float) -> None:
+    was_down, device.down = device.down, device.reports_down
+    if device.down and not was_down:
         device.down_since = at
-    elif not device.down and device.down_since is not None:
+        if at - device.repaired_at > STEADY_MINUTES:
+            device.trouble_since = at
+    elif was_down and not device.down:
         if device.command:
             device.since += at - device.down_since
-        device.down_since = None
+        device.repaired_at, device.back_at = at, None
+        device.steady_at = at + STEADY_MINUTES * (device.trouble_since < device.down_since)
 
 
 def _issue(state: State, command: Command, at: float) -> None:
@@ -86,6 +167,8 @@ def _advance(state: State, event: events.CommandAdvanced, at: float) -> None:
     device = state.devices[event.device]
     command = device.command
     assert command is not None
+    begun = device.phase is Phase.SENT and event.phase is not Phase.REFUSED
+    magazines.note_command(state, command, begun=begun, done=event.phase is Phase.DONE)
     device.phase = event.phase
     device.refusals = device.refusals + 1 if event.phase is Phase.REFUSED else 0
     if event.phase in (Phase.DONE, Phase.REFUSED):
@@ -101,6 +184,7 @@ def _count_cut(state: State, command: Command, count: int) -> None:
         if plan and command.action is Action.CUT:
             key = command.device, command.text("part")
             plan.cuts[key] = max(0, plan.cuts[key] + count)
+            plan.begun.add(command.device)
 
 
 def _work_done(state: State, command: Command, bad_part: bool) -> None:

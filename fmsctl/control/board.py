@@ -17,6 +17,7 @@ class Cause(StrEnum):
     DOWN = "down"
     OFFLINE = "offline"
     HELD = "held"
+    CART_DOWN = "cart_down"
     OFF_SHIFT = "off_shift"
     TOOL_CHANGE = "tool_change"
     OUTPUT_FULL = "output_full"
@@ -48,10 +49,8 @@ class Board:
     def __init__(self, state: State, now: float) -> None:
         assert state.day is not None
         self.state, self.plant, self.now = state, state.plant, now
-        day_start, self.day_end = self.plant.calendar.span(state.day)
-        self.on_shift = now >= day_start
-        self.minutes_left_today = self.day_end - max(now, day_start)
-        self.decision = Decision(self.day_end if self.on_shift else day_start)
+        self.on_shift = now >= state.day_span[0]
+        self.decision = Decision(state.shift_end if self.on_shift else state.day_span[0])
         self.commands: dict[str, Command] = {}  # By device.
         self.busy: dict[str, Command] = {}  # By pallet.
         self.inbound: dict[str, Pallet] = {}  # By destination.
@@ -61,6 +60,7 @@ class Board:
         for device in state.devices.values():
             if device.command:
                 self._open(device.command)
+        self.cut_off = {cell for cell in self.plant.cells if state.devices[cart_of(cell)].down}
         self.pallets = [state.pallets[name] for name in self.plant.pallets]
         self._at: dict[str, list[Pallet]] = defaultdict(list)
         for pallet in self.pallets:
@@ -94,6 +94,14 @@ class Board:
     def idle(self, machine: str) -> bool:
         return machine not in self.commands and not self.being_tooled(machine)
 
+    def trapped(self, pallet: Pallet) -> bool:
+        """It is in a device that has stopped, or in a cell whose cart has."""
+        command = self.busy.get(pallet.name)
+        if command and not self.usable(command.device):
+            # A lost link alone is no reason to give up on a part, unless it hides a whole cycle.
+            return command.action is Action.CUT or not self.state.devices[command.device].offline
+        return bool(self.cut_off) and self.cell_of(pallet.place) in self.cut_off
+
     def unspoken_for(self, pallet: Pallet) -> bool:
         return pallet.name not in self.busy and pallet.name not in self.claimed
 
@@ -114,7 +122,7 @@ class Board:
             or command.text("part") not in self.plant.parts
         ):
             return 0
-        elapsed = (known.down_since or self.now) - known.since if known.command else 0
+        elapsed = (known.down_since if known.down else self.now) - known.since if known.command else 0
         return max(0, self.plant.parts[command.text("part")].minutes - elapsed)
 
     def has_room(self, place: str) -> bool:

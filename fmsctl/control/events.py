@@ -5,7 +5,7 @@ from datetime import date
 
 from fmsctl.control.state import Command, Phase, Premises, Step
 from fmsctl.devices.kinds import Value
-from fmsctl.plant.model import Magazine
+from fmsctl.planning.rolling.horizon import Purpose, Schedule
 from fmsctl.plant.orders import Order
 
 
@@ -20,8 +20,42 @@ class StockCounted:
 
 
 @dataclass(frozen=True)
-class OrdersChanged:
-    orders: tuple[Order, ...]
+class PlantRead:
+    """The plant's files were read, and may have changed."""
+
+
+@dataclass(frozen=True)
+class OrdersFiled:
+    """The orders file differs from when it was last read."""
+
+    changed: tuple[Order, ...]
+    removed: tuple[str, ...]
+    today: date
+
+
+@dataclass(frozen=True)
+class OrderChanged:
+    """Or added."""
+
+    order: Order
+
+
+@dataclass(frozen=True)
+class OrderCancelled:
+    id: str
+
+
+@dataclass(frozen=True)
+class ReturnExpected:
+    """An operator's estimate of when a device will be repaired."""
+
+    device: str
+    at: float | None
+
+
+@dataclass(frozen=True)
+class ShiftBegan:
+    shift: int  # Of the day, from 0.
 
 
 @dataclass(frozen=True)
@@ -83,20 +117,24 @@ class TaskAcknowledged:
 class PlanRequested:
     premises: Premises
     reason: str
+    purpose: Purpose | None = None
 
 
 @dataclass(frozen=True)
 class PlanAdopted:
-    products: dict[str, int]
-    quantities: dict[str, dict[str, int]]
-    magazines: dict[str, Magazine]
+    schedule: Schedule
     trouble: str = ""
 
 
 Event = (
     Started
     | StockCounted
-    | OrdersChanged
+    | PlantRead
+    | OrdersFiled
+    | OrderChanged
+    | OrderCancelled
+    | ReturnExpected
+    | ShiftBegan
     | DayBegan
     | SignalsRead
     | LinkLost

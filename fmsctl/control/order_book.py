@@ -1,7 +1,6 @@
-"""What is owed, and what leaves at each day's end."""
+"""Changes to the orders, and what leaves at each day's end."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 from fmsctl.control import events
 from fmsctl.control.state import State
@@ -13,26 +12,35 @@ def owed(state: State) -> list[Order]:
     if state.day is None:
         return []
     next_day = state.plant.calendar.day_after(state.day)
-    return [
-        replace(order, quantity=order.quantity - state.delivered[order.id])
-        for order in state.orders
-        if order.due and order.due < next_day and order.quantity > state.delivered[order.id]
-    ]
+    return [order for order in state.open_orders() if order.rush or (order.due and order.due < next_day)]
 
 
-def take_orders(state: State, orders: Iterable[Order], now: float) -> Iterator[events.Event]:
-    """Replace the order book. An order with no date is due on the day when it is first seen."""
-    today = state.plant.calendar.day_at(now)
-    known = {order.id: order.due for order in state.orders}
-    dated = tuple(replace(order, due=order.due or known.get(order.id, today)) for order in orders)
-    if dated != state.orders:
-        yield events.OrdersChanged(dated)
+def take_file(state: State, orders: Iterable[Order], now: float) -> Iterator[events.Event]:
+    """Only what has changed in the file since it was last read, so that changes made here survive."""
+    rows = {order.id: order for order in orders}
+    changed = tuple(row for row in rows.values() if state.filed.get(row.id) != row)
+    removed = tuple(name for name in state.filed if name not in rows)
+    if changed or removed:
+        yield events.OrdersFiled(changed, removed, state.plant.calendar.day_at(now))
 
 
 def turn_the_day(state: State, now: float) -> Iterator[events.Event]:
-    calendar = state.plant.calendar
-    if state.day is None or now >= calendar.span(state.day)[1]:
+    if state.day is None or now >= state.day_span[1]:
         orders = owed(state)
         delivered = fill(state.plant, orders, state.stock)
         parts = state.plant.parts_for((order.product, delivered.get(order.id, 0)) for order in orders)
-        yield events.DayBegan(calendar.day_at(now), delivered, dict(+parts))
+        yield events.DayBegan(state.plant.calendar.day_at(now), delivered, dict(+parts))
+
+
+def turn_the_shift(state: State, now: float) -> Iterator[events.Event]:
+    if now >= state.shift_end:
+        assert state.day is not None
+        calendar = state.plant.calendar
+        begun = (n for n in range(calendar.shifts_on(state.day)) if calendar.shift_start(state.day, n) <= now)
+        yield events.ShiftBegan(max(begun))
+
+
+def follow_calendar(state: State, now: float) -> Iterator[events.Event]:
+    """Between two production days, a new extra shift may come before the day that was to be next."""
+    if state.day and now < state.day_span[0] and (day := state.plant.calendar.day_at(now)) < state.day:
+        yield events.DayBegan(day, {}, {})

@@ -1,13 +1,16 @@
 """All that the controller knows. Only `apply` changes it."""
 
+import math
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from enum import StrEnum
 from typing import Any, cast
 
+from fmsctl.control.requirements import Requirements
 from fmsctl.devices.kinds import Action, Condition, Value
 from fmsctl.devices.layout import Device, devices_of, magazine_of
+from fmsctl.planning.rolling.horizon import Purpose, Requisition, Schedule
 from fmsctl.plant.model import Magazine, Plant, Pocketed
 from fmsctl.plant.orders import Order
 
@@ -60,16 +63,25 @@ class Command:
 class DeviceState:
     signals: dict[str, Value] = field(default_factory=dict)
     offline: str = "not reached yet"  # Why its signals cannot be trusted; blank if they can.
-    down_since: float | None = None
     command: Command | None = None
     phase: Phase = Phase.DONE
     since: float = 0  # When the open command began, less any time down; or when the last one ended.
     acknowledged: bool = False  # On the console.
     refusals: int = 0  # In a row.
+    down: bool = False
+    down_since: float = 0
+    trouble_since: float = 0  # The same, but of the first of several breakdowns in quick succession.
+    repaired_at: float = -math.inf
+    steady_at: float = 0  # From when plans may count on it again.
+    back_at: float | None = None  # An operator's estimate of the repair.
+    wear: dict[int, float] = field(default_factory=dict)  # A magazine's: by pocket, the share of life used.
 
     @property
-    def down(self) -> bool:
+    def reports_down(self) -> bool:
         return self.signals.get("condition", Condition.READY) != Condition.READY
+
+    def steady(self, now: float) -> bool:
+        return not self.down and now >= self.steady_at
 
     def number(self, signal: str) -> int:
         return cast(int, self.signals.get(signal, 0))
@@ -86,8 +98,9 @@ class Premises:
     """What a plan takes for granted. When any of it changes, the plan is made again."""
 
     day: date
+    shift: int  # Always 0, unless planning by shift.
     machines: tuple[str, ...]
-    orders_revision: int
+    revision: int
 
 
 @dataclass
@@ -97,12 +110,21 @@ class Loading:
     premises: Premises
     reason: str
     requested_at: float
+    purpose: Purpose | None = None
     cuts: Counter[tuple[str, str]] = field(default_factory=Counter)  # Begun since, by machine and part.
-    quantities: dict[str, dict[str, int]] = field(default_factory=dict)
-    magazines: dict[str, Magazine] = field(default_factory=dict)
-    tools: dict[str, frozenset[str]] = field(default_factory=dict)  # The same, by name alone.
-    products: dict[str, int] = field(default_factory=dict)
+    begun: set[str] = field(default_factory=set)  # Those machines.
+    schedule: Schedule = field(default_factory=lambda: Schedule({}, [], {}, {}))
     trouble: str = ""  # Why the solver's own answer could not be used.
+
+
+@dataclass(frozen=True)
+class Tooled:
+    """A machine's magazine, against the plan."""
+
+    now: tuple[str, ...] = ()  # The parts that it can cut,
+    later: tuple[str, ...] = ()  # and those of them that it keeps.
+    to_load: list[Pocketed] = field(default_factory=list)
+    to_take_out: list[Pocketed] = field(default_factory=list)
 
 
 @dataclass
@@ -113,14 +135,26 @@ class State:
     devices: defaultdict[str, DeviceState] = field(default_factory=lambda: defaultdict(DeviceState))
     pallets: dict[str, Pallet] = field(default_factory=dict)
     day: date | None = None
-    orders: tuple[Order, ...] = ()
-    orders_revision: int = 0
+    shift: int = 0
+    orders: dict[str, Order] = field(default_factory=dict)  # By id, each with a date.
+    filed: dict[str, Order] = field(default_factory=dict)  # The orders file, as it was last read.
+    revision: int = 0  # Counts changes to the orders, the plant's files and the estimates of repairs.
+    last_change: str = ""
     delivered: Counter[str] = field(default_factory=Counter)  # By order.
     stock: Counter[str] = field(default_factory=Counter)
     plan: Loading | None = None
     pending_plan: Loading | None = None
     last_command_id: int = 0
     last_tooled: str = ""  # The magazine where the tool setter last worked.
+    shelved: dict[str, list[float]] = field(default_factory=dict)  # The wear of tools that were taken out.
+    requisitions: dict[Purpose, Requisition] = field(default_factory=dict)
+    cycle_done: tuple[Purpose, date, int] | None = None  # The daily cycle's last step, its day and revision.
+    # These follow from the above, and are kept only to save working them out on every turn.
+    day_span: tuple[float, float] = (0, 0)
+    shift_end: float = 0
+    cycle_times: dict[Purpose, float] = field(default_factory=dict)
+    requirements: Requirements = field(default_factory=Requirements)
+    tooling: defaultdict[str, Tooled] = field(default_factory=lambda: defaultdict(Tooled))
 
     @classmethod
     def of(cls, plant: Plant) -> "State":
@@ -133,5 +167,14 @@ class State:
         pockets = enumerate(self.devices[magazine_of(machine)].table("tools"), start=1)
         return tuple(Pocketed(pocket, tool) for pocket, tool in pockets if tool)
 
-    def tools_in(self, machine: str) -> frozenset[str]:
-        return frozenset(self.devices[magazine_of(machine)].table("tools")) - {""}
+    def open_orders(self) -> list[Order]:
+        """What is left of each that is not held. An old journal may name products that are no more."""
+        return [
+            replace(order, quantity=order.quantity - self.delivered[name])
+            if name in self.delivered
+            else order
+            for name, order in self.orders.items()
+            if order.quantity > self.delivered[name]
+            and not order.held
+            and order.product in self.plant.products
+        ]

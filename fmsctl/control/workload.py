@@ -1,78 +1,102 @@
 """The work that is left, and who can do it. Worked out afresh on each turn, so it cannot drift."""
 
 from collections import Counter
-from functools import lru_cache
+from collections.abc import Mapping
 
 from fmsctl.control.board import Board
-from fmsctl.control.order_book import owed
 from fmsctl.control.state import Pallet, Step
 from fmsctl.devices.kinds import Action
-from fmsctl.plant.model import Plant
-
-
-@lru_cache(maxsize=1024)
-def _tooled_parts(plant: Plant, tools: frozenset[str]) -> tuple[str, ...]:
-    return tuple(plant.tooled_parts(tools))
 
 
 class Workload:
     def __init__(self, board: Board) -> None:
         state, plant = board.state, board.plant
-        self._board = board
-        self.orders = owed(state)
+        self._board, self._plan = board, state.plan
         self.machines = [machine for machine in plant.machines if board.working(machine)]
-        self.cuts_now: dict[str, tuple[str, ...]] = {}  # The parts that each machine has the tools for,
-        self.cuts_later: dict[str, tuple[str, ...]] = {}  # and those that it keeps once it is re-tooled.
-        for machine in self.machines:
-            held = state.tools_in(machine)
-            kept = held & state.plan.tools.get(machine, held) if state.plan else held
-            self.cuts_now[machine], self.cuts_later[machine] = (
-                _tooled_parts(plant, held),
-                _tooled_parts(plant, kept),
-            )
+        # The parts that each machine has the tools for, and those that it keeps once it is re-tooled.
+        self.cuts_now = {machine: state.tooling[machine].now for machine in self.machines}
+        self.cuts_later = {machine: state.tooling[machine].later for machine in self.machines}
+        book = state.requirements.targets
+        self._required: Mapping[str, int] = book[-1] if book else {}
+        # A plan's targets count stock, so they lapse when stock leaves or the orders change.
+        plan = state.plan
+        current = plan and (plan.premises.day, plan.premises.revision) == (state.day, state.revision)
+        self._planned = plan.schedule.targets if plan and current else []
+        self._targets = self._planned + book
 
-        required = plant.parts_for((order.product, order.quantity) for order in self.orders)
-        self.secured = state.stock.copy()  # Parts that need no more machine time than they already have.
-        self.uncut: Counter[str] = Counter()  # Parts loaded, or being loaded, and not yet begun.
-        trapped: Counter[str] = Counter()
+        self.secured = dict(state.stock)  # Parts that need no more machine time than they already have.
+        self.uncut: dict[str, int] = {}  # Parts loaded, or being loaded, and not yet begun.
+        trapped = []
         for pallet in board.pallets:
-            command = board.busy.get(pallet.name)
-            if command and command.action is Action.LOAD:
-                self.uncut[command.text("part")] += 1
-            elif command and command.action is Action.CUT and not board.usable(command.device):
-                trapped[pallet.part] += 1
-                self.secured[pallet.part] += 1
-            elif pallet.step is Step.CUT and not (command and command.action is Action.CUT):
-                self.uncut[pallet.part] += 1
-            elif pallet.part and pallet.step is not Step.SCRAP:
-                self.secured[pallet.part] += 1
-        # Nobody knows when a trapped part comes free, so it is made again: up to a surplus of one a machine.
-        surplus = self.secured + self.uncut - required if trapped else Counter()
+            if part := self.part_on(pallet):
+                command = board.busy.get(pallet.name)
+                begun = pallet.step not in (Step.LOAD, Step.CUT) or (command and command.action is Action.CUT)
+                if pallet.step is not Step.SCRAP:
+                    stuck = board.trapped(pallet)
+                    counts = self.secured if begun or stuck else self.uncut
+                    counts[part] = counts.get(part, 0) + 1
+                    trapped += [part] * stuck
+        if trapped:
+            self._make_again(Counter(trapped))
+        self.to_load = {
+            part: left
+            for part, count in self._required.items()
+            if (left := count - self.secured.get(part, 0) - self.uncut.get(part, 0)) > 0
+        }
+
+    def _make_again(self, trapped: Counter[str]) -> None:
+        """Nobody knows when a trapped part comes free. The surplus is kept to one for each machine."""
+        surplus = {
+            part: max(0, count + self.uncut.get(part, 0) - self._required.get(part, 0))
+            for part, count in (dict.fromkeys(self.uncut, 0) | self.secured).items()
+        }
         for part, count in trapped.items():
-            allowed = surplus[part] + max(0, len(plant.machines) - surplus.total())
-            self.secured[part] -= min(count, allowed)
-            surplus[part] = max(surplus[part], min(count, allowed))
-        self.to_load = required - self.secured - self.uncut
+            again = min(
+                count, surplus[part] + max(0, len(self._board.plant.machines) - sum(surplus.values()))
+            )
+            self.secured[part] -= again
+            surplus[part] = max(surplus[part], again)
 
-        self.planned: Counter[str] = Counter()
-        self.planned_to_load: Counter[str] = Counter()
-        if state.plan:
-            for quantities in state.plan.quantities.values():
-                self.planned.update(quantities)
-            self.planned_to_load = self.planned - self.uncut
-            for (_, part), count in state.plan.cuts.items():
-                self.planned_to_load[part] -= count
+    def due(self, part: str) -> int:
+        """How many are still to be loaded for the current period and those before."""
+        return max(0, self._board.state.requirements.due.get(part, 0) - self._in_hand(part))
 
-    def own_share(self, machine: str, part: str) -> int:
+    def urgency(self, part: str) -> tuple[int, float]:
+        """The first target that a part has not reached, and the share of that step which is left."""
+        have, before = self._in_hand(part), 0
+        for step, target in enumerate(self._targets if part in self.to_load else ()):
+            if have < (count := target.get(part, 0)):
+                return step, (count - have) / (count - before)
+            before = count
+        return len(self._targets), 0
+
+    def own_share(self, machine: str, part: str) -> float:
         """How many more of a part the plan has this very machine cut."""
-        plan = self._board.state.plan
-        return plan.quantities.get(machine, {}).get(part, 0) - plan.cuts[machine, part] if plan else 0
+        plan = self._plan
+        return (
+            plan.schedule.quantities.get(machine, {}).get(part, 0) - plan.cuts[machine, part] if plan else 0
+        )
+
+    def falls_to(self, machine: str, part: str) -> bool:
+        """It is the machine's share, or the plan wants it and no other machine is going to cut it."""
+        if self.own_share(machine, part) > 0:
+            return True
+        wanted = self._planned[-1].get(part, 0) - self._in_hand(part) if self._planned else 0
+        shares = (self.own_share(other, part) for other in self.machines if part in self.cuts_later[other])
+        return wanted > 0 and all(share <= 0 for share in shares)
+
+    def runs_out(self, machine: str) -> bool:
+        return not any(part in self.to_load for part in self.cuts_later[machine])
 
     def release(self, part: str) -> None:
         """Count a part that this turn has promised to a machine."""
         self.to_load[part] -= 1
-        self.planned_to_load[part] -= 1
+        if not self.to_load[part]:
+            del self.to_load[part]
 
     def part_on(self, pallet: Pallet) -> str:
         command = self._board.busy.get(pallet.name)
         return command.text("part") if command and command.action is Action.LOAD else pallet.part
+
+    def _in_hand(self, part: str) -> int:
+        return self._required.get(part, 0) - self.to_load.get(part, 0)

@@ -15,6 +15,7 @@ Reading = Mapping[str, Value]
 MAX_NUMBER = 0xFFFF  # Numbers are 16 bits, so that one Modbus register carries each of them whole.
 TAG_BYTES = 16  # Names of pallets and setups, in UTF-8.
 NAME_BYTES = 32  # All other names.
+WORN_OUT = 100  # Percent.
 
 
 class Condition(IntEnum):
@@ -33,6 +34,7 @@ class Action(StrEnum):
     CUT = "cut"
     TOOL_IN = "tool_in"
     TOOL_OUT = "tool_out"
+    REPLACE = "replace"
     MOVE = "move"
     LOAD = "load"
     UNLOAD = "unload"
@@ -115,9 +117,12 @@ MACHINE = Kind(
 MAGAZINE = Kind(
     "magazine",
     0xF502,
-    (Signal("tools", "For each pocket, its tool. A wide tool shows in its first.", NAME_BYTES, table=True),),
+    (
+        Signal("tools", "For each pocket, its tool. A wide tool shows in its first.", NAME_BYTES, table=True),
+        Signal("wear", "For each pocket, percent of life used; 100 if broken; 0 if not counted.", table=True),
+    ),
     (Signal("tool", "The tool.", NAME_BYTES), Signal("pocket", "Its first pocket, from 1; 0 for any.")),
-    (Action.TOOL_IN, Action.TOOL_OUT),
+    (Action.TOOL_IN, Action.TOOL_OUT, Action.REPLACE),
     manned=True,
 )
 CART = Kind(

@@ -8,7 +8,8 @@ from fmsctl.planning.allocation import worth
 from fmsctl.planning.budget import Budget
 from fmsctl.planning.highs import round_down
 from fmsctl.planning.model import Mix
-from fmsctl.planning.problem import TOLERANCE, Problem, tool_classes
+from fmsctl.planning.problem import Problem, tool_classes
+from fmsctl.plant.model import TOLERANCE
 
 NODES = 50  # A bound that is not the least possible is still a bound.
 SLOTS_SECONDS = 0.3  # With less than this, the slower bound by slots is not worth starting.

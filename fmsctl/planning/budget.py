@@ -38,3 +38,6 @@ class Budget:
     def work(self, steps: int) -> int | None:
         """The limit for a step that should go on for as long as there is time."""
         return None if self.timed else steps
+
+
+UNTIMED = Budget()

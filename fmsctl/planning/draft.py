@@ -9,7 +9,8 @@ from collections.abc import Mapping
 from copy import copy
 
 from fmsctl.planning.allocation import Allocation
-from fmsctl.planning.problem import TOLERANCE, Problem, lives
+from fmsctl.planning.problem import Problem, lives
+from fmsctl.plant.model import TOLERANCE
 
 
 class ToolBits:

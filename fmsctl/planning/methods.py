@@ -2,15 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 from fmsctl.planning.allocation import Allocation, worth
 from fmsctl.planning.bound import rank_bound
-from fmsctl.planning.budget import Budget
+from fmsctl.planning.budget import UNTIMED, Budget
 from fmsctl.planning.optimal import optimal
 from fmsctl.planning.paper.chain import CellLoading, MachineLoading, paper
 from fmsctl.planning.plan import Plan, make_plan
 from fmsctl.planning.problem import Problem
+from fmsctl.planning.rolling.horizon import Horizon, Schedule
+from fmsctl.planning.rolling.policies import by_the_paper, when_it_pays
+from fmsctl.planning.rolling.requisition import requisition_for
 
 MethodName = Literal["optimal", "paper", "fixed"]
 
@@ -42,6 +46,25 @@ class Method:
         """In this process, and bounded by work, so that the same problem always gives the same plan."""
         *_, allocation = self.allocations(problem, Budget())
         return make_plan(problem, allocation, Budget())
+
+    def schedules(self, horizon: Horizon, budget: Budget) -> Iterator[Schedule]:
+        """Ever better ones, for a running plant. If a requisition is asked for, the last one has it."""
+        for schedule in self._schedules(horizon, budget.share(0.4 if horizon.purpose else 1)):
+            yield schedule
+        if horizon.purpose:
+            ahead = partial(self.schedule, budget=budget, share=0.4)
+            yield replace(schedule, requisition=requisition_for(horizon.purpose, horizon, schedule, ahead))
+
+    def schedule(self, horizon: Horizon, budget: Budget = UNTIMED, share: float = 1) -> Schedule:
+        *_, schedule = self.schedules(horizon, budget.share(share))
+        return schedule
+
+    def _schedules(self, horizon: Horizon, budget: Budget) -> Iterator[Schedule]:
+        if self.name == "paper":
+            return by_the_paper(horizon, budget, self.cell_loading, self.machine_loading)
+        if self.name == "fixed":
+            horizon = replace(horizon, problem=replace(horizon.problem, allowed=_home_cells(horizon.problem)))
+        return when_it_pays(horizon, budget)
 
 
 OPTIMAL = Method()

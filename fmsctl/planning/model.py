@@ -8,7 +8,8 @@ from pulp import lpDot, lpSum
 from fmsctl.planning.allocation import POOLING_WORTH, Allocation, pooling_weight, score
 from fmsctl.planning.budget import Budget
 from fmsctl.planning.highs import Expression, Program, Variable, round_down
-from fmsctl.planning.problem import TOLERANCE, Problem, lives, tool_classes
+from fmsctl.planning.problem import Problem, lives, tool_classes
+from fmsctl.plant.model import TOLERANCE
 
 
 class Mix(Program):

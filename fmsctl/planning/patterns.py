@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fmsctl.planning.problem import TOLERANCE, Problem, tool_classes
+from fmsctl.planning.problem import Problem, tool_classes
 from fmsctl.planning.simplex import Floats, Integers
+from fmsctl.plant.model import TOLERANCE
 
 MOST_PARTS = 15
 MOST_PATTERNS = 25_000

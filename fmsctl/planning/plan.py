@@ -1,6 +1,7 @@
 """An allocation, written out for the shop floor: every tool to take out, move and put in."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -69,17 +70,7 @@ def make_plan(problem: Problem, allocation: Allocation, budget: Budget) -> Plan:
         ordered[demand.product] += demand.quantity
         planned[demand.product] += count
     needed = {machine: problem.tools_for(cuts) for machine, cuts in allocation.cuts.items()}
-    unclaimed = {
-        tool: n - sum(tools[tool] for tools in needed.values()) for tool, n in problem.copies.items()
-    }
-    machines = {}
-    for n, machine in enumerate(plant.machines):
-        cuts, share = allocation.cuts.get(machine, {}), budget.share(1 / (len(plant.machines) - n))
-        # A machine that is down keeps its tools, whoever else wants them.
-        own = unclaimed if machine in problem.minutes else {}
-        machines[machine] = _machine_plan(
-            problem, machine, dict(cuts), needed.get(machine, Counter()), own, share
-        )
+    machines = machine_plans(problem, allocation.cuts, needed, budget)
     cut = {part for machine in machines.values() for part in machine.parts}
     reached = sum(worth(problem, allocation.counts))
     bound = (
@@ -97,6 +88,27 @@ def make_plan(problem: Problem, allocation: Allocation, budget: Budget) -> Plan:
         machines,
         groups_of({m: cut.intersection(plant.tooled_parts(machines[m].tools)) for m in problem.minutes}),
     )
+
+
+def machine_plans(
+    problem: Problem,
+    cuts: Mapping[str, Mapping[str, int]],
+    needed: Mapping[str, Counter[str]],
+    budget: Budget,
+) -> dict[str, MachinePlan]:
+    """For every machine, how its magazine comes to hold the tools that are `needed`."""
+    unclaimed = {
+        tool: n - sum(tools[tool] for tools in needed.values()) for tool, n in problem.copies.items()
+    }
+    machines = {}
+    for n, machine in enumerate(problem.plant.machines):
+        share = budget.share(1 / (len(problem.plant.machines) - n))
+        # A machine that is down keeps its tools, whoever else wants them.
+        own = unclaimed if machine in problem.minutes else {}
+        machines[machine] = _machine_plan(
+            problem, machine, dict(cuts.get(machine, {})), needed.get(machine, Counter()), own, share
+        )
+    return machines
 
 
 def _machine_plan(

@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
-from fmsctl.plant.model import Magazine, Plant, tools_of
+from fmsctl.plant.model import TOLERANCE, Magazine, Plant, tools_of
 from fmsctl.plant.orders import Order
 
-TOLERANCE = 1e-6  # For rounding in sums of minutes, and of tool lives.
 TODAY = 1  # The rank of the day's own orders. Overdue ones have 0.
 
 
@@ -91,11 +90,10 @@ class Problem:
     @cached_property
     def wear(self) -> Mapping[str, Mapping[str, float]]:
         """For each tool that may need sisters, the share of its life that one of each part takes."""
-        shares: dict[str, Counter[str]] = defaultdict(Counter)
-        for use in self.plant.tool_uses:
-            life = self.plant.tools[use.tool].life_minutes
-            if life and use.cutting_minutes and use.part in self.required:
-                shares[use.tool][use.part] += use.cutting_minutes / life  # type: ignore[assignment]
+        shares: dict[str, dict[str, float]] = defaultdict(dict)
+        for part in self.required:
+            for tool, share in self.plant.wear[part].items():
+                shares[tool][part] = share
         return {tool: by for tool, by in shares.items() if lives(by, self.required) > 1}
 
     def tools_for(self, cuts: Mapping[str, int]) -> Counter[str]:
@@ -138,9 +136,7 @@ def lives(wear: Mapping[str, float], cuts: Mapping[str, int]) -> int:
 
 def demands_for(plant: Plant, orders: Iterable[Order], day: date) -> tuple[Demand, ...]:
     """Overdue orders rank first, then the day's own, then each day that may be built ahead."""
-    days = [day]
-    for _ in range(plant.planning.build_ahead_days + 1):
-        days.append(plant.calendar.day_after(days[-1]))
+    days = [plant.calendar.regular_day_after(day, n) for n in range(plant.planning.build_ahead_days + 2)]
     merged: Counter[tuple[int, str, int]] = Counter()
     for order in orders:
         # An order due on a day off belongs to the working day before it.

@@ -1,21 +1,26 @@
 """The factory as typed values. Defaults are those of the Torino plant."""
 
-from collections import Counter
+import math
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from fmsctl.plant.calendar import Calendar
 from fmsctl.plant.files import Row, Section
 
+TOLERANCE = 1e-6  # For rounding in sums of minutes, and of tool lives.
+
 
 class Planning(Section):
     efficiency: float = Field(0.9, gt=0, le=1)
     build_ahead_days: NonNegativeInt = 2
     firm_days: PositiveInt = 5
+    period: Literal["day", "shift"] = "day"
+    repair_minutes: PositiveFloat = 240  # What a fresh breakdown is taken to last, with no estimate.
 
 
 class Castings(Section):
@@ -111,6 +116,25 @@ class Plant:
         return {part: frozenset(names) for part, names in tools.items()}
 
     @cached_property
+    def wear(self) -> Mapping[str, Mapping[str, float]]:
+        """For each part, the share of each tool's life that cutting one takes, where that is known."""
+        shares: dict[str, dict[str, float]] = {part: defaultdict(float) for part in self.parts}
+        for use in self.tool_uses:
+            if (life := self.tools[use.tool].life_minutes) and use.cutting_minutes:
+                shares[use.part][use.tool] += use.cutting_minutes / life
+        return {part: dict(by_tool) for part, by_tool in shares.items()}
+
+    @cached_property
+    def kits(self) -> Mapping[str, Counter[str]]:
+        """What cutting one of each part takes: its tools, and sisters for any that it would wear out."""
+        return {
+            part: Counter(
+                {t: max(1, math.ceil(self.wear[part].get(t, 0) - TOLERANCE)) for t in sorted(tools)}
+            )
+            for part, tools in self.needs.items()
+        }
+
+    @cached_property
     def sequences(self) -> Mapping[str, list[str]]:
         """Each part's tools in the order of use: by `sequence`, or else as they are listed."""
         tools: dict[str, list[str]] = {part: [] for part in self.parts}
@@ -127,8 +151,13 @@ class Plant:
 
     def tooled_parts(self, tools: Iterable[str]) -> list[str]:
         """The parts that a magazine with these tools can cut."""
-        held = set(tools)
-        return [part for part, needed in self.needs.items() if needed <= held]
+        held = Counter(tools)
+        names = set(held)
+        return [
+            part
+            for part, needed in self.needs.items()
+            if needed <= names and all(self.kits[part][tool] <= held[tool] for tool in self.wear[part])
+        ]
 
     def parts_for(self, products: Iterable[tuple[str, int]]) -> Counter[str]:
         parts: Counter[str] = Counter()

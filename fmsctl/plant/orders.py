@@ -20,6 +20,9 @@ class Order:
     quantity: int
     due: date | None = None
     priority: int = 1
+    shift: int | None = None  # Of its due day, from 1. It matters only when planning by shift.
+    held: bool = False  # Neither made nor delivered for now.
+    rush: bool = False  # Due at once, and ahead of all others.
 
 
 class _OrderRow(Row):
@@ -28,6 +31,7 @@ class _OrderRow(Row):
     due: Day | None = None
     priority: PositiveInt = 1
     id: str = ""
+    shift: PositiveInt | None = None
 
 
 def read_orders(path: Path, plant: Plant) -> tuple[Order, ...]:
@@ -42,16 +46,16 @@ def read_orders(path: Path, plant: Plant) -> tuple[Order, ...]:
         order_id = row.id or f"{stem}/{alike[stem]}"
         if order_id in orders:
             raise InputError(f'{where}: the id "{order_id}" is used twice. Give each row its own.')
-        orders[order_id] = Order(order_id, row.product, row.quantity, row.due, row.priority)
+        orders[order_id] = Order(order_id, row.product, row.quantity, row.due, row.priority, row.shift)
     return tuple(orders.values())
 
 
 def fill(plant: Plant, orders: Iterable[Order], stock: Mapping[str, int]) -> dict[str, int]:
-    """How much of each order the stock fills: the oldest due first, then the product with fewest parts."""
+    """How much of each order the stock fills: rushed ones, the oldest due, the product with fewest parts."""
     rank = {product: (len(parts), n) for n, (product, parts) in enumerate(plant.products.items())}
     left = Counter(stock)
     filled = {}
-    for order in sorted(orders, key=lambda order: (order.due or date.min, rank[order.product])):
+    for order in sorted(orders, key=lambda o: (not o.rush, o.due or date.min, rank[o.product])):
         parts = plant.products[order.product]
         count = min(order.quantity, *(left[part] // each for part, each in parts.items()))
         if count > 0:

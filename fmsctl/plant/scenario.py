@@ -1,9 +1,12 @@
 """Orders and breakdowns to play on a simulated floor."""
 
-from collections.abc import Iterable
+import random
+from bisect import bisect_left
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
+from itertools import takewhile
 from pathlib import Path
 
 from fmsctl.plant.errors import InputError, unknown
@@ -14,7 +17,7 @@ from fmsctl.plant.orders import Order, read_orders
 
 @dataclass(frozen=True)
 class Breakdown:
-    machine: str
+    machine: str  # Or any other device.
     start: float
     end: float
 
@@ -23,7 +26,7 @@ class Breakdown:
 class Scenario:
     orders: tuple[Order, ...]
     breakdowns: tuple[Breakdown, ...]
-    days: dict[date, tuple[float, float]]  # Each day on which something is due, with its start and end.
+    days: dict[date, tuple[float, float]]  # Those that orders name, and any extra shifts between them.
 
     @cached_property
     def start(self) -> float:
@@ -32,6 +35,28 @@ class Scenario:
     @cached_property
     def end(self) -> float:
         return max(self.days.values())[1]
+
+    @cached_property
+    def spans(self) -> list[tuple[float, float]]:
+        return list(self.days.values())
+
+    def day_index(self, minute: float) -> int:
+        """Of the first day that has not ended before then."""
+        return bisect_left(self.spans, minute, key=lambda span: span[1])
+
+    def at_work(self, minute: float) -> bool:
+        return minute <= self.end and self.spans[self.day_index(minute)][0] <= minute
+
+    def days_off(self, plant: Plant) -> list[date]:
+        """The plant's working days that no order names."""
+        days = takewhile(max(self.days).__gt__, plant.calendar.days_from(min(self.days)))
+        return [day for day in days if day not in self.days]
+
+    def with_its_days(self, plant: Plant) -> Plant:
+        if not (off := self.days_off(plant)):
+            return plant
+        holidays = plant.calendar.holidays.union(off)
+        return replace(plant, calendar=plant.calendar.model_copy(update={"holidays": holidays}))
 
 
 class _BreakdownRow(Row):
@@ -46,10 +71,31 @@ def scenario_of(
     """Orders with no date are due `today`."""
     dated = tuple(replace(order, due=order.due or today) for order in orders)
     days = sorted({order.due for order in dated if order.due}) or [today]
+    days = sorted({*days, *(day for day in plant.calendar.extra_shifts if days[0] < day < days[-1])})
     return Scenario(dated, tuple(breakdowns), {day: plant.calendar.span(day) for day in days})
 
 
-def read_scenario(folder: Path, plant: Plant) -> Scenario:
+def with_drawn_breakdowns(
+    scenario: Scenario, plant: Plant, seed: int, hours_to_failure: float, hours_to_repair: float
+) -> Scenario:
+    """In place of its own. Both times are exponential, in working hours.
+
+    Each machine has its own draws, so that variants of a plant meet the same breakdowns.
+    """
+    calendar, breakdowns = scenario.with_its_days(plant).calendar, []
+    for machine in plant.machines:
+        draw, end = random.Random(f"{seed} {machine}"), scenario.start
+        left = calendar.working_minutes(scenario.start, scenario.end)
+        while (up := 60 * draw.expovariate(1 / hours_to_failure)) < left:
+            down = min(left - up, 60 * draw.expovariate(1 / hours_to_repair))
+            start = calendar.after_working(end, up)
+            end, left = calendar.after_working(start, down), left - up - down
+            breakdowns.append(Breakdown(machine, start, end))
+    return replace(scenario, breakdowns=tuple(breakdowns))
+
+
+def read_scenario(folder: Path, plant: Plant, devices: Collection[str] = ()) -> Scenario:
+    """Beside the machines, these `devices` may break down."""
     if not folder.is_dir():
         raise InputError(f"{folder}: there is no such folder. A scenario is a folder that holds orders.csv.")
     orders = read_orders(folder / "orders.csv", plant)
@@ -57,17 +103,22 @@ def read_scenario(folder: Path, plant: Plant) -> Scenario:
     if not dates or len(dates) < len(orders):
         raise InputError(f'{folder / "orders.csv"}: a scenario needs orders, each with a "due" date.')
     for day in dates:
-        if plant.calendar.day_at(plant.calendar.span(day)[0]) != day:
-            raise InputError(f"{folder / 'orders.csv'}: {day} is not one of the plant's working_days.")
+        if not plant.calendar.shifts_on(day):
+            raise InputError(
+                f"{folder / 'orders.csv'}: {day} is a holiday, or not one of the plant's working_days."
+            )
     path = folder / "breakdowns.csv"
-    return scenario_of(plant, orders, min(dates), _read_breakdowns(path, plant) if path.exists() else ())
+    return scenario_of(
+        plant, orders, min(dates), _read_breakdowns(path, plant, devices) if path.exists() else ()
+    )
 
 
-def _read_breakdowns(path: Path, plant: Plant) -> list[Breakdown]:
+def _read_breakdowns(path: Path, plant: Plant, devices: Collection[str]) -> list[Breakdown]:
     breakdowns: list[Breakdown] = []
+    known = {*plant.machines, *devices}
     for where, row in read_table(path, _BreakdownRow):
-        if row.machine not in plant.machines:
-            raise InputError(f"{where}: {unknown('machine', row.machine, plant.machines)}")
+        if row.machine not in known:
+            raise InputError(f"{where}: {unknown('machine', row.machine, sorted(known))}")
         start, end = plant.calendar.minute(row.start), plant.calendar.minute(row.end)
         if end < start:
             raise InputError(f"{where}: the breakdown ends before it starts.")

@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from dataclasses import asdict
 from typing import Any
 
 import structlog
@@ -61,10 +62,21 @@ def _entry(state: State, event: events.Event) -> tuple[int, str, dict[str, Any]]
             return logging.WARNING, "link lost", {"device": device, "cause": cause}
         case events.PlanRequested(_, reason):
             return logging.INFO, "planning", {"reason": reason}
-        case events.PlanAdopted(products, _, magazines, trouble):
-            loads = sum((tools_of(new) - tools_of(state.magazine(m))).total() for m, new in magazines.items())
-            fields = {"products": sum(products.values()), "tool_loads": loads}
+        case events.PlanAdopted(schedule, trouble):
+            magazines = schedule.magazines.items()
+            loads = sum((tools_of(new) - tools_of(state.magazine(m))).total() for m, new in magazines)
+            fields: dict[str, Any] = {"products": sum(schedule.products.values()), "tool_loads": loads}
+            if schedule.shortfall:
+                fields["short"] = schedule.shortfall.backlog
+            if wanted := schedule.requisition:
+                fields |= {"order_for": str(wanted.day), "castings": wanted.castings, "tools": wanted.tools}
             return (logging.ERROR, trouble, fields) if trouble else (logging.INFO, "plan adopted", fields)
+        case events.OrderChanged(order):
+            return logging.INFO, "order changed", asdict(order) | {"due": str(order.due)}
+        case events.OrderCancelled(name):
+            return logging.INFO, "order cancelled", {"id": name}
+        case events.OrdersFiled(changed_rows, removed):
+            return logging.INFO, "orders file read", {"changed": len(changed_rows), "removed": len(removed)}
         case events.TaskAcknowledged(task, device):
             return logging.INFO, "task acknowledged", {"device": device, "task": task}
         case events.DayBegan(day, delivered):

@@ -9,12 +9,12 @@ from fmsctl.control.board import Wait
 from fmsctl.control.decide import decide
 from fmsctl.control.handshake import writes_owed
 from fmsctl.control.observe import observe
-from fmsctl.control.order_book import take_orders, turn_the_day
-from fmsctl.control.rules.replanning import premises_of, remaining_problem
+from fmsctl.control.order_book import follow_calendar, take_file, turn_the_day, turn_the_shift
+from fmsctl.control.outlook import horizon_of, premises_of
 from fmsctl.control.state import State
 from fmsctl.devices.driver import PlantClock
 from fmsctl.devices.kinds import Reading
-from fmsctl.planning.problem import Problem
+from fmsctl.planning.rolling.horizon import Horizon, Schedule
 from fmsctl.plant.model import Plant
 from fmsctl.plant.orders import Order
 from fmsctl.supervisor.clock import wait_until
@@ -40,7 +40,7 @@ class Supervisor:
         self._links, self._journal, self._solver = links, journal, solver
         self._reports: dict[str, Reading | str] = {}  # Signals are levels, so only the latest matters.
         self._solving: asyncio.Task[None] | None = None
-        self._solution: Solution | None = None
+        self._solution: Solution[Schedule] | None = None
         self._wake = asyncio.Event()
         for event, at in journal.replay():
             apply(self.state, event, at)
@@ -49,8 +49,21 @@ class Supervisor:
         """Take the order book. The stock counts only on a first start: from then on the journal knows."""
         now = self.clock.now()
         first = [events.StockCounted(dict(stock))] if self.state.day is None else []
-        self._record([events.Started(), *first, *take_orders(self.state, orders, now)], now)
-        self._record(turn_the_day(self.state, now), now)
+        self._record([events.Started(), *first], now)
+        self.take_files(self.state.plant, orders)
+
+    def take_files(self, plant: Plant, orders: Iterable[Order]) -> None:
+        """The plant's files and the orders file, as they are now. See `control.changes` for what may differ."""
+        now, self.state.plant = self.clock.now(), plant
+        self._record([events.PlantRead(), *take_file(self.state, orders, now)], now)
+        self._record(follow_calendar(self.state, now), now)
+        self._keep_time(now)
+        self._wake.set()
+
+    def change(self, event: events.Event) -> None:
+        """Record what a person has asked for, and act on it."""
+        self._record([event], self.clock.now())
+        self._wake.set()
 
     async def run(self) -> None:
         """Until cancelled. A turn never awaits, so a stop cannot leave one half done."""
@@ -66,8 +79,7 @@ class Supervisor:
             known = self.state.devices[name]
             if device.kind.manned and known.command and known.command.id == task_id:
                 if not known.acknowledged:
-                    self._record([events.TaskAcknowledged(task_id, name)], self.clock.now())
-                    self._wake.set()
+                    self.change(events.TaskAcknowledged(task_id, name))
                 return
         raise NoSuchTaskError(f"There is no open task {task_id}. It may have been finished at the station.")
 
@@ -83,7 +95,7 @@ class Supervisor:
                 self._record(observe(state, name, report), now)
             elif report != state.devices[name].offline:
                 self._record([events.LinkLost(name, report)], now)
-        self._record(turn_the_day(state, now), now)
+        self._keep_time(now)
         self._adopt_plan(now)
         decision = decide(state, now)
         self._record(decision.events, now)
@@ -91,29 +103,26 @@ class Supervisor:
         if any(isinstance(event, events.PlanRequested) for event in decision.events):
             if self._solving:
                 self._solving.cancel()
-            self._solving = tasks.create_task(self._solve(remaining_problem(state, now)))
+            self._solving = tasks.create_task(self._solve(horizon_of(state, now)))
         for link in self._links:
             for name, device in link.devices.items():
                 link.owe(name, writes_owed(state.devices[name], device.kind))
         return decision.wake_at
 
-    async def _solve(self, problem: Problem) -> None:
-        self._solution = await self._solver(problem)
+    def _keep_time(self, now: float) -> None:
+        self._record(turn_the_day(self.state, now), now)
+        self._record(turn_the_shift(self.state, now), now)
+
+    async def _solve(self, horizon: Horizon) -> None:
+        self._solution = await self._solver(horizon)
         self._wake.set()
 
     def _adopt_plan(self, now: float) -> None:
         """A plan whose premises have changed is dropped; `decide` then asks for another."""
         solution, self._solution = self._solution, None
         pending = self.state.pending_plan
-        if solution and pending and pending.premises == premises_of(self.state):
-            plan = solution.plan
-            adopted = events.PlanAdopted(
-                {name: product.planned for name, product in plan.products.items()},
-                {name: machine.parts for name, machine in plan.machines.items()},
-                {name: machine.magazine for name, machine in plan.machines.items()},
-                solution.trouble,
-            )
-            self._record([adopted], now)
+        if solution and pending and pending.premises == premises_of(self.state, now):
+            self._record([events.PlanAdopted(solution.plan, solution.trouble)], now)
 
     def _record(self, happened: Iterable[events.Event], now: float) -> None:
         """The journal first: nothing is acted on that a restart would not know of."""

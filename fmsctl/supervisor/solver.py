@@ -4,26 +4,45 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Generic, TypeVar
 
 from fmsctl.planning.allocation import Allocation
 from fmsctl.planning.budget import Budget
 from fmsctl.planning.methods import Method
 from fmsctl.planning.plan import Plan, make_plan
 from fmsctl.planning.problem import Problem
+from fmsctl.planning.rolling.horizon import Horizon, Schedule
+from fmsctl.planning.rolling.policies import stand_in
 from fmsctl.planning.search import search
 from fmsctl.supervisor.worker import WORKER, run_in_worker
 
 POCKET_SECONDS = 0.01  # For each machine: held back from the solver, for placing the tools.
 STAND_IN_SECONDS = 0.25  # For the search, if the solver has given nothing.
+TOO_LATE = "The solver gave no plan in time"
+
+
+AnyPlan = TypeVar("AnyPlan", Plan, Schedule)
 
 
 @dataclass(frozen=True)
-class Solution:
-    plan: Plan
+class Solution(Generic[AnyPlan]):
+    plan: AnyPlan
     trouble: str = ""  # Why a simpler plan stands in for the solver's.
 
 
-Solver = Callable[[Problem], Awaitable[Solution]]
+Solver = Callable[[Horizon], Awaitable[Solution[Schedule]]]
+
+
+async def schedule_in_worker(
+    horizon: Horizon, method: Method, budget: Budget, command: tuple[str, ...] = WORKER
+) -> Solution[Schedule]:
+    """The last that the worker has sent by the deadline, or else what the search finds in a moment."""
+    found: list[Schedule] = []
+    trouble = await run_in_worker(partial(method.schedules, horizon), budget, found.append, command)
+    if found:
+        return Solution(found[-1], trouble)
+    schedule = await asyncio.to_thread(stand_in, horizon, budget.overtime(STAND_IN_SECONDS))
+    return Solution(schedule, trouble or TOO_LATE)
 
 
 async def solve_in_worker(
@@ -32,7 +51,7 @@ async def solve_in_worker(
     budget: Budget,
     progress: Callable[[Allocation], None] = lambda _: None,
     command: tuple[str, ...] = WORKER,
-) -> Solution:
+) -> Solution[Plan]:
     """The best that the worker has sent by the deadline, or else what the search finds in a moment.
 
     `progress` is told of each allocation, the plan's own last.
@@ -46,8 +65,8 @@ async def solve_in_worker(
     seconds = budget.seconds - min(0.2 * budget.seconds, POCKET_SECONDS * len(problem.minutes))
     trouble = await run_in_worker(partial(method.allocations, problem), Budget.of(seconds), note, command)
 
-    def finish() -> Solution:
-        cause = trouble or ("" if found else "The solver gave no plan in time")
+    def finish() -> Solution[Plan]:
+        cause = trouble or ("" if found else TOO_LATE)
         if not found:
             *_, allocation = search(problem, budget.overtime(STAND_IN_SECONDS), None)
             note(allocation)

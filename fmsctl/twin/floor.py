@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from fmsctl.devices.kinds import Action, Condition, Reading, Result
+from fmsctl.devices.kinds import WORN_OUT, Action, Condition, Reading, Result
 from fmsctl.devices.layout import devices_of, forklift_of, magazine_of
 from fmsctl.plant.model import Magazine, Plant
 from fmsctl.plant.scenario import Scenario
@@ -35,12 +35,14 @@ class Floor:
         trace: Callable[[dict[str, Any]], None],
         *,
         manual_setups: bool = False,
+        reread: Callable[[], Plant] | None = None,
     ) -> None:
-        self.plant, self.scenario, self.now = plant, scenario, scenario.start
+        """`reread` is asked for the plant when a command names a part or a tool that is new."""
+        self.plant, self.scenario, self.now = scenario.with_its_days(plant), scenario, scenario.start
         self.fouls: list[str] = []
         self.watchers: list[Callable[[str], None]] = []  # Told the name of each device that changes.
         self.plcs = {name: Plc(device, self._changed) for name, device in devices_of(plant).items()}
-        self._trace, self._manual_setups = trace, manual_setups
+        self._trace, self._manual_setups, self._reread = trace, manual_setups, reread
         self._mechanics = Mechanics(plant, self.plcs, opening.setups)
         outages = [outage for outage in scenario.breakdowns if outage.end > max(outage.start, self.now)]
         switches = [(o.start, True, o.machine) for o in outages] + [
@@ -48,6 +50,10 @@ class Floor:
         ]
         self._switches = sorted(switches, reverse=True)
         self._open(opening)
+        for outage in outages:
+            if outage.start < scenario.end:
+                record = {"event": "down", "device": outage.machine}
+                self._write(record, max(outage.start, self.now), min(outage.end, scenario.end))
         self.advance(self.now)
 
     @property
@@ -66,7 +72,7 @@ class Floor:
                     self._finish(plc.job, plc.job.start)
                     if plc.device.kind.manned:
                         plc.show(acknowledged=plc.status["accepted"])
-                    plc.end(Result.DONE)
+                    plc.end(plc.job.result)
             while self._switches and self._switches[-1][0] <= self.now:
                 _, down, machine = self._switches.pop()
                 self.set_down(machine, down)
@@ -80,6 +86,13 @@ class Floor:
         elif plc.job and plc.down and not down:
             plc.job.ends_at = self.now + plc.job.minutes
         plc.show(condition=int(Condition.DOWN if down else Condition.READY))
+
+    def break_tool(self, machine: str, tool: str) -> None:
+        """The machine notices. A part that it was cutting with that tool is scrap."""
+        magazine, cycle = self.plcs[magazine_of(machine)], self.plcs[machine].job
+        magazine.show_row(magazine.status["tools"].index(tool), wear=WORN_OUT)
+        if cycle and tool in self.plant.needs[cycle.record["part"]]:
+            cycle.result = Result.BAD_PART
 
     def write(self, device: str, values: Reading) -> None:
         plc = self.plcs[device]
@@ -114,12 +127,14 @@ class Floor:
     def _take_command(self, plc: Plc) -> None:
         arguments = {signal.name: plc.control[signal.name] for signal in plc.device.kind.arguments}
         action = dict(enumerate(plc.device.kind.actions, start=1)).get(plc.control["action"])
+        if self._reread and self._is_new(arguments):
+            self.plant = self._reread()
+            self._mechanics.learn(self.plant)
         try:
             require(not plc.job, "it is busy")
             plc.show(accepted=plc.control["sequence"])
             require(action, "no such action")
-            on_shift = any(start <= self.now <= end for start, end in self.scenario.days.values())
-            if plc.down or (action in (Action.LOAD, Action.CUT) and not on_shift):
+            if plc.down or (action in (Action.LOAD, Action.CUT) and not self.scenario.at_work(self.now)):
                 raise NotNowError
             job: Job = getattr(self._mechanics, str(action))(plc, **arguments)
         except (FoulError, NotNowError) as refusal:
@@ -135,8 +150,20 @@ class Floor:
         job.needs_acknowledgement = self._manual_setups and action is Action.SET_UP
         plc.job = job
 
+    def _is_new(self, arguments: Mapping[str, Any]) -> bool:
+        known = (("part", self.plant.parts), ("tool", self.plant.tools))
+        return any(arguments.get(kind) and arguments[kind] not in names for kind, names in known)
+
     def _finish(self, job: Job, start: float) -> None:
         job.finish()
-        if self.now <= self.scenario.end:
+        if job.record["event"] == "replace":
+            midway = (start + self.now) / 2
+            self._write(job.record | {"event": "tool_out", "worn": True}, start, midway)
+            self._write(job.record | {"event": "tool_in", "worn": True}, midway, self.now)
+        else:
+            self._write(job.record, start, self.now)
+
+    def _write(self, record: dict[str, Any], start: float, end: float) -> None:
+        if end <= self.scenario.end:
             zero = self.scenario.start
-            self._trace({**job.record, "start": round(start - zero, 5), "end": round(self.now - zero, 5)})
+            self._trace({**record, "start": round(start - zero, 5), "end": round(end - zero, 5)})

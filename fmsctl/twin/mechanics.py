@@ -8,6 +8,7 @@ from fmsctl.devices.kinds import CART, MACHINE, Action
 from fmsctl.devices.layout import RACK, forklift_of, load_station_of, magazine_of
 from fmsctl.plant.model import Plant, Pocketed
 from fmsctl.twin.plc import Job, Plc
+from fmsctl.twin.tool_life import ToolLives
 
 ROUTE = (Action.LOAD, Action.CUT, Action.WASH, Action.MEASURE, Action.UNLOAD)
 
@@ -41,10 +42,15 @@ class Mechanics:
 
     def __init__(self, plant: Plant, plcs: Mapping[str, Plc], setups: Mapping[str, str]) -> None:
         self._plant, self._takes, self._plcs = plant, plant.minutes, plcs
+        self.lives = ToolLives()
         self._pallets = {name: _Pallet(setups[name]) for name in plant.pallets}
         self._reserved: set[str] = set()
         for name in self._pallets:
             self._put(name, RACK)
+
+    def learn(self, plant: Plant) -> None:
+        """Of new parts and tools."""
+        self._plant = plant
 
     def move(self, cart: Plc, pallet: str, source: str, destination: str) -> Job:
         cell = cart.device.cell
@@ -85,13 +91,15 @@ class Mechanics:
         require(not machine.status["pallet_on_table"], "the table is taken")
         require(not magazine.job, "its tools are being changed")
         require(self._plant.needs[part] <= set(magazine.status["tools"]), "tools are missing")
+        require(self.lives.cut(self._plant, magazine, part), "a tool would not last")
         machine.show(pallet_in="", pallet_on_table=pallet)
 
         def done() -> None:
             held.steps_done += 1
             self._clear_table(machine)
 
-        return _job(self._plant.parts[part].minutes, done, "cycle", pallet=pallet, part=part, machine=name)
+        minutes = self._plant.parts[part].minutes
+        return _job(minutes, done, "cycle", pallet=pallet, part=part, machine=name, cutting_minutes=minutes)
 
     def wash(self, station: Plc, pallet: str, part: str) -> Job:
         return self._step(self._due(station, pallet, Action.WASH), self._takes.wash, "wash", pallet=pallet)
@@ -148,11 +156,20 @@ class Mechanics:
         return self._change_tool(magazine, "tool_in", Pocketed(pocket or places[0], tool))
 
     def tool_out(self, magazine: Plc, tool: str, pocket: int) -> Job:
+        return self._change_tool(magazine, "tool_out", self._find(magazine, tool, pocket))
+
+    def replace(self, magazine: Plc, tool: str, pocket: int) -> Job:
+        """A fresh one takes its place: one change out, and one in."""
+        job = self._change_tool(magazine, "replace", self._find(magazine, tool, pocket))
+        job.minutes *= 2
+        return job
+
+    def _find(self, magazine: Plc, tool: str, pocket: int) -> Pocketed:
         places = [
             at for at, name in enumerate(magazine.status["tools"], 1) if name == tool and pocket in (0, at)
         ]
         require(tool and places, "that tool is not there")
-        return self._change_tool(magazine, "tool_out", Pocketed(places[0], tool))
+        return Pocketed(places[0], tool)
 
     def _change_tool(self, magazine: Plc, event: str, placed: Pocketed) -> Job:
         magazines = {self._plcs[magazine_of(machine)]: machine for machine in self._plant.machines}
@@ -160,7 +177,11 @@ class Mechanics:
         require(not any(other.job for other in magazines), "the tool setter is busy")
 
         def done() -> None:
-            magazine.show_row(placed.pocket - 1, tools=placed.tool if event == "tool_in" else "")
+            if event == "replace":
+                self.lives.renew(magazine, placed.pocket)
+            else:
+                (self.lives.put_in if event == "tool_in" else self.lives.take_out)(magazine, *placed)
+            magazine.show_row(placed.pocket - 1, tools="" if event == "tool_out" else placed.tool, wear=0)
 
         return _job(self._takes.tool_change, done, event, machine=magazines[magazine], **placed._asdict())
 

@@ -3,11 +3,12 @@
 from collections import Counter
 from dataclasses import replace
 
+from fmsctl.control.requirements import requirements_of
 from fmsctl.control.rules.setups import fixture_minutes
 from fmsctl.devices.layout import devices_of
 from fmsctl.planning.methods import OPTIMAL, Method
-from fmsctl.planning.plan import Plan
-from fmsctl.planning.problem import Problem, demands_for, whole_day
+from fmsctl.planning.problem import Problem
+from fmsctl.planning.rolling.horizon import Horizon, Period, Schedule
 from fmsctl.plant.model import Plant
 from fmsctl.plant.scenario import Scenario
 from fmsctl.twin.floor import Opening
@@ -15,13 +16,20 @@ from fmsctl.twin.floor import Opening
 
 def opening_for(plant: Plant, scenario: Scenario, method: Method = OPTIMAL) -> Opening:
     devices_of(plant)  # Refuse a plant that cannot run before spending time on its plan.
-    day = min(scenario.days)
-    orders = [order for order in scenario.orders if order.due == day]
-    plan = method.plan(Problem(plant, demands_for(plant, orders, day), {}, whole_day(plant)))
-    magazines = {name: machine.magazine for name, machine in plan.machines.items()}
-    return Opening(
-        magazines, _setups(plant, plan), {cell: _containers(plant, plan, cell) for cell in plant.cells}
+    plant = scenario.with_its_days(plant)
+    wanted = requirements_of(plant, scenario.orders, min(scenario.days), 0)
+    periods = tuple(
+        Period(
+            span.day,
+            dict.fromkeys(plant.machines, plant.planning.efficiency * (span.end - span.start)),
+            span.reach,
+        )
+        for span in wanted.periods
     )
+    problem = Problem(plant, wanted.demands, {}, periods[0].minutes)
+    plan = method.schedule(Horizon(problem, periods))
+    bays = {cell: _containers(plant, plan, cell) for cell in plant.cells}
+    return Opening(plan.magazines, _setups(plant, plan.parts(problem)), bays)
 
 
 def with_setups_to_do(opening: Opening, plant: Plant) -> Opening:
@@ -33,9 +41,9 @@ def with_setups_to_do(opening: Opening, plant: Plant) -> Opening:
     return replace(opening, setups=setups)
 
 
-def _setups(plant: Plant, plan: Plan) -> dict[str, str]:
+def _setups(plant: Plant, parts: Counter[str]) -> dict[str, str]:
     """Each pallet in turn goes to the setup that has the most work for each of its pallets."""
-    minutes = fixture_minutes(plant, sum((Counter(m.parts) for m in plan.machines.values()), Counter()))
+    minutes = fixture_minutes(plant, parts)
     given: Counter[tuple[str, str]] = Counter()
     setups = {}
     for pallet, fixture in plant.pallets.items():
@@ -46,8 +54,8 @@ def _setups(plant: Plant, plan: Plan) -> dict[str, str]:
     return setups
 
 
-def _containers(plant: Plant, plan: Plan, cell: str) -> list[str]:
+def _containers(plant: Plant, plan: Schedule, cell: str) -> list[str]:
     """Each machine's largest batch first, then each one's second largest."""
-    batches = [Counter(plan.machines[name].parts) for name, m in plant.machines.items() if m.cell == cell]
+    batches = [Counter(plan.quantities[name]) for name, m in plant.machines.items() if m.cell == cell]
     ranked = sorted((rank, part) for parts in batches for rank, (part, _) in enumerate(parts.most_common()))
     return list(dict.fromkeys(part for _, part in ranked))[: plant.castings.containers_per_cell]

@@ -18,6 +18,7 @@ class Job:
     start: float = 0
     ends_at: float = 0
     needs_acknowledgement: bool = False
+    result: Result = Result.DONE
 
 
 class Plc:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from fmsctl.control.events import Event
 from fmsctl.planning.methods import OPTIMAL, Method
-from fmsctl.planning.problem import Problem
+from fmsctl.planning.rolling.horizon import Horizon, Schedule
 from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.journal import Journal
 from fmsctl.supervisor.link import Link
@@ -46,9 +46,9 @@ class Simulation:
         """To the scenario's end."""
         await run_together(self.live.run(until=self.live.floor.scenario.end), self.supervisor.run())
 
-    async def _solve(self, problem: Problem) -> Solution:
+    async def _solve(self, horizon: Horizon) -> Solution[Schedule]:
         await asyncio.sleep(SOLVE_MINUTES * 60 / SPEED)
-        return Solution(self._method.plan(problem))
+        return Solution(self._method.schedule(horizon))
 
 
 def simulate(floor: Floor, method: Method = OPTIMAL) -> None:

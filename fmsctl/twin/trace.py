@@ -1,15 +1,15 @@
 """Writes what happened on the simulated floor, and adds up a run's figures from it."""
 
 import json
-from bisect import bisect_left
-from collections import Counter
+from bisect import bisect_right
+from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.model import Plant
-from fmsctl.plant.orders import fill
+from fmsctl.plant.orders import Order, fill
 from fmsctl.plant.scenario import Scenario
 
 
@@ -22,7 +22,7 @@ class Trace:
         except OSError as error:
             raise InputError(f"{path}: the trace cannot be written: {error.strerror}.") from None
         self._zero = scenario.start
-        self._day_ends = [end for _, end in scenario.days.values()]
+        self._up = {machine: _times_up(scenario, machine) for machine in plant.machines}
         self._finished: list[Counter[str]] = [Counter() for _ in scenario.days]
         self._events: Counter[str] = Counter()
         self._cutting_minutes = 0.0
@@ -34,32 +34,29 @@ class Trace:
         start, end = self._zero + record["start"], self._zero + record["end"]
         self._events[record["event"]] += record["end"] > 0
         if record["event"] == "cycle":
-            minutes = self._plant.parts[record["part"]].minutes
-            self._cutting_minutes += min(minutes, self._minutes_up(record["machine"], start, end))
+            self._cutting_minutes += min(
+                record["cutting_minutes"], self.minutes_up(record["machine"], start, end)
+            )
         elif record["event"] == "unload" and record["good"]:
-            self._finished[bisect_left(self._day_ends, end - 1e-4)][record["part"]] += 1
+            self._finished[self._scenario.day_index(end - 1e-4)][record["part"]] += 1
 
     def figures(self) -> dict[str, float]:
         """`late_days` counts each product once for every day's end at which it is overdue."""
         plant, scenario = self._plant, self._scenario
-        left = {order.id: order.quantity for order in scenario.orders}
+        due = defaultdict(list)
+        for order in scenario.orders:
+            due[order.due].append(order)
         stock: Counter[str] = Counter()
+        owed: list[Order] = []
         on_time = late_days = 0
         for day, finished in zip(scenario.days, self._finished, strict=True):
-            stock += finished
-            owed = [
-                replace(o, quantity=left[o.id])
-                for o in scenario.orders
-                if o.due and o.due <= day and left[o.id]
-            ]
+            owed, stock = owed + due[day], stock + finished
             filled = fill(plant, owed, stock)
-            for order in owed:
-                count = filled.get(order.id, 0)
-                stock -= plant.parts_for([(order.product, count)])
-                left[order.id] -= count
-                on_time += count * (order.due == day)
-                late_days += left[order.id]
-        up = sum(self._minutes_up(machine, scenario.start, scenario.end) for machine in plant.machines)
+            stock -= plant.parts_for((order.product, filled.get(order.id, 0)) for order in owed)
+            on_time += sum(filled.get(order.id, 0) for order in due[day])
+            owed = [replace(o, quantity=n) for o in owed if (n := o.quantity - filled.get(o.id, 0))]
+            late_days += sum(order.quantity for order in owed)
+        up = sum(self.minutes_up(machine, scenario.start, scenario.end) for machine in plant.machines)
         return {
             "ordered": sum(order.quantity for order in scenario.orders),
             "on_time": on_time,
@@ -69,11 +66,22 @@ class Trace:
             "fixture_setups": self._events["setup"],
         }
 
-    def _minutes_up(self, machine: str, start: float, end: float) -> float:
+    def minutes_up(self, machine: str, start: float, end: float) -> float:
         """Working minutes between two instants in which a machine was not down."""
-        spans = [
-            (max(start, a), min(end, b)) for a, b in self._scenario.days.values() if a < end and start < b
-        ]
-        outages = [outage for outage in self._scenario.breakdowns if outage.machine == machine]
-        down = sum(max(0, min(b, o.end) - max(a, o.start)) for a, b in spans for o in outages)
-        return sum(b - a for a, b in spans) - down
+        spans, total = self._up[machine], 0.0
+        for n in range(bisect_right(spans, start, key=lambda span: span[1]), len(spans)):
+            if spans[n][0] >= end:
+                break
+            total += min(end, spans[n][1]) - max(start, spans[n][0])
+        return total
+
+
+def _times_up(scenario: Scenario, machine: str) -> list[tuple[float, float]]:
+    outages, spans = sorted((o.start, o.end) for o in scenario.breakdowns if o.machine == machine), []
+    for start, end in scenario.spans:
+        for down, up in outages:
+            if down < end and start < up:
+                spans.append((start, down))
+                start = up
+        spans.append((start, end))
+    return [(start, end) for start, end in spans if start < end]

@@ -20,6 +20,7 @@ WORDING = {
     Action.CUT: "Cut {part}",
     Action.TOOL_IN: "Put in tool {tool}",
     Action.TOOL_OUT: "Take out tool {tool}",
+    Action.REPLACE: "Replace tool {tool} with a fresh one",
     Action.MOVE: "Move {pallet} from {source} to {destination}",
     Action.LOAD: "Load {part} on {pallet} from bay {bay}",
     Action.UNLOAD: "Unload {part} from {pallet}",
@@ -193,7 +194,7 @@ def _products(state: State) -> dict[str, ProductView]:
         name: ProductView(
             owed=quantity[name],
             complete=complete[name],
-            planned=state.plan and state.plan.products.get(name, 0),
+            planned=state.plan and state.plan.schedule.products.get(name, 0),
         )
         for name in state.plant.products
         if name in quantity

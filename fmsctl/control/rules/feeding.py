@@ -11,16 +11,26 @@ WORTH_MOVING = 5  # A queued pallet changes machines only to save a wait of this
 
 def feed_machines(board: Board, work: Workload) -> list[str]:
     """Returns the machines that still want a pallet, the most urgent first."""
-    unfed = sorted((m for m in work.machines if not board.queued_at(m)), key=board.minutes_to_finish)
-    for pallet in board.pallets:
-        if _needs_a_machine(board, work, pallet) and (machine := _send(board, work, pallet, unfed)):
+    reachable = (m for m in work.machines if not board.cut_off or board.cell_of(m) not in board.cut_off)
+    unfed = sorted((m for m in reachable if not board.queued_at(m)), key=board.minutes_to_finish)
+    for pallet in board.pallets if unfed else ():
+        if (
+            _needs_a_machine(board, work, pallet)
+            and not board.trapped(pallet)
+            and (machine := _send(board, work, pallet, unfed))
+        ):
             unfed.remove(machine)
     # A machine with nothing left to load takes over a pallet that would wait long at another.
-    idle = [m for m in unfed if board.idle(m) and not any(work.to_load[p] > 0 for p in work.cuts_later[m])]
+    idle = [m for m in unfed if board.idle(m) and work.runs_out(m)]
     for other in work.machines if idle else ():
         long = board.minutes_to_finish(other) > WORTH_MOVING * board.plant.minutes.cart_move
         queued = board.queued_at(other) if long or board.being_tooled(other) else None
-        if queued and board.at_rest(queued) and (machine := _send(board, work, queued, idle)):
+        if (
+            queued
+            and board.at_rest(queued)
+            and not board.trapped(queued)
+            and (machine := _send(board, work, queued, idle))
+        ):
             idle.remove(machine)
             unfed.remove(machine)
     return unfed

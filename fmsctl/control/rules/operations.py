@@ -1,6 +1,7 @@
 """A pallet that has reached the place of its next step is worked on."""
 
 from fmsctl.control.board import Board, Cause
+from fmsctl.control.magazines import too_worn
 from fmsctl.control.state import Step
 from fmsctl.control.workload import Workload
 from fmsctl.devices import kinds
@@ -37,6 +38,8 @@ def _start_cycle(board: Board, work: Workload, machine: str) -> None:
         return
     if pallet.place != machine or not board.at_rest(pallet):
         board.wait(machine, Cause.PALLET_COMING, f"{pallet.name} is on its way with {pallet.part}")
+    elif worn := next(too_worn(board.state, machine, pallet.part), None):
+        board.wait(machine, Cause.TOOL_CHANGE, f"{worn[1].tool} would not last for {pallet.part}")
     elif board.free(machine):
         program = board.plant.parts[pallet.part].program or pallet.part
         board.issue(machine, Action.CUT, pallet=pallet.name, part=pallet.part, program=program)

@@ -1,8 +1,8 @@
 """The part-input rule (paper §4.4): which part goes in next, and on which fixture.
 
 The paper lets a freed fixture take any part that its setup can hold. Here a part goes in only when a
-machine has room for it, so the central stations never jam, and the choice is the one that keeps the
-day's parts in step with each other, so that what is made makes whole products.
+machine has room for it, so the central stations never jam. What is due first goes first, and among that
+the choice keeps the parts in step with each other, so that what is made makes whole products.
 """
 
 from collections import defaultdict
@@ -12,9 +12,9 @@ from fmsctl.control.rules import containers
 from fmsctl.control.state import Pallet, Step
 from fmsctl.control.workload import Workload
 from fmsctl.devices.kinds import Action
-from fmsctl.devices.layout import RACK, load_station_of
+from fmsctl.devices.layout import RACK, cart_of, forklift_of, load_station_of
 
-# How much further behind, as a share of its plan, a part must be to go before one that saves handling.
+# How much further behind, as a share of its target, a part must be to go before one that saves handling.
 OPEN_CONTAINER_WORTH = 0.15
 FREED_FIXTURE_WORTH = 0.1
 
@@ -22,45 +22,56 @@ FREED_FIXTURE_WORTH = 0.1
 def release_parts(board: Board, work: Workload, machines: list[str]) -> None:
     chosen: dict[str, list[str]] = defaultdict(list)
     for machine in machines:
-        cell = board.cell_of(machine)
-        if choice := _choose(board, work, machine):
+        if work.runs_out(machine):
+            text = "no work left that it has the tools for" if work.to_load else "no work left for today"
+            board.wait(machine, Cause.NO_WORK, text)
+        elif choice := _choose(board, work, machine, cell := _loading_cell(board, machine)):
             part, pallet = choice
             work.release(part)
             chosen[cell].append(part)
-            _put_in(board, machine, part, pallet)
+            _put_in(board, machine, cell, part, pallet)
+
+    def worth(part: str) -> float:
+        step, share_left = work.urgency(part)
+        return share_left - step
+
     # Containers come last, so that none leaves that a less urgent machine has just counted on.
     for cell, parts in chosen.items():
         at_hand = containers.open_bays(board, cell).values()
         for part in parts:
             if part not in at_hand:
-                containers.bring(board, cell, part, parts, lambda other: _share_left(work, other))
+                containers.bring(board, cell, part, parts, worth)
 
 
-def _choose(board: Board, work: Workload, machine: str) -> tuple[str, Pallet] | None:
-    plant, cell = board.plant, board.cell_of(machine)
-    station = load_station_of(cell)
-    wanted = [part for part in work.cuts_later[machine] if work.to_load[part] > 0]
-    if not wanted:
-        text = "no work left that it has the tools for" if +work.to_load else "no work left for today"
-        board.wait(machine, Cause.NO_WORK, text)
-        return None
-    fixtures = _free_fixtures(board, station)
+def _loading_cell(board: Board, machine: str) -> str:
+    """The machine's own. If its load station or forklift is down, pallets come from another, by the rack."""
+    own = board.cell_of(machine)
+    for needed in ((load_station_of, cart_of, forklift_of), (load_station_of, cart_of)):
+        for cell in (own, *board.plant.cells):
+            if not any(board.state.devices[device(cell)].down for device in needed):
+                return cell
+    return own
+
+
+def _choose(board: Board, work: Workload, machine: str, cell: str) -> tuple[str, Pallet] | None:
+    plant = board.plant
+    fixtures = _free_fixtures(board, load_station_of(cell))
     at_hand, arriving = set(containers.open_bays(board, cell).values()), containers.arriving(board, cell)
     handling = plant.minutes.container_change + plant.minutes.load + 2 * plant.minutes.cart_move
-    hurried = board.minutes_to_finish(machine) < handling
+    hurried = board.minutes_to_finish(machine) < handling or not board.usable(forklift_of(cell))
 
     def fixture_for(part: str) -> Pallet | None:
         return fixtures.get((plant.parts[part].fixture, plant.parts[part].setup))
 
-    def preference(part: str) -> tuple[int, bool, bool, float]:
+    def preference(part: str) -> tuple[int, bool, int, float]:
         delay = 0 if part in at_hand else 1 if part == arriving else 2
         pallet = fixture_for(part)
         freed = pallet is not None and (pallet.place != RACK or pallet.name in board.busy)
-        worth = _share_left(work, part) + OPEN_CONTAINER_WORTH * (delay < 2) + FREED_FIXTURE_WORTH * freed
-        unplanned = work.planned_to_load[part] <= 0
-        return delay * hurried, unplanned, unplanned or work.own_share(machine, part) <= 0, -worth
+        step, share_left = work.urgency(part)
+        worth = share_left + OPEN_CONTAINER_WORTH * (delay < 2) + FREED_FIXTURE_WORTH * freed
+        return delay * hurried, not work.falls_to(machine, part), step, -worth
 
-    wanted.sort(key=preference)
+    wanted = sorted((part for part in work.cuts_later[machine] if part in work.to_load), key=preference)
     for part in wanted:
         if pallet := fixture_for(part):
             return part, pallet
@@ -71,14 +82,6 @@ def _choose(board: Board, work: Workload, machine: str) -> tuple[str, Pallet] | 
     return None
 
 
-def _share_left(work: Workload, part: str) -> float:
-    if work.to_load[part] <= 0:
-        return -1
-    if work.planned_to_load[part] > 0:
-        return work.planned_to_load[part] / work.planned[part]
-    return work.to_load[part] / (work.to_load[part] + work.secured[part] + work.uncut[part]) - 1
-
-
 def _free_fixtures(board: Board, station: str) -> dict[tuple[str, str], Pallet]:
     """For each fixture type and setup, the empty pallet nearest to a load station."""
     coming = [board.inbound[station]] if station in board.inbound else []
@@ -87,8 +90,7 @@ def _free_fixtures(board: Board, station: str) -> dict[tuple[str, str], Pallet]:
     return {(board.plant.pallets[pallet.name], pallet.setup): pallet for pallet in reversed(free)}
 
 
-def _put_in(board: Board, machine: str, part: str, pallet: Pallet) -> None:
-    cell = board.cell_of(machine)
+def _put_in(board: Board, machine: str, cell: str, part: str, pallet: Pallet) -> None:
     station = load_station_of(cell)
     bay = next((bay for bay, held in containers.open_bays(board, cell).items() if held == part), None)
     # An empty pallet must not block the station while its castings are fetched.

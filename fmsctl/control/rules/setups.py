@@ -52,8 +52,7 @@ def _best_change(board: Board, work: Workload, candidates: list[Pallet]) -> tupl
     pallets: Counter[Setup] = Counter()
     has_empty = set()
     for pallet in board.pallets:
-        trapped = pallet.name in board.busy and not board.usable(board.busy[pallet.name].device)
-        if pallet.step is not Step.IDENTIFY and not trapped:
+        if pallet.step is not Step.IDENTIFY and not board.trapped(pallet):
             pallets[plant.pallets[pallet.name], pallet.setup] += 1
             if not work.part_on(pallet):
                 has_empty.add((plant.pallets[pallet.name], pallet.setup))
@@ -62,10 +61,16 @@ def _best_change(board: Board, work: Workload, candidates: list[Pallet]) -> tupl
         """Minutes of work for each of its pallets."""
         return minutes.get(setup, 0) / max(pallets[setup] - less, 1e-9)
 
-    for fixture, setup in sorted((s for s in minutes if s not in has_empty), key=burden, reverse=True):
-        donors = {
-            p.name: burden((fixture, p.setup), less=1) for p in candidates if plant.pallets[p.name] == fixture
-        }
-        if donors and WORTH_A_SETUP * min(donors.values()) < burden((fixture, setup)):
-            return board.state.pallets[min(donors, key=donors.__getitem__)], setup
+    due = {(plant.parts[part].fixture, plant.parts[part].setup) for part in tooled if work.due(part)}
+    for setup in sorted((s for s in minutes if s not in has_empty), key=lambda s: (s not in due, -burden(s))):
+        donors = [(setup[0], p.setup) for p in candidates if plant.pallets[p.name] == setup[0]]
+        # What is due does not wait for the last pallet of a setup that only builds stock.
+        starved = setup in due and not pallets[setup]
+        if donor := min(
+            donors, key=lambda s: (starved and s in due and pallets[s] == 1, burden(s, 1)), default=None
+        ):
+            if WORTH_A_SETUP * burden(donor, less=1) < burden(setup) * (
+                setup in due or donor not in due or pallets[donor] > 1
+            ) or (starved and donor not in due):
+                return next(p for p in candidates if (plant.pallets[p.name], p.setup) == donor), setup[1]
     return None

@@ -2,7 +2,7 @@
 
 from fmsctl.control.board import Board, Cause
 from fmsctl.control.state import Phase
-from fmsctl.devices.layout import magazine_of
+from fmsctl.devices.layout import cart_of, magazine_of
 
 
 def explain(board: Board) -> None:
@@ -19,5 +19,7 @@ def explain(board: Board) -> None:
             board.wait(machine, Cause.OFFLINE, f"no link to its magazine: {magazine.offline}")
         elif Phase.IN_DOUBT in (known.phase, magazine.phase):
             board.wait(machine, Cause.HELD, "a command's outcome is unknown")
+        elif (cell := board.cell_of(machine)) in board.cut_off:
+            board.wait(machine, Cause.CART_DOWN, f"{cart_of(cell)} is down")
         elif not board.on_shift:
             board.wait(machine, Cause.OFF_SHIFT, "outside working time")

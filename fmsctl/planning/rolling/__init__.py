@@ -1,0 +1,1 @@
+"""Plans for a running plant: several days at once, and tool changes only where they pay."""

@@ -1,0 +1,163 @@
+"""What a loading is worth: a linear program in which work flows through the periods.
+
+Its unit is one product that is one period late. It talks to HiGHS directly, so that each loading is solved
+from the basis of the last.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+
+from fmsctl.planning.problem import TODAY, Demand
+from fmsctl.planning.rolling.horizon import Horizon
+
+DISCOUNT = 0.8  # For each period: the further off, the less sure.
+JUST_IN_CASE = 0.3  # A product that is ready a period early; and half of it for each period more.
+LOOSE_PART = 0.01  # A part in stock, against a product of as many minutes.
+# In later periods any machine can be re-tooled for any part. That is taken to add this share to its
+# minutes, and to cost this much for each product's worth of them.
+LATER_MINUTES, LATER_COST = 0.25, 0.05
+
+Tooling = Mapping[str, frozenset[str]]  # The parts that each machine can cut.
+Entries = Iterable[tuple[int, float]]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    value: float
+    levels: list[float]  # By column.
+    prices: list[float]  # By row.
+
+
+class Flow:
+    def __init__(self, horizon: Horizon, candidates: Tooling) -> None:
+        """`candidates` are the parts that each machine could be tooled for."""
+        self._horizon, problem, plant = horizon, horizon.problem, horizon.problem.plant
+        self._highs = highs = highspy.Highs()  # type: ignore[no-untyped-call]
+        for option, setting in (("output_flag", False), ("presolve", "off"), ("threads", 1)):
+            highs.setOptionValue(option, setting)
+        highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+        self._periods = periods = range(len(horizon.periods))
+        self._minutes = {part: plant.parts[part].minutes for part in problem.required}
+        self._work = {
+            product: sum(plant.parts[part].minutes * each for part, each in plant.products[product].items())
+            for product in {demand.product for demand in problem.demands}
+        }
+        units = sum(demand.quantity for demand in problem.demands)
+        self.product_minutes = sum(self._work[d.product] * d.quantity for d in problem.demands) / (units or 1)
+        self._best_rate = max((d.priority / self._work[d.product] for d in problem.demands), default=0)
+        self._time = {
+            m: [self._row(period.minutes.get(m, 0)) for period in horizon.periods] for m in candidates
+        }
+        self._cut = {part: [self._row(0) for _ in periods] for part in self._minutes}
+        self._use = {part: [self._row(problem.stock.get(part, 0)) for _ in periods] for part in self._minutes}
+        self._count_parts()
+        self._ready = [self._count_products(demand) for demand in problem.demands]
+        self._allow_later_retooling(candidates)
+        self._shares: dict[str, dict[str, list[int]]] = {machine: {} for machine in candidates}
+        self._tooled = dict.fromkeys(candidates, frozenset[str]())
+        self._stopped = dict.fromkeys(candidates, 0.0)
+
+    def solve(self, tooling: Tooling, stopped: Mapping[str, float]) -> Outcome:
+        """Each machine is first `stopped` for so many minutes, while its tools are changed."""
+        for machine, parts in tooling.items():
+            for part in sorted(parts ^ self._tooled[machine]):
+                for column in self._share_columns(machine, part):
+                    self._highs.changeColBounds(column, 0, np.inf if part in parts else 0)
+            self._tooled[machine] = parts
+            if (lost := stopped.get(machine, 0)) != self._stopped[machine]:
+                self._stopped[machine] = lost
+                for row, period in zip(self._time[machine], self._horizon.periods, strict=True):
+                    offered = period.minutes.get(machine, 0)
+                    self._highs.changeRowBounds(row, -np.inf, max(0, offered - lost))
+                    lost = max(0, lost - offered)
+        self._highs.run()
+        solution = self._highs.getSolution()
+        return Outcome(self._highs.getObjectiveValue(), solution.col_value, solution.row_dual)
+
+    def ready(self, outcome: Outcome) -> list[float]:
+        """How much of each demand is complete by the end of the first period."""
+        return [outcome.levels[columns[0]] if 0 in columns else 0 for columns in self._ready]
+
+    def shares(self, outcome: Outcome, machine: str, parts: Collection[str]) -> dict[str, list[float]]:
+        """How many of each of its parts a machine cuts in each period."""
+        return {part: [outcome.levels[n] for n in self._shares[machine][part]] for part in sorted(parts)}
+
+    def minute_worth(self, outcome: Outcome, machine: str) -> float:
+        """Of the machine's time now."""
+        return outcome.prices[self._time[machine][0]]
+
+    def promise(self, outcome: Outcome, machine: str, part: str) -> float:
+        """Roughly what tooling a machine for a part would gain, going by the prices."""
+        gain, left, minutes = 0.0, float(self._horizon.problem.required[part]), self._minutes[part]
+        for cut, time, period in zip(
+            self._cut[part], self._time[machine], self._horizon.periods, strict=True
+        ):
+            if (each := outcome.prices[cut] - minutes * outcome.prices[time]) > 0:
+                units = min(left, period.minutes.get(machine, 0) / minutes)
+                gain, left = gain + each * units, left - units
+        return gain
+
+    def _count_parts(self) -> None:
+        """A column for all that has been cut of a part by each period's end: no more than may be built."""
+        problem = self._horizon.problem
+        for t, period in enumerate(self._horizon.periods):
+            limit = problem.parts_to_cut(d.quantity * (d.rank <= period.reach) for d in problem.demands)
+            for part, minutes in self._minutes.items():
+                entries = [(self._cut[part][t], 1.0), (self._use[part][t], -1.0)]
+                entries += [(row, -1.0) for row in self._cut[part][t + 1 : t + 2]]
+                self._column(DISCOUNT**t * LOOSE_PART * minutes / self.product_minutes, limit[part], entries)
+
+    def _count_products(self, demand: Demand) -> dict[int, int]:
+        """A column for how much of a demand is complete at the end of each period in which it may be."""
+        columns, work = {}, self._work[demand.product]
+        parts = self._horizon.problem.plant.products[demand.product]
+        for t, period in enumerate(self._horizon.periods):
+            if demand.rank <= period.reach:
+                age = t - (demand.rank - TODAY)
+                if age >= 0:  # Minute for minute, an older demand is worth more than any newer one.
+                    worth = demand.priority + age * self._best_rate * work
+                else:  # Stock stands for cutting time. Of equal time, the more products the better.
+                    worth = JUST_IN_CASE * 2 ** (age + 1) * (0.9 * work / self.product_minutes + 0.1)
+                entries = [(self._use[part][t], each) for part, each in parts.items() if part in self._use]
+                columns[t] = self._column(DISCOUNT**t * worth, demand.quantity, entries)
+        return columns
+
+    def _allow_later_retooling(self, candidates: Tooling) -> None:
+        """Machines with the same candidates pool the time that they have to spare."""
+        pools = defaultdict(list)
+        for machine, parts in candidates.items():
+            pools[parts].append(machine)
+        for parts, machines in pools.items():
+            for t in self._periods[1:]:
+                pool = self._row(0)
+                for machine in machines:
+                    self._column(0, np.inf, [(self._time[machine][t], 1), (pool, -1)])
+                for part in sorted(parts):
+                    cost = DISCOUNT**t * LATER_COST * self._minutes[part] / self.product_minutes
+                    entries = [(pool, (1 + LATER_MINUTES) * self._minutes[part]), (self._cut[part][t], -1)]
+                    self._column(-cost, np.inf, entries)
+
+    def _share_columns(self, machine: str, part: str) -> list[int]:
+        if part not in self._shares[machine]:
+            rows = zip(self._time[machine], self._cut[part], strict=True)
+            self._shares[machine][part] = [
+                self._column(0, 0, [(time, self._minutes[part]), (cut, -1)]) for time, cut in rows
+            ]
+        return self._shares[machine][part]
+
+    def _row(self, most: float) -> int:
+        self._highs.addRow(-np.inf, most, 0, _NO_INDEX, _NO_VALUE)
+        return self._highs.getNumRow() - 1
+
+    def _column(self, worth: float, most: float, entries: Entries) -> int:
+        pairs = dict(entries)
+        rows, values = np.array([*pairs], np.int32), np.array([*pairs.values()], np.float64)
+        self._highs.addCol(worth, 0, most, len(pairs), rows, values)
+        return self._highs.getNumCol() - 1
+
+
+_NO_INDEX, _NO_VALUE = np.array([], np.int32), np.array([], np.float64)

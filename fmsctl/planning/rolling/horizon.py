@@ -1,0 +1,101 @@
+"""The question that a running plant puts, and the answer."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
+from typing import Literal
+
+from fmsctl.planning.problem import TODAY, Problem
+from fmsctl.plant.model import Magazine
+
+Purpose = Literal["stock", "tomorrow"]  # The two plans of the daily cycle (paper §4.6).
+
+
+@dataclass(frozen=True)
+class Period:
+    """A production day, or a shift."""
+
+    day: date
+    minutes: Mapping[str, float]  # Of cutting, that each machine is expected to offer.
+    reach: int  # The highest rank that may be built in it.
+
+
+@dataclass(frozen=True, eq=False)
+class Horizon:
+    """A demand of rank `TODAY + n` is due at the end of period n. Lower ranks are overdue."""
+
+    problem: Problem  # Every firm demand. Its `minutes` name the machines that can be re-tooled now.
+    periods: tuple[Period, ...]  # The first is what is left of the current one.
+    afresh: bool = True  # If not, nothing has happened since the last plan but work.
+    purpose: Purpose | None = None
+    lives: Mapping[str, float] = field(default_factory=dict)  # Left in each tool, over all its copies in use.
+
+    @cached_property
+    def due(self) -> Problem:
+        """The first period alone, as `fmsctl plan` would put it."""
+        return self.due_by(0)
+
+    def due_by(self, period: int) -> Problem:
+        demands = (d for d in self.problem.demands if d.rank <= TODAY + period)
+        return replace(self.problem, demands=tuple(replace(d, rank=max(d.rank, TODAY - 1)) for d in demands))
+
+    def first(self, periods: int) -> "Horizon":
+        kept = self.periods[:periods]
+        demands = tuple(demand for demand in self.problem.demands if demand.rank <= kept[-1].reach)
+        return replace(self, problem=replace(self.problem, demands=demands), periods=kept)
+
+    def after(self, schedule: "Schedule") -> "Horizon":
+        """At the start of the next period, if all goes by the schedule. What has left stays on both sides."""
+        problem, periods = self.problem, self.periods[1:]
+        problem = replace(
+            problem,
+            demands=tuple(replace(demand, rank=demand.rank - 1) for demand in problem.demands),
+            stock=Counter(problem.stock) + schedule.parts(problem),
+            minutes={machine: minutes for machine, minutes in periods[0].minutes.items() if minutes},
+            magazines=schedule.magazines,
+        )
+        return Horizon(problem, tuple(replace(period, reach=period.reach - 1) for period in periods))
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """What is due and will not be ready, with the paper's three remedies (§4.6). Any one of them will do."""
+
+    minutes: int  # Of cutting.
+    extra_shifts: int
+    job_shop: dict[str, int]  # Parts to have made elsewhere.
+    backlog: dict[str, int]  # Products to deliver late.
+
+
+@dataclass(frozen=True)
+class Requisition:
+    """What to order from the stores and the tool room."""
+
+    purpose: Purpose
+    day: date
+    castings: dict[str, int]
+    tools: dict[str, int]
+    shortfall: Shortfall | None
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """What is left of the current period. The journal stores it by field name: rename none."""
+
+    products: dict[str, int]  # Those that are due, and will be ready.
+    targets: list[dict[str, int]]  # Parts to have, stock included. Each is reached before the next.
+    quantities: dict[str, dict[str, float]]  # Each machine's share of the cutting.
+    magazines: dict[str, Magazine]
+    shortfall: Shortfall | None = None
+    requisition: Requisition | None = None
+
+    def parts(self, problem: Problem) -> Counter[str]:
+        """To be cut in all."""
+        shares: dict[str, float] = {}
+        for quantities in self.quantities.values():
+            for part, units in quantities.items():
+                shares[part] = shares.get(part, 0) + units
+        aimed = Counter(self.targets[-1] if self.targets else {}) - Counter(problem.stock)
+        return aimed | Counter({part: round(units) for part, units in shares.items()})

@@ -1,0 +1,88 @@
+"""How each method plans for a running plant."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from fmsctl.planning.allocation import Allocation
+from fmsctl.planning.budget import Budget
+from fmsctl.planning.optimal import Optimiser, optimal
+from fmsctl.planning.paper.chain import CellLoading, MachineLoading, paper_tooling
+from fmsctl.planning.paper.stock import select_stock
+from fmsctl.planning.problem import TODAY, Problem
+from fmsctl.planning.rolling.flow import Tooling
+from fmsctl.planning.rolling.horizon import Horizon, Schedule
+from fmsctl.planning.rolling.retooling import Loading, Retooler
+from fmsctl.planning.rolling.schedule import schedule_of, targets_of
+from fmsctl.planning.search import search
+
+MOST_PERIODS = 5
+WORTH_SOLVING = 1  # Products that are due, and that only the tooling holds back.
+
+
+def when_it_pays(horizon: Horizon, budget: Budget) -> Iterator[Schedule]:
+    """Single changes first. If the tooling still costs products, the exact loading model has its say."""
+    horizon = horizon.first(MOST_PERIODS)
+    retooler = Retooler(horizon)
+    start = retooler.as_tooled
+    if horizon.problem.magazines is None:  # Any loading is free, so start from the best for the day.
+        *_, allocation = optimal(horizon.due, budget.share(0.5))
+        start = retooler.with_changes(start, _tooling_of(allocation))
+    best = retooler.improve(retooler.judge(start), budget.share(0.5))
+    yield (schedule := _written(horizon, retooler, best, budget.share(0.2)))
+    if horizon.afresh and schedule.shortfall and retooler.held_back(best) >= WORTH_SOLVING:
+        better = retooler.take_from(_tooling_of(_solved(horizon.due, budget.share(0.6))), best)
+        if better is not best:
+            yield _written(horizon, retooler, retooler.improve(better, budget.share(0.5)), budget)
+
+
+def by_the_paper(
+    horizon: Horizon, budget: Budget, cell_loading: CellLoading, machine_loading: MachineLoading
+) -> Iterator[Schedule]:
+    """§4.2 for what is due, each day and at each breakdown (§5). Then stock, on the tools at hand (§4.5)."""
+    today = horizon.first(1)
+    retooler, due = Retooler(today), today.due
+    tooling = retooler.as_tooled
+    stranded = due.required.keys() - frozenset().union(*(tooling[machine] for machine in due.minutes))
+    if horizon.afresh or stranded:
+        chosen = paper_tooling(due, budget.share(0.8), cell_loading, machine_loading)
+        tooling = retooler.with_changes(tooling, {m: frozenset(parts) for m, parts in chosen.items()})
+    only_due = replace(today, periods=(replace(today.periods[0], reach=TODAY),))
+    judge = Retooler(only_due)
+    schedule = _written(only_due, judge, judge.judge(tooling), budget)
+    plant = due.plant
+    spare = {
+        machine: minutes - sum(plant.parts[p].minutes * n for p, n in schedule.quantities[machine].items())
+        for machine, minutes in due.minutes.items()
+    }
+    chosen_stock = select_stock(today.problem, spare, tooling)
+    products = [(0, product, count) for product, count in schedule.products.items()]
+    products += [(n + 1, demand.product, demand.quantity) for n, demand in enumerate(chosen_stock)]
+    yield replace(schedule, targets=schedule.targets[:-1] + targets_of(plant, products))
+
+
+def stand_in(horizon: Horizon, budget: Budget) -> Schedule:
+    """By the search alone, for when the solver fails."""
+    problem = horizon.first(1).problem
+    *_, found = search(problem, budget, None)
+    return schedule_of(horizon, zip(problem.demands, found.counts, strict=True), found.cuts, budget)
+
+
+def _solved(problem: Problem, budget: Budget) -> Allocation:
+    optimiser = Optimiser(problem, budget)
+    [*optimiser.products(budget.share(0.7)), *optimiser.tool_loads(budget)]
+    return optimiser.best
+
+
+def _tooling_of(allocation: Allocation) -> Tooling:
+    return {machine: frozenset(cuts) for machine, cuts in allocation.cuts.items()}
+
+
+def _written(horizon: Horizon, retooler: Retooler, loading: Loading, budget: Budget) -> Schedule:
+    flow, outcome = retooler.flow, loading.outcome
+    shares = {
+        machine: {part: units[0] for part, units in flow.shares(outcome, machine, parts).items()}
+        for machine, parts in loading.tooling.items()
+    }
+    return schedule_of(
+        horizon, zip(horizon.problem.demands, flow.ready(outcome), strict=True), shares, budget
+    )

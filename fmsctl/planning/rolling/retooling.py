@@ -1,0 +1,187 @@
+"""Which tool changes pay: one machine at a time takes on a part, and gives up others to make room.
+
+A loading is worth its `Flow`, with each machine stopped for its changes, less the tool setter's work and
+the risk of parts that few machines can cut. Sets of tools are the integers of `draft.ToolBits`.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from heapq import nlargest
+from operator import or_
+
+from fmsctl.planning.budget import Budget
+from fmsctl.planning.draft import ToolBits
+from fmsctl.planning.problem import TODAY
+from fmsctl.planning.rolling.flow import Flow, Outcome, Tooling
+from fmsctl.planning.rolling.horizon import Horizon
+from fmsctl.plant.model import TOLERANCE
+
+# In late products, as in `flow`.
+WHOLE_MAGAZINE = 0.9  # To change every tool of one. Just less than one product, so that none waits for ever.
+RISK = (0.1, 0.05, 0.018, 0.005, 0)  # For a product's worth of a part in each period, on 0, 1, 2… machines.
+STRANDED = 1.0  # A part that is due, and that no machine is tooled for.
+LEAST_GAIN = 0.02
+TRIALS = 8  # The most promising changes that are solved in each step.
+
+
+@dataclass(frozen=True)
+class Loading:
+    tooling: Tooling
+    outcome: Outcome
+    value: float
+
+
+class Retooler:
+    def __init__(self, horizon: Horizon) -> None:
+        self._horizon, self._problem = horizon, horizon.problem
+        problem, plant, bits = horizon.problem, horizon.problem.plant, ToolBits(horizon.problem)
+        self._firsts = bits.firsts
+        self._needs = {part: bits.of(plant.kits[part]) for part in sorted(problem.required)}
+        self._held = {machine: bits.of(tools) for machine, tools in problem.held.items()}
+        self._slots = {name: machine.magazine_slots for name, machine in plant.machines.items()}
+        self._free = {machine: problem.free_slots(machine) for machine in plant.machines}
+        self._scarce = [(bits.of({tool: 1 + n}) & bits.firsts, n) for tool, n in problem.copies.items()]
+        obtainable = [
+            part
+            for part in self._needs
+            if all(plant.kits[part][t] <= plant.tools[t].copies for t in problem.copies)  # type: ignore[operator]
+        ]
+        self._candidates = {
+            machine: frozenset(
+                part
+                for part in obtainable
+                if self._needs[part].bit_count() <= slots
+                and (problem.allowed is None or part in problem.allowed.get(machine, ()))
+            )
+            for machine, slots in self._slots.items()
+        }
+        self.flow = Flow(horizon, self._candidates)
+        each_period = self.flow.product_minutes * len(horizon.periods)
+        self._volume = {p: n * plant.parts[p].minutes / each_period for p, n in problem.required.items()}
+        self._due = horizon.due.required.keys()
+        self.as_tooled: Tooling = {
+            machine: self.cut_by(machine, held) for machine, held in self._held.items()
+        }
+
+    def cut_by(self, machine: str, tools: int) -> frozenset[str]:
+        return frozenset(part for part in self._candidates[machine] if not self._needs[part] & ~tools)
+
+    def judge(self, tooling: Tooling) -> Loading:
+        stopped = {
+            m: self._problem.tool_change_minutes * self._changes(m, parts) for m, parts in tooling.items()
+        }
+        outcome = self.flow.solve(tooling, stopped)
+        return Loading(tooling, outcome, outcome.value - self._burden(tooling))
+
+    def improve(self, best: Loading, budget: Budget) -> Loading:
+        """Until no single change pays."""
+        while not budget.spent:
+            trials = nlargest(TRIALS, self._changes_to(best), key=lambda trial: trial[0])
+            better = max((self.judge(tooling) for _, tooling in trials), key=_value, default=best)
+            if better.value < best.value + LEAST_GAIN:
+                break
+            best = better
+        return best
+
+    def take_from(self, proposal: Tooling, best: Loading) -> Loading:
+        """As much of another method's loading as pays: all of it, less any machines better left alone."""
+        trial = self.judge(self.with_changes(best.tooling, proposal))
+        for machine in proposal:
+            if trial.tooling[machine] != best.tooling[machine]:
+                back = self.with_changes(trial.tooling, {machine: best.tooling[machine]})
+                trial = max(trial, self.judge(back), key=_value)
+        return trial if trial.value >= best.value + LEAST_GAIN else best
+
+    def with_changes(self, tooling: Tooling, changes: Tooling) -> Tooling:
+        """These machines get these parts, and keep what else fits. Others give up scarce tools to them."""
+        changed = dict(tooling)
+        for machine, parts in changes.items():
+            changed[machine] = self._fill(machine, [*sorted(parts), *sorted(tooling[machine])])
+        for tool, copies in self._scarce:
+            # First from where it is only kept, then from where it was not asked for.
+            for machine in sorted(
+                self._problem.minutes, key=lambda m: (m in changes, self._uses(changes.get(m, ()), tool))
+            ):
+                if sum(self._uses(changed[m], tool) for m in self._problem.minutes) <= copies:
+                    break
+                changed[machine] = frozenset(p for p in changed[machine] if not self._needs[p] & tool)
+        return changed
+
+    def held_back(self, loading: Loading) -> float:
+        """How many more of the products that are due would be ready, if magazines had no limit."""
+        rows = zip(self._problem.demands, *map(self.flow.ready, (self._ideal, loading.outcome)), strict=True)
+        return sum(most - ready for demand, most, ready in rows if demand.rank <= TODAY)
+
+    @cached_property
+    def _ideal(self) -> Outcome:
+        return self.flow.solve(
+            {**self.as_tooled, **{m: self._candidates[m] for m in self._problem.minutes}}, {}
+        )
+
+    def _changes_to(self, best: Loading) -> Iterator[tuple[float, Tooling]]:
+        """Each that may pay, with a guess at its gain."""
+        flow, outcome, seen = self.flow, best.outcome, set()
+        burden = outcome.value - best.value
+        for machine in self._problem.minutes:
+            own = best.tooling[machine]
+            shares = flow.shares(outcome, machine, own)
+            others = Counter(p for m in self._problem.minutes if m != machine for p in best.tooling[m])
+            keep = sorted(shares, key=lambda part: (others[part], -sum(shares[part]), -self._volume[part]))
+            # A machine with time to spare first finishes what only it can do, and is re-tooled afterwards.
+            spare = flow.minute_worth(outcome, machine) < TOLERANCE
+            finish = [p for p in keep if spare and p in self._due and shares[p][0] > 0 and not others[p]]
+            promise = {p: flow.promise(outcome, machine, p) for p in sorted(self._candidates[machine] - own)}
+            minute = flow.minute_worth(outcome, machine) * self._problem.tool_change_minutes
+            for part in promise:
+                for order in (keep, keep[1:] + keep[:1], keep[::-1]):
+                    parts = self._fill(machine, [*finish, part, *order])
+                    if part not in parts or (machine, parts) in seen:
+                        continue
+                    seen.add((machine, parts))
+                    tooling = (
+                        self.with_changes(best.tooling, {machine: parts})
+                        if self._scarce
+                        else {**best.tooling, machine: parts}
+                    )
+                    gain = min(
+                        self._ideal.value - outcome.value, sum(promise.get(p, 0) for p in sorted(parts))
+                    )
+                    gain -= minute * (self._changes(machine, parts) - self._changes(machine, own))
+                    if (gain := gain + burden - self._burden(tooling)) > LEAST_GAIN:
+                        yield gain, tooling
+
+    def _fill(self, machine: str, parts: Iterable[str]) -> frozenset[str]:
+        """Each of these in turn if it fits, and all others that their tools can cut."""
+        tools = 0
+        for part in parts:
+            if (more := tools | self._needs[part]).bit_count() <= self._slots[machine]:
+                tools = more
+        return self.cut_by(machine, tools)
+
+    def _tools(self, parts: Iterable[str]) -> int:
+        return reduce(or_, map(self._needs.__getitem__, parts), 0)
+
+    def _uses(self, parts: Iterable[str], tool: int) -> int:
+        return (self._tools(parts) & tool).bit_count()
+
+    def _changes(self, machine: str, parts: Iterable[str]) -> int:
+        """Tools in and out. At worst, each new slot beyond the free ones takes an unload."""
+        if self._problem.magazines is None:
+            return 0
+        new = self._tools(parts) & ~self._held[machine]
+        return (new & self._firsts).bit_count() + max(0, new.bit_count() - self._free[machine])
+
+    def _burden(self, tooling: Tooling) -> float:
+        work = sum(self._changes(m, parts) / (2 * self._slots[m]) for m, parts in tooling.items())
+        offered = self._horizon.periods[0].minutes
+        machines = Counter(
+            p for m, parts in tooling.items() if m in self._problem.minutes or offered.get(m) for p in parts
+        )
+        risk = sum(volume * RISK[min(machines[p], len(RISK) - 1)] for p, volume in self._volume.items())
+        return WHOLE_MAGAZINE * work + risk + STRANDED * sum(not machines[part] for part in self._due)
+
+
+def _value(loading: Loading) -> float:
+    return loading.value

@@ -1,0 +1,100 @@
+"""A loading, written out for dispatch."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+
+from fmsctl.planning.budget import Budget
+from fmsctl.planning.plan import machine_plans
+from fmsctl.planning.problem import TODAY, Demand, Problem
+from fmsctl.planning.rolling.horizon import Horizon, Schedule, Shortfall
+from fmsctl.plant.model import Magazine, Plant
+
+SLIVER = 0.01  # Of a part or a product: less is rounding.
+
+Shares = Mapping[str, Mapping[str, float]]  # By machine, for each part that it is tooled for.
+
+
+def schedule_of(
+    horizon: Horizon, ready: Iterable[tuple[Demand, float]], shares: Shares, budget: Budget
+) -> Schedule:
+    """`ready` is how much of each demand is complete by the end of the period."""
+    problem, plant = horizon.problem, horizon.problem.plant
+    counts = [(demand, math.floor(units + SLIVER)) for demand, units in ready]
+    products: Counter[str] = Counter()
+    for demand, count in counts:
+        products[demand.product] += count * (demand.rank <= TODAY)
+    targets = targets_of(plant, ((d.rank, d.product, count) for d, count in counts))
+    quantities = {
+        machine: {part: round(units, 2) for part, units in shares.get(machine, {}).items() if units > SLIVER}
+        for machine in plant.machines
+    }
+    magazines = _magazines(problem, shares, budget)
+    return Schedule(dict(+products), targets, quantities, magazines, _shortfall(horizon.due, products))
+
+
+def targets_of(plant: Plant, products: Iterable[tuple[int, str, int]]) -> list[dict[str, int]]:
+    """From ranks, products and counts: the parts for each rank together with all before it."""
+    total: Counter[str] = Counter()
+    by_rank = {}
+    for rank, product, count in sorted(products):
+        if count:
+            total.update(plant.parts_for([(product, count)]))
+            by_rank[rank] = dict(total)
+    return list(by_rank.values())
+
+
+def _shortfall(due: Problem, products: Counter[str]) -> Shortfall | None:
+    plant, ordered = due.plant, Counter[str]()
+    for demand in due.demands:
+        ordered[demand.product] += demand.quantity
+    if not (backlog := ordered - products):
+        return None
+    parts = plant.parts_for(backlog.items()) & due.required
+    minutes = sum(plant.parts[part].minutes * units for part, units in parts.items())
+    shift = plant.calendar.shift_minutes * plant.planning.efficiency * max(1, len(due.minutes))
+    return Shortfall(
+        math.ceil(minutes), math.ceil(minutes / shift), dict(sorted(parts.items())), dict(backlog)
+    )
+
+
+def _magazines(problem: Problem, shares: Shares, budget: Budget) -> dict[str, Magazine]:
+    cuts = {
+        m: {part: math.ceil(n - SLIVER) for part, n in shares.get(m, {}).items()} for m in problem.minutes
+    }
+    needed = {machine: _kit(problem.plant, list(parts)) for machine, parts in cuts.items()}
+    for machine in needed:
+        _add_sisters(problem, machine, cuts[machine], needed)
+    if problem.magazines and all(tools <= problem.held[machine] for machine, tools in needed.items()):
+        return dict(problem.magazines)
+    return {name: plan.magazine for name, plan in machine_plans(problem, cuts, needed, budget).items()}
+
+
+def _kit(plant: Plant, parts: Sequence[str]) -> Counter[str]:
+    tools = Counter(dict.fromkeys(sorted(frozenset().union(*(plant.needs[part] for part in parts))), 1))
+    for part in parts:
+        for tool in plant.wear[part]:
+            tools[tool] = max(tools[tool], plant.kits[part][tool])
+    return tools
+
+
+def _add_sisters(
+    problem: Problem, machine: str, cuts: Mapping[str, int], needed: Mapping[str, Counter[str]]
+) -> None:
+    """In slots that are free, for the tools that would be replaced most often. The rest are replaced in time."""
+    if not problem.wear:
+        return
+    plant, tools = problem.plant, needed[machine]
+    wanted = problem.tools_for(cuts)
+    room = plant.machines[machine].magazine_slots - plant.slots(tools.elements())
+    while short := [
+        tool
+        for tool in wanted - tools
+        if plant.slots([tool]) <= room
+        and sum(others[tool] for others in needed.values()) < problem.copies.get(tool, math.inf)
+    ]:
+        tool = max(
+            short, key=lambda tool: (tools[tool] < problem.held[machine][tool], wanted[tool] / tools[tool])
+        )
+        tools[tool] += 1
+        room -= plant.slots([tool])
