@@ -17,7 +17,7 @@ BEYOND = 2  # A curve goes on for so many fixtures past the numbers that matter.
 
 
 def run_fixtures(folder: Path | None, orders_file: Path | None, *, simulate: bool, as_json: bool) -> None:
-    configure_logs("error")
+    configure_logs("critical")
     folder = folder or TORINO
     plant, orders_file = read_plant(folder), orders_file or folder / "orders.csv"
     every_order = read_orders(orders_file, plant)

@@ -20,7 +20,7 @@ from fmsctl.twin.trace import Trace
 def run_simulation(
     folder: Path | None, scenario_folder: Path, trace_file: Path | None, method: Method, *, as_json: bool
 ) -> None:
-    configure_logs("error")
+    configure_logs("critical")
     plant = read_plant(folder or TORINO)
     scenario = read_scenario(scenario_folder, plant)
     trace = Trace(plant, scenario, trace_file)

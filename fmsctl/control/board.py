@@ -41,6 +41,7 @@ class Decision:
     wake_at: float  # When to decide again, even if nothing is reported.
     events: list[Event] = field(default_factory=list)
     waits: dict[str, Wait] = field(default_factory=dict)
+    awaited: set[str] = field(default_factory=set)  # Places that a free cart would bring a pallet to.
 
 
 class Board:
@@ -57,23 +58,27 @@ class Board:
         self.claimed: set[str] = set()  # Pallets that a rule wants left where they are.
         self.plan_pending = state.pending_plan is not None
         self._last_id = state.last_command_id
-        for device in state.devices.values():
+        self.unusable: set[str] = set()
+        for name, device in state.devices.items():
             if device.command:
                 self._open(device.command)
-        self.cut_off = {cell for cell in self.plant.cells if state.devices[cart_of(cell)].down}
+            if device.offline or device.down or device.phase is Phase.IN_DOUBT:
+                self.unusable.add(name)
         self.pallets = [state.pallets[name] for name in self.plant.pallets]
         self._at: dict[str, list[Pallet]] = defaultdict(list)
+        moving = {name for name, command in self.busy.items() if command.action is Action.MOVE}
         for pallet in self.pallets:
-            if pallet.name not in self.busy or self.busy[pallet.name].action is not Action.MOVE:
+            if pallet.name not in moving:
                 self._at[pallet.place].append(pallet)
+        self.cut_off = {cell for cell in self.plant.cells if state.devices[cart_of(cell)].down}
+        self.trapped = self._trapped() if self.unusable else set()
 
     def at(self, place: str) -> list[Pallet]:
         """The pallets that stood there when the turn began."""
         return self._at[place]
 
     def usable(self, device: str) -> bool:
-        known = self.state.devices[device]
-        return not (known.offline or known.down or known.phase is Phase.IN_DOUBT)
+        return device not in self.unusable
 
     def working(self, machine: str) -> bool:
         """A machine counts as working only while its magazine can be read too."""
@@ -94,13 +99,8 @@ class Board:
     def idle(self, machine: str) -> bool:
         return machine not in self.commands and not self.being_tooled(machine)
 
-    def trapped(self, pallet: Pallet) -> bool:
-        """It is in a device that has stopped, or in a cell whose cart has."""
-        command = self.busy.get(pallet.name)
-        if command and not self.usable(command.device):
-            # A lost link alone is no reason to give up on a part, unless it hides a whole cycle.
-            return command.action is Action.CUT or not self.state.devices[command.device].offline
-        return bool(self.cut_off) and self.cell_of(pallet.place) in self.cut_off
+    def carts_free(self) -> bool:
+        return any(cart_of(cell) not in self.commands for cell in self.plant.cells)
 
     def unspoken_for(self, pallet: Pallet) -> bool:
         return pallet.name not in self.busy and pallet.name not in self.claimed
@@ -110,8 +110,12 @@ class Board:
 
     def queued_at(self, machine: str) -> Pallet | None:
         """The pallet in a machine's input buffer, or on its way there."""
-        waiting = (p for p in self.at(machine) if p.step is Step.CUT and p.name not in self.busy)
-        return self.inbound.get(machine) or next(waiting, None)
+        if machine in self.inbound:
+            return self.inbound[machine]
+        for pallet in self._at[machine]:
+            if pallet.step is Step.CUT and pallet.name not in self.busy:
+                return pallet
+        return None
 
     def minutes_to_finish(self, machine: str) -> float:
         """What is left of the cycle on a machine's table."""
@@ -156,16 +160,13 @@ class Board:
         here, there = self.cell_of(pallet.place), self.cell_of(destination)
         if here and there and here != there:
             destination = RACK
-        if not self.has_room(destination):
-            return False
         for cell in [here or there] if here or there else self.plant.cells:
-            if self.free(cart_of(cell)):
+            if self.free(cart := cart_of(cell)):
+                if not self.has_room(destination):
+                    self.decision.awaited.add(destination)
+                    return False
                 self.issue(
-                    cart_of(cell),
-                    Action.MOVE,
-                    pallet=pallet.name,
-                    source=pallet.place,
-                    destination=destination,
+                    cart, Action.MOVE, pallet=pallet.name, source=pallet.place, destination=destination
                 )
                 return True
         return False
@@ -186,6 +187,19 @@ class Board:
 
     def wake_by(self, minute: float) -> None:
         self.decision.wake_at = min(self.decision.wake_at, minute)
+
+    def _trapped(self) -> set[str]:
+        """The pallets in a device that has stopped, or in a cell whose cart has."""
+        # A lost link alone is no reason to give up on a part, unless it hides a whole cycle.
+        held = {
+            pallet
+            for pallet, command in self.busy.items()
+            if command.device in self.unusable
+            and (command.action is Action.CUT or not self.state.devices[command.device].offline)
+        }
+        return held.union(
+            p.name for p in self.pallets if self.cut_off and self.cell_of(p.place) in self.cut_off
+        )
 
     def _open(self, command: Command) -> None:
         self.commands[command.device] = command

@@ -1,5 +1,6 @@
 """What to do now. Reads the state, and changes nothing."""
 
+from fmsctl.control import events
 from fmsctl.control.board import Board, Decision
 from fmsctl.control.rules import (
     feeding,
@@ -12,8 +13,9 @@ from fmsctl.control.rules import (
     standstill,
     tooling,
 )
-from fmsctl.control.state import State
+from fmsctl.control.state import Phase, State
 from fmsctl.control.workload import Workload
+from fmsctl.devices.kinds import CART
 
 
 def decide(state: State, now: float) -> Decision:
@@ -31,3 +33,29 @@ def decide(state: State, now: float) -> Decision:
         setups.phase_setups(board, work)
         parking.clear_stations(board, work)
     return board.decision
+
+
+def is_news(state: State, last: Decision, event: events.Event) -> bool:
+    """Whether an event, not yet applied, may change the last decision. That a command has begun does not."""
+    if isinstance(event, events.CommandAdvanced):
+        return event.phase is not Phase.RUNNING
+    if not isinstance(event, events.SignalsRead):
+        return not isinstance(event, events.CommandIssued)
+    before = state.devices[event.device]
+    if before.offline or event.device in last.awaited:
+        return True
+    for signal, value in event.changed.items():
+        match signal, value:
+            case "accepted" | "acknowledged" | "revision" | "setups" | "loaded" | "pallet_on_table", _:
+                news = False
+            case "pallet_here" | "pallet_in" | "pallet_out", _:
+                news = bool(value) and state.layout[event.device].kind is not CART
+            case "pallets" | "parts", tuple(names):
+                news = not {"", *before.table(signal)}.issuperset(names)
+            case "castings", tuple(counts):
+                news = any(new > old for new, old in zip(counts, before.table(signal), strict=True))
+            case _:
+                news = True
+        if news:
+            return True
+    return False

@@ -25,7 +25,7 @@ def observe(state: State, name: str, reading: Reading) -> Iterator[events.Event]
         if phase is not device.phase:
             bad_part = reading["done"] == command.sequence and reading["result"] == Result.BAD_PART
             yield events.CommandAdvanced(command.id, name, phase, bad_part)
-    if state.layout[name].kind is not CART:
+    if state.layout[name].kind is not CART and any(map(changed.get, (*PALLET_SENSORS, "pallets"))):
         yield from _arrivals(state, name, DeviceState(dict(reading)))
 
 

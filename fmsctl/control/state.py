@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 from datetime import date
 from enum import StrEnum
-from typing import Any, cast
+from typing import Any
 
 from fmsctl.control.requirements import Requirements
 from fmsctl.devices.kinds import Action, Condition, Value
@@ -84,13 +84,13 @@ class DeviceState:
         return not self.down and now >= self.steady_at
 
     def number(self, signal: str) -> int:
-        return cast(int, self.signals.get(signal, 0))
+        return self.signals.get(signal, 0)  # type: ignore[return-value]
 
     def text(self, signal: str) -> str:
-        return cast(str, self.signals.get(signal, ""))
+        return self.signals.get(signal, "")  # type: ignore[return-value]
 
     def table(self, signal: str) -> tuple[Any, ...]:
-        return cast(tuple[Any, ...], self.signals.get(signal, ()))
+        return self.signals.get(signal, ())  # type: ignore[return-value]
 
 
 @dataclass(frozen=True)
@@ -158,7 +158,9 @@ class State:
 
     @classmethod
     def of(cls, plant: Plant) -> "State":
-        return cls(plant, devices_of(plant), pallets={name: Pallet(name) for name in plant.pallets})
+        layout = devices_of(plant)
+        devices = defaultdict(DeviceState, {name: DeviceState() for name in layout})
+        return cls(plant, layout, devices, {name: Pallet(name) for name in plant.pallets})
 
     def pallet(self, name: str) -> Pallet:
         return self.pallets.setdefault(name, Pallet(name))

@@ -1,11 +1,12 @@
 """The work that is left, and who can do it. Worked out afresh on each turn, so it cannot drift."""
 
-from collections import Counter
 from collections.abc import Mapping
 
 from fmsctl.control.board import Board
-from fmsctl.control.state import Pallet, Step
+from fmsctl.control.state import Step
 from fmsctl.devices.kinds import Action
+
+UNCUT = (Step.LOAD, Step.CUT)
 
 
 class Workload:
@@ -26,36 +27,41 @@ class Workload:
 
         self.secured = dict(state.stock)  # Parts that need no more machine time than they already have.
         self.uncut: dict[str, int] = {}  # Parts loaded, or being loaded, and not yet begun.
-        trapped = []
-        for pallet in board.pallets:
-            if part := self.part_on(pallet):
-                command = board.busy.get(pallet.name)
-                begun = pallet.step not in (Step.LOAD, Step.CUT) or (command and command.action is Action.CUT)
-                if pallet.step is not Step.SCRAP:
-                    stuck = board.trapped(pallet)
-                    counts = self.secured if begun or stuck else self.uncut
-                    counts[part] = counts.get(part, 0) + 1
-                    trapped += [part] * stuck
+        self.carrying = {pallet.name: pallet.part for pallet in board.pallets if pallet.part}
+        cutting, trapped = set(), []
+        for name, command in board.busy.items():
+            if command.action is Action.LOAD:
+                self.carrying[name] = command.text("part")
+            elif command.action is Action.CUT:
+                cutting.add(name)
+        for name, part in self.carrying.items():
+            if (step := state.pallets[name].step) is not Step.SCRAP:
+                if stuck := name in board.trapped:
+                    trapped.append(part)
+                counts = self.uncut if step in UNCUT and not (stuck or name in cutting) else self.secured
+                counts[part] = counts.get(part, 0) + 1
         if trapped:
-            self._make_again(Counter(trapped))
+            self._make_again(trapped)
         self.to_load = {
             part: left
             for part, count in self._required.items()
             if (left := count - self.secured.get(part, 0) - self.uncut.get(part, 0)) > 0
         }
 
-    def _make_again(self, trapped: Counter[str]) -> None:
+    def _make_again(self, trapped: list[str]) -> None:
         """Nobody knows when a trapped part comes free. The surplus is kept to one for each machine."""
         surplus = {
-            part: max(0, count + self.uncut.get(part, 0) - self._required.get(part, 0))
-            for part, count in (dict.fromkeys(self.uncut, 0) | self.secured).items()
+            part: over
+            for part in self.secured.keys() | self.uncut.keys()
+            if (over := self.secured.get(part, 0) + self.uncut.get(part, 0) - self._required.get(part, 0)) > 0
         }
-        for part, count in trapped.items():
-            again = min(
-                count, surplus[part] + max(0, len(self._board.plant.machines) - sum(surplus.values()))
-            )
-            self.secured[part] -= again
-            surplus[part] = max(surplus[part], again)
+        room = len(self._board.plant.machines) - sum(surplus.values())
+        for part in trapped:
+            if surplus.get(part):  # It has been made again already.
+                surplus[part] -= 1
+            elif (room := room - 1) < 0:
+                continue
+            self.secured[part] -= 1
 
     def due(self, part: str) -> int:
         """How many are still to be loaded for the current period and those before."""
@@ -86,17 +92,13 @@ class Workload:
         return wanted > 0 and all(share <= 0 for share in shares)
 
     def runs_out(self, machine: str) -> bool:
-        return not any(part in self.to_load for part in self.cuts_later[machine])
+        return self.to_load.keys().isdisjoint(self.cuts_later[machine])
 
     def release(self, part: str) -> None:
         """Count a part that this turn has promised to a machine."""
         self.to_load[part] -= 1
         if not self.to_load[part]:
             del self.to_load[part]
-
-    def part_on(self, pallet: Pallet) -> str:
-        command = self._board.busy.get(pallet.name)
-        return command.text("part") if command and command.action is Action.LOAD else pallet.part
 
     def _in_hand(self, part: str) -> int:
         return self._required.get(part, 0) - self.to_load.get(part, 0)

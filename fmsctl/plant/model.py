@@ -116,6 +116,11 @@ class Plant:
         return {part: frozenset(names) for part, names in tools.items()}
 
     @cached_property
+    def setups(self) -> Mapping[str, tuple[str, str]]:
+        """The fixture type and setup that hold each part."""
+        return {name: (part.fixture, part.setup) for name, part in self.parts.items()}
+
+    @cached_property
     def wear(self) -> Mapping[str, Mapping[str, float]]:
         """For each part, the share of each tool's life that cutting one takes, where that is known."""
         shares: dict[str, dict[str, float]] = {part: defaultdict(float) for part in self.parts}

@@ -4,7 +4,6 @@ import asyncio
 import math
 import time
 from collections.abc import Callable
-from contextlib import suppress
 
 from fmsctl.devices.driver import PlantClock
 
@@ -44,8 +43,11 @@ async def wait_until(clock: PlantClock, minute: float, wake: asyncio.Event) -> N
     """Return at a plant time, or sooner if `wake` is set. Clears `wake`."""
     if not wake.is_set():
         # The floor of a microsecond keeps rounding from spinning a virtual clock on the spot.
-        seconds = max(clock.seconds_until(minute), 1e-6) if math.isfinite(minute) else None
-        with suppress(TimeoutError):
-            async with asyncio.timeout(seconds):
-                await wake.wait()
+        seconds, loop = max(clock.seconds_until(minute), 1e-6), asyncio.get_running_loop()
+        timer = loop.call_later(seconds, wake.set) if math.isfinite(minute) else None
+        try:
+            await wake.wait()
+        finally:
+            if timer:
+                timer.cancel()
     wake.clear()

@@ -1,12 +1,13 @@
 """The one control loop: readings become events, events become state, and state becomes commands."""
 
 import asyncio
+import logging
 from collections.abc import Iterable, Mapping, Sequence
 
 from fmsctl.control import events
 from fmsctl.control.apply import apply
-from fmsctl.control.board import Wait
-from fmsctl.control.decide import decide
+from fmsctl.control.board import Decision, Wait
+from fmsctl.control.decide import decide, is_news
 from fmsctl.control.handshake import writes_owed
 from fmsctl.control.observe import observe
 from fmsctl.control.order_book import follow_calendar, take_file, turn_the_day, turn_the_shift
@@ -20,7 +21,7 @@ from fmsctl.plant.orders import Order
 from fmsctl.supervisor.clock import wait_until
 from fmsctl.supervisor.journal import Journal
 from fmsctl.supervisor.link import Link
-from fmsctl.supervisor.logs import log_event
+from fmsctl.supervisor.logs import log, log_event
 from fmsctl.supervisor.solver import Solution, Solver
 
 
@@ -36,14 +37,21 @@ class Supervisor:
     ) -> None:
         self.state = State.of(plant)
         self.clock = clock
-        self.waits: dict[str, Wait] = {}
+        self._decision, self._news = Decision(0), True
         self._links, self._journal, self._solver = links, journal, solver
         self._reports: dict[str, Reading | str] = {}  # Signals are levels, so only the latest matters.
+        self._link_of = {name: link for link in links for name in link.devices}
+        self._touched: dict[str, None] = {}  # The devices that may be owed a write, in order.
         self._solving: asyncio.Task[None] | None = None
         self._solution: Solution[Schedule] | None = None
         self._wake = asyncio.Event()
+        self._logging = log.is_enabled_for(logging.ERROR)
         for event, at in journal.replay():
             apply(self.state, event, at)
+
+    @property
+    def waits(self) -> Mapping[str, Wait]:
+        return self._decision.waits
 
     def start(self, orders: Iterable[Order], stock: Mapping[str, int]) -> None:
         """Take the order book. The stock counts only on a first start: from then on the journal knows."""
@@ -79,12 +87,13 @@ class Supervisor:
             known = self.state.devices[name]
             if device.kind.manned and known.command and known.command.id == task_id:
                 if not known.acknowledged:
+                    self._touched[name] = None
                     self.change(events.TaskAcknowledged(task_id, name))
                 return
         raise NoSuchTaskError(f"There is no open task {task_id}. It may have been finished at the station.")
 
     def _report(self, device: str, report: Reading | str) -> None:
-        self._reports[device] = report
+        self._reports[device], self._touched[device] = report, None
         self._wake.set()
 
     def _turn(self, tasks: asyncio.TaskGroup) -> float:
@@ -97,17 +106,25 @@ class Supervisor:
                 self._record([events.LinkLost(name, report)], now)
         self._keep_time(now)
         self._adopt_plan(now)
-        decision = decide(state, now)
-        self._record(decision.events, now)
-        self.waits = decision.waits
-        if any(isinstance(event, events.PlanRequested) for event in decision.events):
-            if self._solving:
-                self._solving.cancel()
-            self._solving = tasks.create_task(self._solve(horizon_of(state, now)))
-        for link in self._links:
-            for name, device in link.devices.items():
-                link.owe(name, writes_owed(state.devices[name], device.kind))
-        return decision.wake_at
+        if self._news or now >= self._decision.wake_at:
+            self._decide(tasks, now)
+        for name in self._touched:
+            if link := self._link_of.get(name):
+                link.owe(name, writes_owed(state.devices[name], link.devices[name].kind))
+        self._touched.clear()
+        return self._decision.wake_at
+
+    def _decide(self, tasks: asyncio.TaskGroup, now: float) -> None:
+        self._decision = decide(self.state, now)
+        self._record(self._decision.events, now)
+        self._news = False
+        for event in self._decision.events:
+            if isinstance(event, events.CommandIssued):
+                self._touched[event.command.device] = None
+            elif isinstance(event, events.PlanRequested):
+                if self._solving:
+                    self._solving.cancel()
+                self._solving = tasks.create_task(self._solve(horizon_of(self.state, now)))
 
     def _keep_time(self, now: float) -> None:
         self._record(turn_the_day(self.state, now), now)
@@ -129,5 +146,7 @@ class Supervisor:
         if batch := list(happened):
             self._journal.append(batch, now)
             for event in batch:
-                log_event(self.state, event, now)
+                if self._logging:
+                    log_event(self.state, event, now)
+                self._news = self._news or is_news(self.state, self._decision, event)
                 apply(self.state, event, now)

@@ -43,6 +43,7 @@ class Floor:
         self.watchers: list[Callable[[str], None]] = []  # Told the name of each device that changes.
         self.plcs = {name: Plc(device, self._changed) for name, device in devices_of(plant).items()}
         self._trace, self._manual_setups, self._reread = trace, manual_setups, reread
+        self._jobs: dict[Plc, Job] = {}
         self._mechanics = Mechanics(plant, self.plcs, opening.setups)
         outages = [outage for outage in scenario.breakdowns if outage.end > max(outage.start, self.now)]
         switches = [(o.start, True, o.machine) for o in outages] + [
@@ -58,21 +59,24 @@ class Floor:
 
     @property
     def next_event_at(self) -> float:
-        ends = (
-            plc.job.ends_at for plc in self.plcs.values() if plc.job and not plc.job.needs_acknowledgement
-        )
-        return min(self._switches[-1][0] if self._switches else math.inf, min(ends, default=math.inf))
+        due = self._switches[-1][0] if self._switches else math.inf
+        for job in self._jobs.values():
+            if job.ends_at < due and not job.needs_acknowledgement:
+                due = job.ends_at
+        return due
 
     def advance(self, minute: float) -> None:
         """Let all happen that is due by then, each thing at its own time."""
         while (due := self.next_event_at) <= minute:
             self.now = max(self.now, due)
-            for plc in self.plcs.values():
-                if plc.job and plc.job.ends_at <= self.now and not plc.job.needs_acknowledgement:
-                    self._finish(plc.job, plc.job.start)
-                    if plc.device.kind.manned:
-                        plc.show(acknowledged=plc.status["accepted"])
-                    plc.end(plc.job.result)
+            for plc, job in list(self._jobs.items()):
+                if job.ends_at <= self.now and not job.needs_acknowledgement:
+                    del self._jobs[plc]
+                    if plc.job is job:  # A PLC that has restarted has forgotten it.
+                        self._finish(job, job.start)
+                        if plc.device.kind.manned:
+                            plc.show(acknowledged=plc.status["accepted"])
+                        plc.end(job.result)
             while self._switches and self._switches[-1][0] <= self.now:
                 _, down, machine = self._switches.pop()
                 self.set_down(machine, down)
@@ -148,7 +152,7 @@ class Floor:
             return
         job.start, job.ends_at = self.now, self.now + job.minutes
         job.needs_acknowledgement = self._manual_setups and action is Action.SET_UP
-        plc.job = job
+        plc.job = self._jobs[plc] = job
 
     def _is_new(self, arguments: Mapping[str, Any]) -> bool:
         known = (("part", self.plant.parts), ("tool", self.plant.tools))

@@ -1,6 +1,7 @@
 """Writes what happened on the simulated floor, and adds up a run's figures from it."""
 
 import json
+import weakref
 from bisect import bisect_right
 from collections import Counter, defaultdict
 from dataclasses import replace
@@ -15,12 +16,14 @@ from fmsctl.plant.scenario import Scenario
 
 class Trace:
     def __init__(self, plant: Plant, scenario: Scenario, path: Path | None = None) -> None:
-        self._plant, self._scenario, self._path = plant, scenario, path
+        self._plant, self._scenario = plant, scenario
         try:
-            if path:
-                path.write_text("")
+            # Line by line, so that a run that is killed loses nothing.
+            self._file = path and path.open("w", buffering=1, encoding="utf-8")
         except OSError as error:
             raise InputError(f"{path}: the trace cannot be written: {error.strerror}.") from None
+        if self._file:
+            weakref.finalize(self, self._file.close)
         self._zero = scenario.start
         self._up = {machine: _times_up(scenario, machine) for machine in plant.machines}
         self._finished: list[Counter[str]] = [Counter() for _ in scenario.days]
@@ -28,9 +31,8 @@ class Trace:
         self._cutting_minutes = 0.0
 
     def __call__(self, record: dict[str, Any]) -> None:
-        if self._path:
-            with self._path.open("a") as file:
-                file.write(json.dumps(record) + "\n")
+        if self._file:
+            self._file.write(json.dumps(record) + "\n")
         start, end = self._zero + record["start"], self._zero + record["end"]
         self._events[record["event"]] += record["end"] > 0
         if record["event"] == "cycle":

@@ -2,7 +2,7 @@
 
 from fmsctl.control.board import Board, Cause
 from fmsctl.control.state import Pallet, Step
-from fmsctl.control.workload import Workload
+from fmsctl.control.workload import UNCUT, Workload
 from fmsctl.devices.kinds import Action
 from fmsctl.devices.layout import RACK
 
@@ -13,10 +13,11 @@ def feed_machines(board: Board, work: Workload) -> list[str]:
     """Returns the machines that still want a pallet, the most urgent first."""
     reachable = (m for m in work.machines if not board.cut_off or board.cell_of(m) not in board.cut_off)
     unfed = sorted((m for m in reachable if not board.queued_at(m)), key=board.minutes_to_finish)
-    for pallet in board.pallets if unfed else ():
+    for name in work.carrying if unfed else ():
+        pallet = board.state.pallets[name]
         if (
-            _needs_a_machine(board, work, pallet)
-            and not board.trapped(pallet)
+            pallet.step in UNCUT
+            and _needs_a_machine(board, work, pallet)
             and (machine := _send(board, work, pallet, unfed))
         ):
             unfed.remove(machine)
@@ -25,12 +26,7 @@ def feed_machines(board: Board, work: Workload) -> list[str]:
     for other in work.machines if idle else ():
         long = board.minutes_to_finish(other) > WORTH_MOVING * board.plant.minutes.cart_move
         queued = board.queued_at(other) if long or board.being_tooled(other) else None
-        if (
-            queued
-            and board.at_rest(queued)
-            and not board.trapped(queued)
-            and (machine := _send(board, work, queued, idle))
-        ):
+        if queued and board.at_rest(queued) and (machine := _send(board, work, queued, idle)):
             idle.remove(machine)
             unfed.remove(machine)
     return unfed
@@ -45,7 +41,9 @@ def _needs_a_machine(board: Board, work: Workload, pallet: Pallet) -> bool:
 
 def _send(board: Board, work: Workload, pallet: Pallet, machines: list[str]) -> str | None:
     """Promise the pallet to the best of these machines, and move it if it can go now."""
-    part = work.part_on(pallet)
+    if pallet.name in board.trapped:
+        return None
+    part = work.carrying[pallet.name]
 
     def takes(machine: str) -> bool:
         return part in (work.cuts_later if board.being_tooled(machine) else work.cuts_now)[machine]

@@ -4,20 +4,21 @@ from fmsctl.control.board import Board
 from fmsctl.control.state import Pallet, Step
 from fmsctl.devices.layout import MEASURE, RACK, WASH, load_station_of
 
+ORDER = (Step.SCRAP, Step.UNLOAD, Step.MEASURE, Step.WASH)
+
 
 def move_finished_parts(board: Board) -> None:
     """From the end of the route backwards, so that each move makes room for the next."""
 
-    def urgency(pallet: Pallet) -> tuple[bool, float]:
+    def urgency(pallet: Pallet) -> tuple[int, bool, float]:
         """The rack is in nobody's way. Of the machines, first the one that needs its buffer soonest."""
-        return pallet.place == RACK, board.minutes_to_finish(pallet.place)
+        return ORDER.index(pallet.step), pallet.place == RACK, board.minutes_to_finish(pallet.place)
 
-    for step in (Step.SCRAP, Step.UNLOAD, Step.MEASURE, Step.WASH):
-        waiting = (p for p in board.pallets if p.step is step and board.unspoken_for(p))
-        for pallet in sorted(waiting, key=urgency):
-            for place in _next_places(board, pallet):
-                if board.move(pallet, place):
-                    break
+    waiting = [p for p in board.pallets if p.step in ORDER and board.unspoken_for(p)]
+    for pallet in sorted(waiting, key=urgency) if board.carts_free() else ():
+        for place in _next_places(board, pallet):
+            if board.move(pallet, place):
+                break
 
 
 def _next_places(board: Board, pallet: Pallet) -> list[str]:

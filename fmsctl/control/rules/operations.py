@@ -3,7 +3,7 @@
 from fmsctl.control.board import Board, Cause
 from fmsctl.control.magazines import too_worn
 from fmsctl.control.state import Step
-from fmsctl.control.workload import Workload
+from fmsctl.control.workload import UNCUT, Workload
 from fmsctl.devices import kinds
 from fmsctl.devices.kinds import Action
 
@@ -17,8 +17,11 @@ STATION_WORK = {
 
 def start_operations(board: Board, work: Workload) -> None:
     for machine in work.machines:
-        _start_cycle(board, work, machine)
+        if machine not in board.commands:
+            _start_cycle(board, work, machine)
     for pallet in board.pallets:
+        if pallet.step in UNCUT or pallet.name in board.busy:
+            continue
         device = board.state.layout.get(pallet.place)
         if device and (action := STATION_WORK.get((device.kind, pallet.step))):
             if board.usable(device.name):

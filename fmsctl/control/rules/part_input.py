@@ -46,7 +46,9 @@ def release_parts(board: Board, work: Workload, machines: list[str]) -> None:
 def _loading_cell(board: Board, machine: str) -> str:
     """The machine's own. If its load station or forklift is down, pallets come from another, by the rack."""
     own = board.cell_of(machine)
-    for needed in ((load_station_of, cart_of, forklift_of), (load_station_of, cart_of)):
+    for needed in (
+        ((load_station_of, cart_of, forklift_of), (load_station_of, cart_of)) if board.unusable else ()
+    ):
         for cell in (own, *board.plant.cells):
             if not any(board.state.devices[device(cell)].down for device in needed):
                 return cell
@@ -61,7 +63,7 @@ def _choose(board: Board, work: Workload, machine: str, cell: str) -> tuple[str,
     hurried = board.minutes_to_finish(machine) < handling or not board.usable(forklift_of(cell))
 
     def fixture_for(part: str) -> Pallet | None:
-        return fixtures.get((plant.parts[part].fixture, plant.parts[part].setup))
+        return fixtures.get(plant.setups[part])
 
     def preference(part: str) -> tuple[int, bool, int, float]:
         delay = 0 if part in at_hand else 1 if part == arriving else 2

@@ -17,7 +17,7 @@ def request_plan(board: Board, work: Workload) -> None:
     state = board.state
     latest, premises = state.pending_plan or state.plan, premises_of(state, board.now)
     purpose = _purpose(board)
-    for device in state.devices.values():
+    for device in state.devices.values() if len(premises.machines) < len(board.plant.machines) else ():
         if device.steady_at > board.now:
             board.wake_by(device.steady_at)
     if latest is None:
@@ -53,8 +53,8 @@ def _difference(state: State, old: Premises, new: Premises) -> str:
 
 
 def _outdated(board: Board, work: Workload, plan: Loading) -> str:
-    state, stranded = board.state, not set().union(*work.cuts_now.values()).issuperset(work.uncut)
-    if not (work.to_load or stranded):
+    state = board.state
+    if not work.to_load and set().union(*work.cuts_now.values()).issuperset(work.uncut):
         return ""
     for machine in work.machines:
         # Once for each time that it runs out: only if it has begun a part since the plan.

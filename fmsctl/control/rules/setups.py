@@ -22,19 +22,16 @@ def fixture_minutes(plant: Plant, parts: Mapping[str, int]) -> dict[Setup, float
     handling = takes.load + takes.wash + takes.measure + takes.unload + 6 * takes.cart_move
     minutes: dict[Setup, float] = {}
     for name, count in parts.items():
-        part = plant.parts[name]
         if count > 0:
-            key = part.fixture, part.setup
-            minutes[key] = minutes.get(key, 0) + count * (2 * part.minutes + handling)
+            key = plant.setups[name]
+            minutes[key] = minutes.get(key, 0) + count * (2 * plant.parts[name].minutes + handling)
     return minutes
 
 
 def phase_setups(board: Board, work: Workload) -> None:
     if SETUP in board.commands or SETUP in board.inbound or not board.usable(SETUP):
         return
-    candidates = filter(board.unspoken_for, board.at(SETUP) or board.at(RACK))
-    change = _best_change(board, work, [pallet for pallet in candidates if pallet.step is Step.LOAD])
-    if change is None:
+    if not (board.at(SETUP) or board.carts_free()) or not (change := _best_change(board, work)):
         return
     pallet, setup = change
     board.claimed.add(pallet.name)
@@ -44,33 +41,35 @@ def phase_setups(board: Board, work: Workload) -> None:
         board.issue(SETUP, Action.SET_UP, pallet=pallet.name, setup=setup)
 
 
-def _best_change(board: Board, work: Workload, candidates: list[Pallet]) -> tuple[Pallet, str] | None:
+def _best_change(board: Board, work: Workload) -> tuple[Pallet, str] | None:
     """Give a setup that has run out of empty pallets one from a setup with far less work for each."""
-    plant = board.plant
-    tooled = set().union(*work.cuts_now.values())
+    plant, fixture_of = board.plant, board.plant.pallets
+    empty = [p for p in board.pallets if p.step is Step.LOAD and p.name not in work.carrying]
+    has_empty = {(fixture_of[p.name], p.setup) for p in empty if p.name not in board.trapped}
+    if not (lacking := [part for part in work.to_load if plant.setups[part] not in has_empty]):
+        return None
+    place = SETUP if board.at(SETUP) else RACK
+    spare = {
+        (fixture_of[p.name], p.setup): p
+        for p in reversed(empty)
+        if p.place == place and board.unspoken_for(p)
+    }
+    if {fixture for fixture, _ in spare}.isdisjoint(plant.setups[part][0] for part in lacking):
+        return None
+    tooled = work.to_load.keys() & set().union(*work.cuts_now.values())
     minutes = fixture_minutes(plant, {part: n for part, n in work.to_load.items() if part in tooled})
-    pallets: Counter[Setup] = Counter()
-    has_empty = set()
-    for pallet in board.pallets:
-        if pallet.step is not Step.IDENTIFY and not board.trapped(pallet):
-            pallets[plant.pallets[pallet.name], pallet.setup] += 1
-            if not work.part_on(pallet):
-                has_empty.add((plant.pallets[pallet.name], pallet.setup))
+    due = {plant.setups[part] for part in tooled if work.due(part)}
+    pallets = Counter([(fixture_of[p.name], p.setup) for p in board.pallets if p.name not in board.trapped])
 
-    def burden(setup: Setup, less: int = 0) -> float:
-        """Minutes of work for each of its pallets."""
-        return minutes.get(setup, 0) / max(pallets[setup] - less, 1e-9)
+    def burden(setup: Setup, less: int = 0) -> tuple[bool, float]:
+        """Whether work that is due has no pallet, and the minutes of all its work for each pallet."""
+        left = pallets[setup] - less
+        return setup in due and not left, minutes.get(setup, 0) / max(left, 1e-9)
 
-    due = {(plant.parts[part].fixture, plant.parts[part].setup) for part in tooled if work.due(part)}
-    for setup in sorted((s for s in minutes if s not in has_empty), key=lambda s: (s not in due, -burden(s))):
-        donors = [(setup[0], p.setup) for p in candidates if plant.pallets[p.name] == setup[0]]
-        # What is due does not wait for the last pallet of a setup that only builds stock.
-        starved = setup in due and not pallets[setup]
-        if donor := min(
-            donors, key=lambda s: (starved and s in due and pallets[s] == 1, burden(s, 1)), default=None
-        ):
-            if WORTH_A_SETUP * burden(donor, less=1) < burden(setup) * (
-                setup in due or donor not in due or pallets[donor] > 1
-            ) or (starved and donor not in due):
-                return next(p for p in candidates if (plant.pallets[p.name], p.setup) == donor), setup[1]
+    for setup in sorted((s for s in minutes if s not in has_empty), key=burden, reverse=True):
+        if donors := {donor: burden(donor, less=1) for donor in spare if donor[0] == setup[0]}:
+            donor = min(donors, key=donors.__getitem__)
+            starved, each = donors[donor]
+            if (starved, WORTH_A_SETUP * each) < burden(setup):
+                return spare[donor], setup[1]
     return None

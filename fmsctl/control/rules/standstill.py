@@ -6,7 +6,7 @@ from fmsctl.devices.layout import cart_of, magazine_of
 
 
 def explain(board: Board) -> None:
-    for machine in board.plant.machines:
+    for machine in board.plant.machines if board.unusable or not board.on_shift else ():
         known, magazine = board.state.devices[machine], board.state.devices[magazine_of(machine)]
         if known.offline:
             board.wait(machine, Cause.OFFLINE, f"no link: {known.offline}")

@@ -13,6 +13,8 @@ Change = tuple[str, Action, Pocketed]
 
 
 def change_tools(board: Board, work: Workload) -> None:
+    if all(machine in board.commands for machine in work.machines):
+        return
     setter_busy = any(map(board.being_tooled, board.plant.machines))
     if not setter_busy and (change := next(_changes(board, work), None)):
         machine, action, (pocket, tool) = change
