@@ -18,8 +18,8 @@ app = typer.Typer(
 )
 
 
-def _positive(value: float) -> float:
-    if not (math.isfinite(value) and value > 0):
+def _positive(value: float | None) -> float | None:
+    if value is not None and not (math.isfinite(value) and value > 0):
         raise typer.BadParameter("it must be a number above zero.")
     return value
 
@@ -52,6 +52,20 @@ MachineLoading = Annotated[
     Literal["milp", "iii"] | None,
     Option(help="For --method paper: the most allocations (the default), or Algorithm III."),
 ]
+Mtbf = Annotated[
+    float | None,
+    Option(
+        metavar="HOURS",
+        min=0.1,
+        callback=_positive,
+        help="For drawn breakdowns: mean working hours to failure. Default: 100.",
+    ),
+]
+Mttr = Annotated[
+    float | None,
+    Option(metavar="HOURS", callback=_positive, help="And mean working hours to repair. Default: 4."),
+]
+ConfigFile = Annotated[Path, Option(metavar="FILE", help="The settings. FMSCTL_... variables override them.")]
 
 
 @app.command()
@@ -73,10 +87,8 @@ def demo(
 
 
 @app.command()
-def run(
-    config: Annotated[Path, Option(metavar="FILE", help="The settings. FMSCTL_... variables override them.")],
-) -> None:
-    """Run the daemon, until SIGTERM or Ctrl-C."""
+def run(config: ConfigFile) -> None:
+    """Run the daemon, until SIGTERM or Ctrl-C. SIGHUP reads the plant's files and the orders again."""
     from fmsctl.cli.daemon import run_daemon
 
     run_daemon(config)
@@ -184,14 +196,70 @@ def simulate(
     method: MethodName = "optimal",
     cell_loading: CellLoading = None,
     machine_loading: MachineLoading = None,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="Draw the breakdowns, in place of the scenario's own.")
+    ] = None,
+    mtbf: Mtbf = None,
+    mttr: Mttr = None,
     trace: TraceFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Run the controller against the simulated floor, in virtual time."""
-    from fmsctl.cli.inputs import method_of
+    from fmsctl.cli.inputs import Draws, method_of
     from fmsctl.cli.simulate import run_simulation
 
-    run_simulation(plant, scenario, trace, method_of(method, cell_loading, machine_loading), as_json=as_json)
+    chosen, draws = (
+        method_of(method, cell_loading, machine_loading),
+        Draws([] if seed is None else [seed], mtbf, mttr),
+    )
+    run_simulation(plant, scenario, trace, chosen, draws, as_json=as_json)
+
+
+@app.command()
+def compare(
+    scenario: Annotated[
+        list[Path], Option(metavar="DIR", help="A scenario, or a folder of them. May be repeated.")
+    ],
+    plants: Annotated[
+        list[Path] | None,
+        Argument(metavar="[PLANT]...", help="Variants of a plant. Default: the bundled Torino."),
+    ] = None,
+    method: Annotated[
+        list[str] | None,
+        Option(metavar="optimal,paper", help="Default: all three for one plant, and optimal for several."),
+    ] = None,
+    seeds: Annotated[
+        int,
+        Option(
+            metavar="N",
+            min=0,
+            max=1000,
+            help="Draw the breakdowns from seeds 1 to N, in place of a scenario's own.",
+        ),
+    ] = 0,
+    mtbf: Mtbf = None,
+    mttr: Mttr = None,
+    report: Annotated[Path, Option(metavar="FILE.html", help="Where to write it.")] = Path("comparison.html"),
+    jobs: Annotated[
+        int | None, Option(metavar="N", min=1, help="Runs at a time. Default: one for each core.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Simulate methods, or variants of a plant, over scenarios and seeds, and write an HTML report."""
+    from fmsctl.cli.compare import run_comparison
+    from fmsctl.cli.inputs import Draws, methods_in
+
+    methods = methods_in(method or ["optimal" if len(plants or ()) > 1 else "optimal,paper,fixed"])
+    draws = Draws(range(1, seeds + 1), mtbf, mttr)
+    run_comparison(plants or [], scenario, methods, draws, report, jobs, as_json=as_json)
+
+
+@app.command()
+def forecast(config: ConfigFile, as_json: AsJson = False) -> None:
+    """Simulate ahead from the daemon's state: when each order will be finished, and which are at risk."""
+    from fmsctl.cli.forecast import run_forecast
+
+    run_forecast(config, as_json=as_json)
 
 
 def main() -> None:

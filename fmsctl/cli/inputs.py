@@ -1,10 +1,13 @@
 """What several commands read from their flags."""
 
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import get_args
 
+from fmsctl.devices.layout import devices_of
 from fmsctl.planning.methods import Method, MethodName
 from fmsctl.planning.paper.chain import CellLoading, MachineLoading
 from fmsctl.planning.problem import Problem, demands_for, whole_day
@@ -12,6 +15,7 @@ from fmsctl.plant.errors import InputError, unknown
 from fmsctl.plant.folder import TORINO, optional_table, read_magazines, read_plant, read_stock
 from fmsctl.plant.model import Plant
 from fmsctl.plant.orders import Order, read_orders
+from fmsctl.plant.scenario import Scenario, read_scenario, with_drawn_breakdowns
 from fmsctl.supervisor.clock import Clock
 
 
@@ -30,6 +34,40 @@ def method_of(name: MethodName, cells: CellLoading | None, machines: MachineLoad
             f"--{'cell' if cells else 'machine'}-loading: it is an option of --method paper. Add that."
         )
     return Method(name, cells or Method.cell_loading, machines or Method.machine_loading)
+
+
+def methods_in(lists: list[str]) -> list[Method]:
+    known: dict[str, Method] = {name: Method(name) for name in get_args(MethodName)}
+    if not (names := names_in(lists, "--method", "method", known)):
+        raise InputError("--method: name at least one.")
+    return [known[name] for name in names]
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Breakdowns to draw in place of a scenario's own. With no seeds, its own are kept."""
+
+    seeds: Sequence[int]
+    hours_to_failure: float | None
+    hours_to_repair: float | None
+
+    def applied_to(self, scenario: Scenario, plant: Plant) -> dict[int | None, Scenario]:
+        if not self.seeds and (self.hours_to_failure or self.hours_to_repair):
+            raise InputError("--mtbf and --mttr are for breakdowns that are drawn. Give a seed as well.")
+        hours = self.hours_to_failure or 100, self.hours_to_repair or 4
+        return {s: with_drawn_breakdowns(scenario, plant, s, *hours) for s in self.seeds} or {None: scenario}
+
+
+def scenario_for(folder: Path, plant: Plant) -> Scenario:
+    scenario = read_scenario(folder, plant, devices_of(plant))
+    if off := scenario.days_off(plant):
+        print(
+            f"{folder / 'orders.csv'}: no order names {off[0]}"
+            + f" or {len(off) - 1} later working days" * (len(off) > 1)
+            + ", so the plant rests then. To work on a day, give it a row, even with quantity 0.",
+            file=sys.stderr,
+        )
+    return scenario
 
 
 def first_day(plant: Plant, orders: Collection[Order]) -> date:

@@ -11,12 +11,13 @@ from pathlib import Path
 import tomli_w
 
 from fmsctl.cli.daemon import supervise, until_stopped
+from fmsctl.cli.inputs import scenario_for
 from fmsctl.cli.simulate import print_figures
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.files import write_whole
 from fmsctl.plant.folder import BUNDLED, TORINO, read_plant
 from fmsctl.plant.orders import read_orders
-from fmsctl.plant.scenario import read_scenario, scenario_of
+from fmsctl.plant.scenario import scenario_of
 from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.logs import configure_logs, log
 from fmsctl.supervisor.settings import HttpSettings, read_settings
@@ -46,7 +47,7 @@ class _MockPlant:
         plant = read_plant(folder)
         self._folder, self._orders = folder, (scenario_folder or folder) / "orders.csv"
         if scenario_folder:
-            scenario = read_scenario(scenario_folder, plant)
+            scenario = scenario_for(scenario_folder, plant)
         else:
             scenario = scenario_of(
                 plant, read_orders(self._orders, plant), plant.calendar.day_at(Clock().now())
@@ -56,7 +57,9 @@ class _MockPlant:
         opening = opening_for(plant, scenario)
         if showcase:
             opening = with_setups_to_do(opening, plant)
-        self.floor = Floor(plant, scenario, opening, self.trace, manual_setups=manual)
+        self.floor = Floor(
+            plant, scenario, opening, self.trace, manual_setups=manual, reread=lambda: read_plant(folder)
+        )
 
     @asynccontextmanager
     async def serving(self, file: Path, port: int, speed: float) -> AsyncIterator[LiveFloor]:

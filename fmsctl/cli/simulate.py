@@ -7,9 +7,9 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
+from fmsctl.cli.inputs import Draws, scenario_for
 from fmsctl.planning.methods import Method
 from fmsctl.plant.folder import TORINO, read_plant
-from fmsctl.plant.scenario import read_scenario
 from fmsctl.supervisor.logs import configure_logs
 from fmsctl.twin.floor import Floor
 from fmsctl.twin.opening import opening_for
@@ -18,11 +18,17 @@ from fmsctl.twin.trace import Trace
 
 
 def run_simulation(
-    folder: Path | None, scenario_folder: Path, trace_file: Path | None, method: Method, *, as_json: bool
+    folder: Path | None,
+    scenario_folder: Path,
+    trace_file: Path | None,
+    method: Method,
+    draws: Draws,
+    *,
+    as_json: bool,
 ) -> None:
     configure_logs("critical")
     plant = read_plant(folder or TORINO)
-    scenario = read_scenario(scenario_folder, plant)
+    (scenario,) = draws.applied_to(scenario_for(scenario_folder, plant), plant).values()
     trace = Trace(plant, scenario, trace_file)
     start, errors = scenario.start, Console(stderr=True)
     with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:

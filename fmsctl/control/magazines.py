@@ -45,7 +45,7 @@ def sisters(magazine: DeviceState, tool: str) -> list[tuple[float, int]]:
 
 
 def too_worn(state: State, machine: str, part: str, count: int = 1) -> Iterator[tuple[float, Pocketed]]:
-    """For each tool that would not last for so many of a part: its most worn sister, and the life left in it."""
+    """For each tool that would not last for so many of a part: its most worn sister, and that one's life."""
     magazine, shares = state.devices[magazine_of(machine)], state.plant.wear[part]
     names = magazine.table("tools")
     for tool in sorted({names[pocket - 1] for pocket in magazine.wear} & state.plant.needs[part]):

@@ -77,7 +77,25 @@ def open_journal(state_dir: Path) -> Iterator[SqliteJournal]:
         yield SqliteJournal(database, path)
 
 
-def _prepare(database: sqlite3.Connection, path: Path) -> None:
+@contextmanager
+def read_journal(state_dir: Path) -> Iterator[SqliteJournal]:
+    """Beside its writer, if it has one."""
+    path = state_dir / "journal.sqlite"
+    if not path.is_file():
+        raise InputError(f"{state_dir}: there is no journal here yet. Start the daemon first.")
+    with ExitStack() as stack:
+        try:
+            database = stack.enter_context(
+                closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True))
+            )
+            _check(database, path)
+        except sqlite3.DatabaseError as error:
+            raise _damaged(path, error) from None
+        yield SqliteJournal(database, path)
+
+
+def _check(database: sqlite3.Connection, path: Path) -> bool:
+    """Refuses what is not our journal. Returns whether the database is still empty."""
     (application,), (version,) = (
         database.execute(f"PRAGMA {p}").fetchone() for p in ("application_id", "user_version")
     )
@@ -86,6 +104,11 @@ def _prepare(database: sqlite3.Connection, path: Path) -> None:
         raise InputError(f"{path}: this database is not an fmsctl journal. Choose another state_dir.")
     if version > FORMAT_VERSION:
         raise InputError(f"{path}: a newer fmsctl wrote this journal (format {version}). Upgrade to open it.")
+    return empty
+
+
+def _prepare(database: sqlite3.Connection, path: Path) -> None:
+    empty = _check(database, path)
     database.execute("PRAGMA journal_mode = WAL")
     database.execute("PRAGMA synchronous = FULL")
     if empty:

@@ -61,7 +61,7 @@ class Supervisor:
         self.take_files(self.state.plant, orders)
 
     def take_files(self, plant: Plant, orders: Iterable[Order]) -> None:
-        """The plant's files and the orders file, as they are now. See `control.changes` for what may differ."""
+        """The plant's files and the orders file, as they are now. `check_files` says what may differ."""
         now, self.state.plant = self.clock.now(), plant
         self._record([events.PlantRead(), *take_file(self.state, orders, now)], now)
         self._record(follow_calendar(self.state, now), now)

@@ -6,24 +6,26 @@ carried out is recorded as a foul, which fails the run.
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from fmsctl.devices.kinds import WORN_OUT, Action, Condition, Reading, Result
 from fmsctl.devices.layout import devices_of, forklift_of, magazine_of
 from fmsctl.plant.model import Magazine, Plant
 from fmsctl.plant.scenario import Scenario
-from fmsctl.twin.mechanics import FoulError, Mechanics, NotNowError, require
+from fmsctl.twin.mechanics import Begun, FoulError, Mechanics, NotNowError, require
 from fmsctl.twin.plc import Job, Plc
 
 
 @dataclass(frozen=True)
 class Opening:
-    """The floor before the clock runs. All pallets are empty, in the rack."""
+    """The floor before the clock runs. By default, pallets are empty in the rack, and tools are fresh."""
 
     magazines: Mapping[str, Magazine]  # By machine.
     setups: Mapping[str, str]  # By pallet.
     containers: Mapping[str, list[str]]  # By cell: the part in each bay.
+    begun: Mapping[str, Begun] = field(default_factory=dict)  # By pallet.
+    wear: Mapping[tuple[str, int], float] = field(default_factory=dict)  # By magazine and pocket.
 
 
 class Floor:
@@ -44,7 +46,7 @@ class Floor:
         self.plcs = {name: Plc(device, self._changed) for name, device in devices_of(plant).items()}
         self._trace, self._manual_setups, self._reread = trace, manual_setups, reread
         self._jobs: dict[Plc, Job] = {}
-        self._mechanics = Mechanics(plant, self.plcs, opening.setups)
+        self._mechanics = Mechanics(plant, self.plcs, opening.setups, opening.begun)
         outages = [outage for outage in scenario.breakdowns if outage.end > max(outage.start, self.now)]
         switches = [(o.start, True, o.machine) for o in outages] + [
             (o.end, False, o.machine) for o in outages
@@ -122,6 +124,7 @@ class Floor:
         for machine, magazine in opening.magazines.items():
             for pocket, tool in magazine:
                 self._finish(self._mechanics.tool_in(self.plcs[magazine_of(machine)], tool, pocket), self.now)
+        self._mechanics.lives.used |= opening.wear
         for pallet, setup in opening.setups.items():
             self._finish(Job(0, lambda: None, {"event": "setup", "pallet": pallet, "setup": setup}), self.now)
         for cell, parts in opening.containers.items():

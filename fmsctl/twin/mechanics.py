@@ -26,6 +26,16 @@ def require(holds: object, complaint: str) -> None:
         raise FoulError(complaint)
 
 
+@dataclass(frozen=True)
+class Begun:
+    """A part that is on a pallet before the clock runs."""
+
+    part: str
+    steps_done: int
+    machine: str = ""  # If it is not in the rack: the machine that has begun to cut it,
+    minutes_left: float = 0  # and what is left of that cycle.
+
+
 @dataclass
 class _Pallet:
     setup: str
@@ -40,13 +50,18 @@ def _job(minutes: float, finish: Callable[[], None], event: str, **fields: Any) 
 class Mechanics:
     """There is a method for each `Action`. It checks first, and only then changes anything."""
 
-    def __init__(self, plant: Plant, plcs: Mapping[str, Plc], setups: Mapping[str, str]) -> None:
+    def __init__(
+        self, plant: Plant, plcs: Mapping[str, Plc], setups: Mapping[str, str], begun: Mapping[str, Begun]
+    ) -> None:
         self._plant, self._takes, self._plcs = plant, plant.minutes, plcs
         self.lives = ToolLives()
         self._pallets = {name: _Pallet(setups[name]) for name in plant.pallets}
         self._reserved: set[str] = set()
-        for name in self._pallets:
-            self._put(name, RACK)
+        self._minutes_left = {(name, work.machine): work.minutes_left for name, work in begun.items()}
+        for name, pallet in self._pallets.items():
+            work = begun.get(name, Begun("", 0))
+            pallet.part, pallet.steps_done = work.part, work.steps_done
+            self._put(name, work.machine or RACK)
 
     def learn(self, plant: Plant) -> None:
         """Of new parts and tools."""
@@ -98,7 +113,7 @@ class Mechanics:
             held.steps_done += 1
             self._clear_table(machine)
 
-        minutes = self._plant.parts[part].minutes
+        minutes = self._minutes_left.pop((pallet, name), self._plant.parts[part].minutes)
         return _job(minutes, done, "cycle", pallet=pallet, part=part, machine=name, cutting_minutes=minutes)
 
     def wash(self, station: Plc, pallet: str, part: str) -> Job:

@@ -1,9 +1,10 @@
 """The daemon's own supervisor against the simulated floor, in virtual time."""
 
 import asyncio
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from fmsctl.control.events import Event
+from fmsctl.control.state import State
 from fmsctl.planning.methods import OPTIMAL, Method
 from fmsctl.planning.rolling.horizon import Horizon, Schedule
 from fmsctl.supervisor.clock import Clock
@@ -31,7 +32,14 @@ class _NoJournal:
 class Simulation:
     """Make it inside a running `VirtualTimeLoop`. The same input gives the same trace."""
 
-    def __init__(self, floor: Floor, journal: Journal | None = None, method: Method = OPTIMAL) -> None:
+    def __init__(
+        self,
+        floor: Floor,
+        journal: Journal | None = None,
+        method: Method = OPTIMAL,
+        state: State | None = None,
+    ) -> None:
+        """The controller starts from its `journal`, or else goes on from a `state` that matches the floor."""
         self._method = method
         loop = asyncio.get_running_loop()
         self.clock = Clock(real_seconds=loop.time(), plant_minute=floor.now, speed=SPEED, source=loop.time)
@@ -40,7 +48,8 @@ class Simulation:
             FloorDriver(self.live, floor.plcs), {name: plc.device for name, plc in floor.plcs.items()}
         )
         self.supervisor = Supervisor(floor.plant, self.clock, [link], journal or _NoJournal(), self._solve)
-        self.supervisor.start(floor.scenario.orders, {})
+        self.supervisor.state = state or self.supervisor.state
+        self.supervisor.start(tuple(state.filed.values()) if state else floor.scenario.orders, {})
 
     async def run(self) -> None:
         """To the scenario's end."""
@@ -51,9 +60,12 @@ class Simulation:
         return Solution(self._method.schedule(horizon))
 
 
-def simulate(floor: Floor, method: Method = OPTIMAL) -> None:
+def simulate(
+    floor: Floor, method: Method = OPTIMAL, watch: Callable[[Simulation], None] = lambda _: None
+) -> None:
     async def run() -> None:
-        await Simulation(floor, method=method).run()
+        watch(simulation := Simulation(floor, method=method))
+        await simulation.run()
 
     with asyncio.Runner(loop_factory=VirtualTimeLoop) as runner:
         runner.run(run())

@@ -40,7 +40,7 @@ class Trace:
                 record["cutting_minutes"], self.minutes_up(record["machine"], start, end)
             )
         elif record["event"] == "unload" and record["good"]:
-            self._finished[self._scenario.day_index(end - 1e-4)][record["part"]] += 1
+            self._finished[self._scenario.day_index(end - 1e-3)][record["part"]] += 1
 
     def figures(self) -> dict[str, float]:
         """`late_days` counts each product once for every day's end at which it is overdue."""

@@ -1,22 +1,28 @@
 """The routes. Every handler is a coroutine, so that it runs between the control loop's turns."""
 
 import asyncio
-from collections.abc import AsyncIterable
+from collections.abc import AsyncIterable, Callable
 from importlib.metadata import version
 from pathlib import Path
 
-from fastapi import FastAPI, HTTPException, Response
-from fastapi.responses import FileResponse
+from fastapi import FastAPI, HTTPException, Request, Response
+from fastapi.responses import FileResponse, JSONResponse
 from fastapi.sse import EventSourceResponse
 from fastapi.staticfiles import StaticFiles
 from pydantic import BaseModel
 
+from fmsctl.control.changes import expect_return
+from fmsctl.planning.methods import Method
+from fmsctl.plant.errors import InputError
+from fmsctl.plant.files import Moment, Section
 from fmsctl.supervisor.loop import NoSuchTaskError, Supervisor
 from fmsctl.web.guard import LoopbackGuard
+from fmsctl.web.orders import order_routes
 from fmsctl.web.views import StateView, state_view
 
 CONSOLE = Path(__file__).parent / "console"
 REFRESH_SECONDS = 0.25
+REFUSED: dict[int | str, dict[str, str]] = {400: {"description": "Refused, for the reason in `detail`"}}
 
 
 class Health(BaseModel):
@@ -24,12 +30,24 @@ class Health(BaseModel):
     offline: list[str]
 
 
-def make_api(supervisor: Supervisor, stopping: asyncio.Event) -> FastAPI:
+class Estimate(Section):
+    back_at: Moment | None  # With no offset, it is in the plant's time zone.
+
+
+def make_api(
+    supervisor: Supervisor, stopping: asyncio.Event, method: Method, reload: Callable[[], None]
+) -> FastAPI:
     """Event streams end once `stopping` is set, so that they do not hold up a stop."""
     # The stock documentation pages load scripts from the internet, which a cell network does not have.
     api = FastAPI(title="fmsctl", version=version("fmsctl"), docs_url=None, redoc_url=None)
     api.add_middleware(LoopbackGuard)
     api.mount("/console", StaticFiles(directory=CONSOLE))
+
+    api.include_router(order_routes(supervisor, method), responses=REFUSED)
+
+    @api.exception_handler(InputError)
+    async def refuse(_: Request, error: InputError) -> JSONResponse:
+        return JSONResponse({"detail": str(error)}, 400)
 
     @api.get("/", include_in_schema=False)
     async def console() -> FileResponse:
@@ -65,5 +83,23 @@ def make_api(supervisor: Supervisor, stopping: asyncio.Event) -> FastAPI:
             supervisor.acknowledge(task_id)
         except NoSuchTaskError as error:
             raise HTTPException(409, str(error)) from None
+
+    @api.put(
+        "/api/v1/devices/{name}/estimate",
+        status_code=204,
+        responses=REFUSED | {404: {"description": "No such device"}},
+    )
+    async def estimate(name: str, estimate: Estimate) -> None:
+        """When a device that is down is expected back; null if nobody knows. It lapses with the repair."""
+        state, moment = supervisor.state, estimate.back_at
+        if name not in state.layout:
+            raise HTTPException(404, f'There is no device "{name}".')
+        minute = state.plant.calendar.minute(moment) if moment else None
+        supervisor.change(expect_return(state, name, minute, supervisor.clock.now()))
+
+    @api.post("/api/v1/reload", status_code=204, responses=REFUSED)
+    async def read_files_again() -> None:
+        """Take new parts, tools, calendar and orders from the files. If any is refused, nothing changes."""
+        reload()
 
     return api

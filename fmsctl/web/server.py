@@ -2,11 +2,12 @@
 
 import asyncio
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import uvicorn
 
+from fmsctl.planning.methods import Method
 from fmsctl.plant.errors import InputError
 from fmsctl.supervisor.loop import Supervisor
 from fmsctl.web.api import make_api
@@ -34,11 +35,13 @@ def address_of(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
 
 
-async def serve(supervisor: Supervisor, listener: socket.socket) -> None:
+async def serve(
+    supervisor: Supervisor, listener: socket.socket, method: Method, reload: Callable[[], None]
+) -> None:
     """Until cancelled; then it lets open requests finish."""
     stopping = asyncio.Event()
     config = uvicorn.Config(
-        make_api(supervisor, stopping),
+        make_api(supervisor, stopping, method, reload),
         lifespan="off",
         ws="none",
         log_config=None,

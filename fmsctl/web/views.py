@@ -9,11 +9,14 @@ from pydantic import BaseModel
 
 from fmsctl.control.alarms import Alarm, alarms
 from fmsctl.control.board import Board, Wait
+from fmsctl.control.magazines import WornTool, tools_to_prepare
 from fmsctl.control.observe import PALLET_SENSORS
 from fmsctl.control.order_book import owed
+from fmsctl.control.outlook import expected_back
 from fmsctl.control.state import Command, Phase, State, Step
 from fmsctl.devices.kinds import Action
 from fmsctl.devices.layout import Device, forklift_of
+from fmsctl.planning.rolling.horizon import Requisition, Shortfall
 from fmsctl.plant.orders import fill
 
 WORDING = {
@@ -37,6 +40,7 @@ class DeviceView(BaseModel):
     cell: str
     status: Literal["idle", "busy", "down", "in_doubt", "offline"]
     doing: str
+    expected_back: datetime | None  # While it is down: the operator's estimate, or else the planner's guess.
     pallets: dict[str, str]  # By signal name; blank where there is none.
 
 
@@ -96,6 +100,9 @@ class StateView(BaseModel):
     stock: dict[str, int]
     plan: PlanView | None
     planning: bool
+    shortfall: Shortfall | None  # Of what is due now.
+    requisitions: list[Requisition]
+    tools_to_prepare: list[WornTool]
 
 
 def state_view(state: State, waits: Mapping[str, Wait], now: float) -> StateView:
@@ -104,7 +111,7 @@ def state_view(state: State, waits: Mapping[str, Wait], now: float) -> StateView
         plant=plant.name,
         time=plant.calendar.moment(now),
         day=state.day,
-        devices={name: _device(state, device) for name, device in state.layout.items()},
+        devices={name: _device(state, device, now) for name, device in state.layout.items()},
         machines={name: _machine(board, name, waits.get(name)) for name in plant.machines},
         pallets={
             pallet.name: PalletView(
@@ -123,6 +130,11 @@ def state_view(state: State, waits: Mapping[str, Wait], now: float) -> StateView
         stock=dict(sorted(state.stock.items())),
         plan=plan and PlanView(reason=plan.reason, requested=plant.calendar.moment(plan.requested_at)),
         planning=state.pending_plan is not None,
+        shortfall=plan and plan.schedule.shortfall,
+        requisitions=[
+            wanted for wanted in state.requisitions.values() if state.day and wanted.day >= state.day
+        ],
+        tools_to_prepare=list(tools_to_prepare(state)),
     )
 
 
@@ -132,7 +144,7 @@ def _wording(state: State, command: Command) -> str:
     return f"{text}, pocket {pocket}" if (pocket := command.arguments.get("pocket")) else text
 
 
-def _device(state: State, device: Device) -> DeviceView:
+def _device(state: State, device: Device, now: float) -> DeviceView:
     known = state.devices[device.name]
     status: Literal["idle", "busy", "down", "in_doubt", "offline"] = "busy" if known.command else "idle"
     if known.offline or known.down:
@@ -144,6 +156,9 @@ def _device(state: State, device: Device) -> DeviceView:
         cell=device.cell,
         status=status,
         doing=_wording(state, known.command) if known.command else "",
+        expected_back=state.plant.calendar.moment(expected_back(state, device.name, now))
+        if known.down
+        else None,
         pallets={s.name: known.text(s.name) for s in device.kind.reports if s.name in PALLET_SENSORS},
     )
 
@@ -155,7 +170,7 @@ def _machine(board: Board, name: str, wait: Wait | None) -> MachineView:
         wait=wait,
         cycle_minutes=part.minutes if part else None,
         minutes_left=round(board.minutes_to_finish(name), 1) if part else None,
-        tooled_for=plant.tooled_parts(tools),
+        tooled_for=list(board.state.tooling[name].now),
         slots_used=plant.slots(tools),
         slots=plant.machines[name].magazine_slots,
     )

@@ -81,7 +81,7 @@ def _kit(plant: Plant, parts: Sequence[str]) -> Counter[str]:
 def _add_sisters(
     problem: Problem, machine: str, cuts: Mapping[str, int], needed: Mapping[str, Counter[str]]
 ) -> None:
-    """In slots that are free, for the tools that would be replaced most often. The rest are replaced in time."""
+    """In the slots that are free, for the tools that would otherwise be replaced most often."""
     if not problem.wear:
         return
     plant, tools = problem.plant, needed[machine]

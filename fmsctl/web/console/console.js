@@ -40,6 +40,29 @@ function products(state) {
   );
 }
 
+const counts = (byName) => Object.entries(byName).map(([name, count]) => `${name} ×${count}`).join(", ") || "none";
+
+function shortfall(short) {
+  if (!short) return [];
+  return element(
+    "p.note", element("b", `Short by ${(short.minutes / 60).toFixed(1)} hours of cutting`),
+    element("span", `Work ${short.extra_shifts} extra ${short.extra_shifts === 1 ? "shift" : "shifts"},`),
+    element("span", `or have a job shop make ${counts(short.job_shop)},`),
+    element("span", `or deliver late ${counts(short.backlog)}.`),
+  );
+}
+
+function requisitions(state) {
+  const worn = state.tools_to_prepare.map((tool) => element(
+    "p.note", element("b", `Have a fresh ${tool.tool} ready`), `${tool.machine}, pocket ${tool.pocket}: ${tool.life_left_percent}% of its life is left`,
+  ));
+  const planned = state.requisitions.flatMap((wanted) => [element(
+    "p.note", element("b", `${wanted.purpose === "stock" ? "For stock on" : "For"} ${wanted.day}`),
+    element("span", `Castings: ${counts(wanted.castings)}`), element("span", `Tools: ${counts(wanted.tools)}`),
+  ), shortfall(wanted.day > state.day && wanted.shortfall)].flat());
+  return worn.length + planned.length ? [...worn, ...planned] : element("p.quiet", "Nothing yet.");
+}
+
 function render(state) {
   const setups = state.tasks.filter((item) => item.action === "set_up");
   const alarms = state.alarms.map((alarm) => element("p.alarm", element("b", `▲ ${alarm.subject}`), alarm.text));
@@ -50,6 +73,8 @@ function render(state) {
   show("tasks", setups.length ? setups.map(task) : element("p.quiet", "No setup is waiting."));
   show("alarms", alarms.length ? alarms : element("p.quiet", "None."));
   show("products", products(state));
+  show("shortfall", shortfall(state.shortfall));
+  show("requisitions", requisitions(state));
 }
 
 function setLost(lost) {

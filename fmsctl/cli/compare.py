@@ -1,0 +1,100 @@
+"""`fmsctl compare`: methods, or variants of a plant, over scenarios and seeds."""
+
+import json
+import multiprocessing
+import os
+import signal
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from fmsctl.cli.inputs import Draws, scenario_for
+from fmsctl.cli.report.page import HEADERS, grouped, report_html, summary
+from fmsctl.cli.tables import show, table
+from fmsctl.planning.methods import Method
+from fmsctl.plant.errors import InputError
+from fmsctl.plant.files import write_whole
+from fmsctl.plant.folder import TORINO, read_plant
+from fmsctl.twin.comparison import Case, Run, run_case
+
+
+def run_comparison(
+    plants: Sequence[Path],
+    scenarios: Sequence[Path],
+    methods: Sequence[Method],
+    draws: Draws,
+    report: Path,
+    jobs: int | None,
+    *,
+    as_json: bool,
+) -> None:
+    if report.is_dir() or not os.access(report.parent, os.W_OK):
+        raise InputError(f"--report: {report} must name a file in a folder that can be written to.")
+    cases = list(_cases(plants or [TORINO], scenarios, methods, draws))
+    runs = _run_all(cases, jobs or len(os.sched_getaffinity(0)))
+    write_whole(report, report_html(runs))
+    if as_json:
+        print(
+            json.dumps(
+                [{"scenario": r.scenario, "variant": r.variant, "seed": r.seed, **r.figures} for r in runs]
+            )
+        )
+        return
+    rows = [
+        (scenario, variant, *summary(group))
+        for scenario, variants in grouped(runs).items()
+        for variant, group in variants.items()
+    ]
+    show(table([*HEADERS[:2], *(f"{name}>" for name in HEADERS[2:])], rows), f"The report is {report}")
+
+
+def _cases(
+    plants: Sequence[Path], scenarios: Sequence[Path], methods: Sequence[Method], draws: Draws
+) -> Iterator[Case]:
+    """Every file is read before the first run starts."""
+    folders = [
+        inner
+        for folder in scenarios
+        for inner in (
+            [] if (folder / "orders.csv").exists() else sorted(p.parent for p in folder.glob("*/orders.csv"))
+        )
+        or [folder]
+    ]
+    variants = {name: read_plant(folder) for name, folder in _named(plants).items()}
+    for scenario_name, folder in _named(folders).items():
+        for plant_name, plant in variants.items():
+            for seed, scenario in draws.applied_to(scenario_for(folder, plant), plant).items():
+                for method in methods:
+                    names = [plant_name] * (len(variants) > 1) + [method.name] * (len(methods) > 1)
+                    yield Case(", ".join(names) or method.name, scenario_name, seed, plant, scenario, method)
+
+
+def _named(folders: Sequence[Path]) -> dict[str, Path]:
+    """By their last names, if those tell them apart."""
+    short = {folder.resolve().name: folder for folder in folders}
+    return short if len(short) == len(set(folders)) else {str(folder): folder for folder in folders}
+
+
+def _run_all(cases: Sequence[Case], jobs: int) -> list[Run]:
+    errors, runs = Console(stderr=True), {}
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Leaving the pool ends its workers, so Ctrl-C is left to this process.
+    pool = multiprocessing.get_context("spawn").Pool(
+        min(jobs, len(cases)), signal.signal, (signal.SIGINT, signal.SIG_IGN)
+    )
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with pool, Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as progress:
+        bar = progress.add_task("Simulating", total=len(cases))
+        for number, run in pool.imap_unordered(_numbered, enumerate(cases)):
+            runs[number] = run
+            progress.advance(bar)
+            if not errors.is_terminal:
+                print(f"{len(runs)} of {len(cases)} runs are done.", file=sys.stderr)
+    return [runs[number] for number in range(len(cases))]
+
+
+def _numbered(numbered: tuple[int, Case]) -> tuple[int, Run]:
+    return numbered[0], run_case(numbered[1])

@@ -1,0 +1,48 @@
+"""`fmsctl forecast`: when the daemon's orders will be finished."""
+
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from fmsctl.cli.tables import show, table
+from fmsctl.control.apply import apply
+from fmsctl.control.state import State
+from fmsctl.planning.methods import Method
+from fmsctl.plant.folder import read_plant
+from fmsctl.supervisor.journal import read_journal
+from fmsctl.supervisor.logs import configure_logs
+from fmsctl.supervisor.settings import read_settings
+from fmsctl.twin.forecast import Forecast, forecast
+
+
+def run_forecast(file: Path, *, as_json: bool) -> None:
+    """From the journal, so the daemon is not disturbed, and need not even run."""
+    configure_logs("critical")
+    settings = read_settings(file)
+    state, now = State.of(read_plant(file.parent / settings.plant)), 0.0
+    with read_journal(file.parent / settings.state_dir) as journal:
+        for event, now in journal.replay():
+            apply(state, event, now)
+    result = forecast(
+        state, max(now, settings.clock.clock(state.plant.calendar).now()), Method(settings.solver.method)
+    )
+    if as_json:
+        print(TypeAdapter(Forecast).dump_json(result).decode())
+        return
+    beyond = f"after {result.until:%a %d %b}"
+    rows = [
+        (
+            o.id,
+            o.product,
+            o.quantity,
+            f"{o.due:%a %d %b}",
+            f"{o.finish:%a %d %b %H:%M}" if o.finish else beyond,
+            o.status.replace("_", " "),
+        )
+        for o in result.orders
+    ]
+    late, at_risk = (sum(order.status == status for order in result.orders) for status in ("late", "at_risk"))
+    show(
+        f"As of {result.made:%a %d %b %H:%M}: {len(rows)} firm orders, {late} late and {at_risk} at risk.",
+        table(["Order", "Product", "Open>", "Due", "Finished", "Status"], rows),
+    )

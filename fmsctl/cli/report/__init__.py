@@ -1,0 +1,1 @@
+"""The report of `fmsctl compare`: one HTML file that needs no other, and no script."""

@@ -1,0 +1,48 @@
+"""What people may change while the plant runs. Each function checks a request, and gives its event."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from fmsctl.control import events
+from fmsctl.control.state import State
+from fmsctl.devices.layout import devices_of
+from fmsctl.plant.errors import InputError, unknown
+from fmsctl.plant.model import Plant
+from fmsctl.plant.orders import Order
+
+
+def change_order(state: State, order: Order) -> events.OrderChanged:
+    """Or add it. With no date, it is due today."""
+    if order.product not in state.plant.products:
+        raise InputError(f"Order {order.id}: {unknown('product', order.product, state.plant.products)}")
+    if delivered := state.delivered[order.id]:
+        had = f"Order {order.id}: {delivered} have been delivered"
+        if order.quantity < delivered:
+            raise InputError(f"{had}, so the quantity cannot be less. Cancel it to stop the rest.")
+        if order.product != state.orders.get(order.id, order).product:
+            raise InputError(f"{had}, so the product cannot change. Add a new order.")
+    return events.OrderChanged(replace(order, due=order.due or state.day))
+
+
+def expect_return(state: State, device: str, minute: float | None, now: float) -> events.ReturnExpected:
+    if minute is not None and not state.devices[device].down:
+        raise InputError(f"{device} is not down, so it needs no estimate.")
+    if minute is not None and minute <= now:
+        raise InputError(f"That time has passed: it is {state.plant.calendar.moment(now):%Y-%m-%d %H:%M}.")
+    return events.ReturnExpected(device, minute)
+
+
+def check_files(state: State, plant: Plant, orders: Collection[Order]) -> None:
+    """Anything may change but the devices and pallets, and what is still in use."""
+    if devices_of(plant) != state.layout or plant.pallets != state.plant.pallets:
+        raise InputError("plant.toml: to change machines, magazines, bays or fixtures, restart fmsctl.")
+    for pallet in state.pallets.values():
+        if pallet.part in state.plant.parts and pallet.part not in plant.parts:
+            raise InputError(f'parts.csv: the part "{pallet.part}" is gone, but {pallet.name} holds one.')
+    refiled = state.filed.keys() | {order.id for order in orders}
+    for name, order in state.orders.items():
+        gone = order.product in state.plant.products and order.product not in plant.products
+        if gone and name not in refiled and order.quantity > state.delivered[name]:
+            raise InputError(
+                f'The product "{order.product}" is gone, but order {name} is open. Cancel it first.'
+            )

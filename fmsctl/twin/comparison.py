@@ -1,0 +1,119 @@
+"""One run of a comparison, boiled down to what its report shows."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+from fmsctl.control.board import Cause
+from fmsctl.planning.methods import Method
+from fmsctl.plant.model import Plant
+from fmsctl.plant.scenario import Scenario
+from fmsctl.supervisor.logs import configure_logs
+from fmsctl.twin.floor import Floor
+from fmsctl.twin.opening import opening_for
+from fmsctl.twin.simulation import Simulation, simulate
+from fmsctl.twin.trace import Trace
+
+CUTTING, TOOLS, DOWN, NO_WORK, HANDLING = USES = (
+    "cutting",
+    "changing tools",
+    "down",
+    "no work",
+    "waiting for a pallet",
+)
+
+Bar = tuple[float, float]  # From and to, in days of the scenario.
+
+
+@dataclass(frozen=True)
+class Case:
+    variant: str
+    scenario_name: str
+    seed: int | None  # None for the scenario's own breakdowns.
+    plant: Plant
+    scenario: Scenario
+    method: Method
+
+
+@dataclass
+class Run:
+    variant: str
+    scenario: str
+    seed: int | None
+    figures: dict[str, float] = field(default_factory=dict)
+    minutes: dict[str, dict[str, float]] = field(default_factory=dict)  # By machine, for each of `USES`.
+    bars: dict[str, dict[tuple[str, str], list[Bar]]] = field(default_factory=dict)  # By machine, use, part.
+    workload: dict[date, tuple[float, float]] = field(default_factory=dict)  # The paper's RW and AW.
+
+
+def run_case(case: Case) -> Run:
+    configure_logs("critical")
+    recorder = _Recorder(case)
+    floor = Floor(
+        case.plant, case.scenario, opening_for(case.plant, case.scenario, case.method), recorder.note
+    )
+    simulate(floor, case.method, recorder.watch)
+    return recorder.run()
+
+
+class _Recorder:
+    def __init__(self, case: Case) -> None:
+        self._case, self._trace = case, Trace(case.plant, case.scenario)
+        self._run = Run(case.variant, case.scenario_name, case.seed)
+        self._run.bars = {machine: defaultdict(list) for machine in case.plant.machines}
+        self._minutes: Counter[tuple[str, str]] = Counter()
+        self._simulation: Simulation | None = None
+        self._last = case.scenario.start
+
+    def watch(self, simulation: Simulation) -> None:
+        self._simulation = simulation
+
+    def note(self, record: dict[str, Any]) -> None:
+        self._trace(record)
+        start, end = (self._case.scenario.start + record[key] for key in ("start", "end"))
+        machine = record.get("machine") or record.get("device", "")
+        if self._simulation:
+            self._count_waits(end)
+        if machine in self._run.bars and end > start:
+            use = {"cycle": CUTTING, "down": DOWN}.get(record["event"], TOOLS)
+            self._add(machine, use, self._trace.minutes_up(machine, start, end))
+            bars = self._run.bars[machine][use, record.get("part", "")]
+            joined = bars and self._position(start) - bars[-1][1] < 1e-4
+            bars.append((bars.pop()[0] if joined else self._position(start), self._position(end)))
+
+    def run(self) -> Run:
+        run, plant, scenario = self._run, self._case.plant, self._case.scenario
+        self._count_waits(scenario.end)
+        run.figures = self._trace.figures()
+        working = sum(end - start for start, end in scenario.spans)
+        for machine in plant.machines:
+            up = self._trace.minutes_up(machine, scenario.start, scenario.end)
+            known = {use: self._minutes[machine, use] for use in (CUTTING, TOOLS, NO_WORK)}
+            # A cycle that the scenario's end cut short is in no trace, so it too counts as waiting.
+            minutes = known | {DOWN: working - up, HANDLING: max(0, up - sum(known.values()))}
+            run.minutes[machine] = {use: minutes[use] for use in USES}
+        required: dict[date | None, float] = defaultdict(float)
+        for order in scenario.orders:
+            parts = plant.parts_for([(order.product, order.quantity)])
+            required[order.due] += sum(plant.parts[part].minutes * units for part, units in parts.items())
+        for day, span in scenario.days.items():
+            up = sum(self._trace.minutes_up(machine, *span) for machine in plant.machines)
+            run.workload[day] = required[day], plant.planning.efficiency * up
+        return run
+
+    def _count_waits(self, now: float) -> None:
+        """The controller's reasons have held since the floor last changed."""
+        assert self._simulation is not None
+        for machine, wait in self._simulation.supervisor.waits.items() if now > self._last else ():
+            if wait.cause is Cause.NO_WORK:
+                self._add(machine, NO_WORK, self._trace.minutes_up(machine, self._last, now))
+        self._last = max(self._last, now)
+
+    def _add(self, machine: str, use: str, minutes: float) -> None:
+        self._minutes[machine, use] += minutes  # type: ignore[assignment]
+
+    def _position(self, minute: float) -> float:
+        day = min(self._case.scenario.day_index(minute), len(self._case.scenario.spans) - 1)
+        start, end = self._case.scenario.spans[day]
+        return day + max(0, minute - start) / (end - start)
