@@ -60,7 +60,8 @@ def _deliveries(runs: Sequence[Run]) -> Iterator[str]:
     yield "<h2>Deliveries</h2><p>A late day is one product overdue at one day's end."
     yield "With several seeds, a figure is their mean, with the range."
     yield "Each dot is a run, and each scenario has its own scale.</p>"
-    yield f'<div class="chart"><table><thead><tr>{_cells("th", [*HEADERS, "Late days of each run"])}</tr></thead>'
+    headers = _cells("th", [*HEADERS, "Late days of each run"])
+    yield f'<div class="chart"><table><thead><tr>{headers}</tr></thead>'
     for scenario, variants in grouped(runs).items():
         most = max(run.figures["late_days"] for group in variants.values() for run in group)
         yield "<tbody>"

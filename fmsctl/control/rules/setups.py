@@ -13,10 +13,14 @@ from fmsctl.plant.model import Plant
 Setup = tuple[str, str]  # A fixture type, and one of its setups.
 
 # A setup costs a person's time, so it must bring more than a slightly better share.
-WORTH_A_SETUP = 1.5
+WORTH_A_SETUP = 1.3
+STOCK_WORTH = 0.1  # Of work that is not yet due, against work that is.
+IN_TRANSIT = (
+    0.4  # Of a setup's pallets, on average, wait for a machine to have room. It tells most on a lone one.
+)
 
 
-def fixture_minutes(plant: Plant, parts: Mapping[str, int]) -> dict[Setup, float]:
+def fixture_minutes(plant: Plant, parts: Mapping[str, float]) -> dict[Setup, float]:
     """How long these parts keep the fixtures of each setup: a cycle in the queue, their own, and handling."""
     takes = plant.minutes
     handling = takes.load + takes.wash + takes.measure + takes.unload + 6 * takes.cart_move
@@ -57,14 +61,16 @@ def _best_change(board: Board, work: Workload) -> tuple[Pallet, str] | None:
     if {fixture for fixture, _ in spare}.isdisjoint(plant.setups[part][0] for part in lacking):
         return None
     tooled = work.to_load.keys() & set().union(*work.cuts_now.values())
-    minutes = fixture_minutes(plant, {part: n for part, n in work.to_load.items() if part in tooled})
+    minutes = fixture_minutes(
+        plant, {p: work.due(p) + STOCK_WORTH * n for p, n in work.to_load.items() if p in tooled}
+    )
     due = {plant.setups[part] for part in tooled if work.due(part)}
     pallets = Counter([(fixture_of[p.name], p.setup) for p in board.pallets if p.name not in board.trapped])
 
     def burden(setup: Setup, less: int = 0) -> tuple[bool, float]:
         """Whether work that is due has no pallet, and the minutes of all its work for each pallet."""
         left = pallets[setup] - less
-        return setup in due and not left, minutes.get(setup, 0) / max(left, 1e-9)
+        return setup in due and not left, minutes.get(setup, 0) / max(left - IN_TRANSIT, 1e-9)
 
     for setup in sorted((s for s in minutes if s not in has_empty), key=burden, reverse=True):
         if donors := {donor: burden(donor, less=1) for donor in spare if donor[0] == setup[0]}:
