@@ -8,7 +8,7 @@ demo: $(INSTALLED)
 	$(BIN)/fmsctl demo $(ARGS)
 
 test: $(INSTALLED)
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
 
 bench: $(INSTALLED)
 	$(BIN)/python -m tests.bench.planning $(ARGS)

@@ -47,7 +47,7 @@ async def running_cell(folder, orders, tooled, *, manual=False, over_opcua=(MACH
     plant, trace = read_plant(folder), []
     rows = [f"{product},{quantity},{MONDAY}" for product, quantity in orders.items()]
     (folder / "orders.csv").write_text("\n".join(["product,quantity,due", *rows]))
-    floor = small_floor(plant, orders, tooled, trace.append, manual=manual)
+    floor = small_floor(plant, orders, tooled, trace.append, manual=manual, reread=lambda: read_plant(folder))
     clock = Clock(real_seconds=None, plant_minute=floor.now, speed=SPEED)
     live, listener = LiveFloor(floor, clock), listen("127.0.0.1", 0)
     async with (

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 import structlog
 
+from fmsctl.planning.methods import OPTIMAL
 from fmsctl.plant.folder import TORINO, read_plant
 from fmsctl.twin.virtual_time import VirtualTimeLoop
 from tests.plants import SMALL, small_floor, write_folder
@@ -47,9 +48,11 @@ def virtual():
 
 @pytest.fixture
 def open_shop(small, virtual):
-    def open_shop(orders, tooled, *, manual=False, journal=None, plant=small):
+    def open_shop(orders, tooled, *, manual=False, journal=None, plant=small, method=OPTIMAL):
         trace = []
-        return Shop(virtual, small_floor(plant, orders, tooled, trace.append, manual=manual), trace, journal)
+        return Shop(
+            virtual, small_floor(plant, orders, tooled, trace.append, manual=manual), trace, journal, method
+        )
 
     return open_shop
 

@@ -1,10 +1,12 @@
 """Plants for tests: a small one whose every step can be followed, and seeded random ones."""
 
 import random
+from dataclasses import replace
 from datetime import date
 
 import tomli_w
 
+from fmsctl.plant.calendar import Calendar
 from fmsctl.plant.folder import read_plant
 from fmsctl.plant.model import Pocketed
 from fmsctl.plant.orders import Order
@@ -38,7 +40,15 @@ def write_folder(folder, files):
     return folder
 
 
-def small_floor(plant, orders, tooled, trace, *, manual=False):
+def planning(plant, **settings):
+    return replace(plant, planning=plant.planning.model_copy(update=settings))
+
+
+def calendar(plant, **settings):
+    return replace(plant, calendar=Calendar(**plant.calendar.model_dump() | settings))
+
+
+def small_floor(plant, orders, tooled, trace, *, manual=False, reread=None):
     """`tooled` gives each machine's parts. Every fixture starts on setup 1, and every bay is empty."""
     if isinstance(orders, dict):
         orders = [Order(product, product, quantity) for product, quantity in orders.items()]
@@ -47,7 +57,9 @@ def small_floor(plant, orders, tooled, trace, *, manual=False):
         for machine, parts in tooled.items()
     }
     opening = Opening(tools, dict.fromkeys(plant.pallets, "1"), {})
-    return Floor(plant, scenario_of(plant, orders, MONDAY), opening, trace, manual_setups=manual)
+    return Floor(
+        plant, scenario_of(plant, orders, MONDAY), opening, trace, manual_setups=manual, reread=reread
+    )
 
 
 def random_plant(folder, seed, *, machines=4, parts=5):

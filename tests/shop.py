@@ -3,15 +3,19 @@
 import asyncio
 from contextlib import suppress
 
+import httpx
+
 from fmsctl.control.alarms import alarms
+from fmsctl.planning.methods import OPTIMAL
 from fmsctl.twin.simulation import SPEED, Simulation
+from fmsctl.web.api import make_api
 
 STEP_MINUTES = 0.25
 
 
 class Shop:
-    def __init__(self, runner, floor, trace, journal=None):
-        self.floor, self.trace, self._runner = floor, trace, runner
+    def __init__(self, runner, floor, trace, journal=None, method=OPTIMAL):
+        self.floor, self.trace, self._runner, self._method = floor, trace, runner, method
         self._running = None
         self.restart(journal)
 
@@ -21,7 +25,7 @@ class Shop:
 
         async def start():
             self.floor.watchers.clear()
-            self._simulation = Simulation(self.floor, journal)
+            self._simulation = Simulation(self.floor, journal, self._method)
             self._running = asyncio.create_task(self._simulation.run())
 
         self._runner.run(start())
@@ -53,6 +57,16 @@ class Shop:
             raise AssertionError(f"it did not happen in {within} minutes; waits: {self.supervisor.waits}")
 
         return self._runner.run(wait())
+
+    def call(self, method, path, **request):
+        """The HTTP API, while plant time stands still."""
+
+        async def call():
+            transport = httpx.ASGITransport(make_api(self.supervisor, asyncio.Event(), OPTIMAL, lambda: None))
+            async with httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1:8080") as client:
+                return await client.request(method, path, **request)
+
+        return asyncio.run(call())
 
     def break_down(self, device):
         self.floor.set_down(device, True)

@@ -78,4 +78,7 @@ def horizon_of(state: State, now: float) -> Horizon:
         for tool in (problem.plant.tools if request.purpose else ())
     }
     afresh = state.plan is None or state.plan.premises != request.premises
-    return Horizon(problem, periods, afresh, request.purpose, lives)
+    guessed = [
+        m for m in free_at if m not in request.premises.machines and (state.devices[m].back_at or 0) <= now
+    ]
+    return Horizon(problem, periods, afresh, request.purpose, lives, guessed)

@@ -29,6 +29,7 @@ class Requirements:
     demands: tuple[Demand, ...] = ()
     targets: list[dict[str, int]] = field(default_factory=list)  # Parts, rank by rank, that may be built now.
     due: dict[str, int] = field(default_factory=dict)  # Parts for the current period and before.
+    overdue: dict[str, int] = field(default_factory=dict)  # Those for before.
 
 
 def requirements_of(plant: Plant, orders: Iterable[Order], day: date, shift: int) -> Requirements:
@@ -67,6 +68,7 @@ def requirements_of(plant: Plant, orders: Iterable[Order], day: date, shift: int
         demands,
         targets_of(plant, ((d.rank, d.product, d.quantity) for d in demands if d.rank <= periods[0].reach)),
         dict(plant.parts_for((d.product, d.quantity) for d in demands if d.rank <= TODAY)),
+        dict(plant.parts_for((d.product, d.quantity) for d in demands if d.rank < TODAY)),
     )
 
 

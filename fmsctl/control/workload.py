@@ -67,6 +67,13 @@ class Workload:
         """How many are still to be loaded for the current period and those before."""
         return max(0, self._board.state.requirements.due.get(part, 0) - self._in_hand(part))
 
+    def pressure(self, part: str) -> int:
+        """0 for stock, 1 if due, 2 if overdue; and 2 more if the plan counts on it for a whole product."""
+        have, wanted = self._in_hand(part), self._board.state.requirements
+        due = have < wanted.due.get(part, 0)
+        planned = due and bool(self._planned) and have < self._planned[-1].get(part, 0)
+        return due + 2 * planned + (have < wanted.overdue.get(part, 0))
+
     def urgency(self, part: str) -> tuple[int, float]:
         """The first target that a part has not reached, and the share of that step which is left."""
         have, before = self._in_hand(part), 0

@@ -15,6 +15,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, field_validator
 
 from fmsctl.plant.errors import InputError, validated
 
+YEARS = range(1971, 3000)
+
 
 class Row(BaseModel):
     """One row of a table. Fields are the columns; those with a default are optional."""
@@ -41,9 +43,12 @@ def _iso(kind: type[date], example: str) -> BeforeValidator:
 
     def parse(value: object) -> object:
         try:
-            return value if isinstance(value, kind) else kind.fromisoformat(str(value))
+            parsed = value if isinstance(value, kind) else kind.fromisoformat(str(value))
         except ValueError:
             raise ValueError(f"write it like {example}") from None
+        if parsed.year not in YEARS:
+            raise ValueError(f"the year must be from {YEARS[0]} to {YEARS[-1]}")
+        return parsed
 
     return BeforeValidator(parse)
 

@@ -3,7 +3,7 @@ from datetime import timedelta
 
 from fmsctl.control.board import Cause
 from fmsctl.plant.orders import Order
-from tests.plants import MONDAY
+from tests.plants import MONDAY, planning
 
 
 def test_a_part_is_loaded_cut_washed_measured_and_unloaded(open_shop):
@@ -37,10 +37,10 @@ def test_a_machine_does_not_stand_between_cycles(open_shop):
 
 
 def test_the_planning_margin_leaves_no_machine_idle(open_shop, small):
-    cautious = replace(small, planning=small.planning.model_copy(update={"efficiency": 0.05}))
+    cautious = planning(small, efficiency=0.05)
     shop = open_shop({"body": 12}, {"A1": "body", "A2": "body", "B1": "body"}, plant=cautious)
     shop.run(minutes=2)
-    assert shop.state.plan.products["body"] < 12
+    assert shop.state.plan.schedule.products["body"] < 12
     shop.run_until(lambda: shop.finished("body") == 12, within=180)
 
 
@@ -70,9 +70,11 @@ def test_a_part_that_fails_measuring_is_set_aside_and_made_again(open_shop):
     assert shop.state.stock == {"body": 1}
 
 
-def test_products_leave_at_the_end_of_their_day_and_backlog_carries_over(open_shop):
+def test_products_leave_at_the_end_of_their_day_and_backlog_carries_over(open_shop, small):
     orders = [Order("mon", "body", 150, MONDAY), Order("tue", "lid", 2, MONDAY + timedelta(days=1))]
-    shop = open_shop(orders, {"A1": "body lid", "A2": "body", "B1": "body"})
+    shop = open_shop(
+        orders, {"A1": "body lid", "A2": "body", "B1": "body"}, plant=planning(small, build_ahead_days=0)
+    )
     shop.run(minutes=1441)
     assert 130 < shop.state.delivered["mon"] < 150
     assert not shop.events("load", part="lid")

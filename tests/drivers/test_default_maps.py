@@ -13,7 +13,7 @@ STATUS = "signature=0 heartbeat=1 boots=2 condition=3 accepted=4 done=5 result=6
 CONTROL = "host_heartbeat=0 sequence=1 acknowledge=2 action=3"
 MAPS = {
     "machine": (0xF501, "pallet_in=9 pallet_on_table=17 pallet_out=25", "pallet=4 part=12 program=28", "cut"),
-    "magazine": (0xF502, "tools=10000", "tool=4 pocket=20", "tool_in tool_out"),
+    "magazine": (0xF502, "tools=10000 wear=20000", "tool=4 pocket=20", "tool_in tool_out replace"),
     "cart": (0xF503, "pallet_here=9", "pallet=4 source=12 destination=28", "move"),
     "load_station": (0xF504, "pallet_here=9", "pallet=4 part=12 bay=28", "load unload scrap"),
     "forklift": (0xF505, "parts=10000 castings=20000", "part=4 bay=20", "bring"),

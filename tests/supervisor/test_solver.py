@@ -5,8 +5,11 @@ import pytest
 
 from fmsctl.planning.budget import Budget
 from fmsctl.planning.methods import OPTIMAL
-from fmsctl.planning.problem import Demand, Problem, whole_day
-from fmsctl.supervisor.solver import solve_in_worker
+from fmsctl.planning.problem import TODAY, Demand, Problem, whole_day
+from fmsctl.planning.rolling.horizon import Horizon, Period
+from fmsctl.supervisor.solver import schedule_in_worker, solve_in_worker
+from fmsctl.supervisor.worker import WORKER
+from tests.plants import MONDAY
 
 
 @pytest.fixture
@@ -45,3 +48,15 @@ async def test_a_simpler_plan_stands_in_for_a_worker_that_fails(problem, command
     solution = await solve_in_worker(problem, OPTIMAL, Budget.of(60), command=command)
     assert trouble in solution.trouble
     assert solution.plan.planned > 0
+
+
+@pytest.mark.parametrize(
+    ("command", "trouble"), [(WORKER, ""), (("/no/solver",), "The solver could not start")]
+)
+async def test_the_daemon_gets_a_schedule_with_or_without_its_worker(problem, command, trouble):
+    horizon = Horizon(problem, (Period(MONDAY, problem.minutes, TODAY),))
+    solution = await schedule_in_worker(horizon, OPTIMAL, Budget.of(60), command)
+    assert (solution.plan.products, solution.trouble.partition(":")[0]) == (
+        {"body": 3 * (1296 // 30)},
+        trouble,
+    )

@@ -2,10 +2,9 @@ import asyncio
 import json
 import re
 
-import httpx
 import pytest
 
-from fmsctl.web.api import CONSOLE, make_api
+from fmsctl.web.api import CONSOLE
 from fmsctl.web.views import state_view
 from tests.cell import running_cell
 
@@ -17,12 +16,7 @@ def shop(open_shop):
 
 @pytest.fixture
 def call(shop):
-    async def request(method, path, headers):
-        transport = httpx.ASGITransport(make_api(shop.supervisor, asyncio.Event()))
-        async with httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1:8080") as client:
-            return await client.request(method, path, headers=headers)
-
-    return lambda method, path, **headers: asyncio.run(request(method, path, headers))
+    return shop.call
 
 
 def test_the_state_shows_the_floor(shop, call):
@@ -60,9 +54,9 @@ def test_health_names_the_devices_with_no_link(shop, call):
 def test_a_page_from_another_site_cannot_acknowledge(shop, call, headers):
     task = shop.run_until(lambda: shop.state.devices["setup"].command)
     route = f"/api/v1/tasks/{task.id}/acknowledge"
-    assert call("POST", route, **headers).status_code == 403
+    assert call("POST", route, headers=headers).status_code == 403
     assert not shop.state.devices["setup"].acknowledged
-    assert call("POST", route, origin="http://127.0.0.1:8080").status_code == 204
+    assert call("POST", route, headers={"origin": "http://127.0.0.1:8080"}).status_code == 204
     assert shop.state.devices["setup"].acknowledged
 
 

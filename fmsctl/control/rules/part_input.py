@@ -13,6 +13,7 @@ from fmsctl.control.state import Pallet, Step
 from fmsctl.control.workload import Workload
 from fmsctl.devices.kinds import Action
 from fmsctl.devices.layout import RACK, cart_of, forklift_of, load_station_of
+from fmsctl.plant.model import TOLERANCE
 
 # How much further behind, as a share of its target, a part must be to go before one that saves handling.
 OPEN_CONTAINER_WORTH = 0.15
@@ -65,16 +66,21 @@ def _choose(board: Board, work: Workload, machine: str, cell: str) -> tuple[str,
     def fixture_for(part: str) -> Pallet | None:
         return fixtures.get(plant.setups[part])
 
-    def preference(part: str) -> tuple[int, bool, int, float]:
+    def preference(part: str) -> tuple[int, int, bool, int, float]:
         delay = 0 if part in at_hand else 1 if part == arriving else 2
         pallet = fixture_for(part)
         freed = pallet is not None and (pallet.place != RACK or pallet.name in board.busy)
         step, share_left = work.urgency(part)
         worth = share_left + OPEN_CONTAINER_WORTH * (delay < 2) + FREED_FIXTURE_WORTH * freed
-        return delay * hurried, not work.falls_to(machine, part), step, -worth
+        return delay * hurried, -work.pressure(part), not work.falls_to(machine, part), step, -worth
 
     wanted = sorted((part for part in work.cuts_later[machine] if part in work.to_load), key=preference)
+    time_in_hand = board.minutes_to_finish(machine) - handling - plant.minutes.cart_move
     for part in wanted:
+        # While there is time, a fixture may yet come free for what is more pressing.
+        if time_in_hand > TOLERANCE and work.pressure(part) < work.pressure(wanted[0]):
+            board.wake_by(board.now + time_in_hand)
+            break
         if pallet := fixture_for(part):
             return part, pallet
     first = plant.parts[wanted[0]]

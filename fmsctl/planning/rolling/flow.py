@@ -17,6 +17,7 @@ from fmsctl.planning.rolling.horizon import Horizon
 DISCOUNT = 0.8  # For each period: the further off, the less sure.
 JUST_IN_CASE = 0.3  # A product that is ready a period early; and half of it for each period more.
 LOOSE_PART = 0.01  # A part in stock, against a product of as many minutes.
+DOUBT = 0.005  # The same, for a part that is left to a machine which is still down.
 # In later periods any machine can be re-tooled for any part. That is taken to add this share to its
 # minutes, and to cost this much for each product's worth of them.
 LATER_MINUTES, LATER_COST = 0.25, 0.05
@@ -52,7 +53,7 @@ class Flow:
         self._time = {
             m: [self._row(period.minutes.get(m, 0)) for period in horizon.periods] for m in candidates
         }
-        self._cut = {part: [self._row(0) for _ in periods] for part in self._minutes}
+        self._cut = {part: [self._row(0, least=0) for _ in periods] for part in self._minutes}
         self._use = {part: [self._row(problem.stock.get(part, 0)) for _ in periods] for part in self._minutes}
         self._count_parts()
         self._ready = [self._count_products(demand) for demand in problem.demands]
@@ -143,14 +144,15 @@ class Flow:
 
     def _share_columns(self, machine: str, part: str) -> list[int]:
         if part not in self._shares[machine]:
-            rows = zip(self._time[machine], self._cut[part], strict=True)
+            minutes, rows = self._minutes[part], zip(self._time[machine], self._cut[part], strict=True)
+            doubt = DOUBT * minutes / self.product_minutes * (machine in self._horizon.guessed)
             self._shares[machine][part] = [
-                self._column(0, 0, [(time, self._minutes[part]), (cut, -1)]) for time, cut in rows
+                self._column(-doubt, 0, [(time, minutes), (cut, -1)]) for time, cut in rows
             ]
         return self._shares[machine][part]
 
-    def _row(self, most: float) -> int:
-        self._highs.addRow(-np.inf, most, 0, _NO_INDEX, _NO_VALUE)
+    def _row(self, most: float, least: float = -np.inf) -> int:
+        self._highs.addRow(least, most, 0, _NO_INDEX, _NO_VALUE)
         return self._highs.getNumRow() - 1
 
     def _column(self, worth: float, most: float, entries: Entries) -> int:

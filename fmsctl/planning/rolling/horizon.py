@@ -1,7 +1,7 @@
 """The question that a running plant puts, and the answer."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -31,6 +31,7 @@ class Horizon:
     afresh: bool = True  # If not, nothing has happened since the last plan but work.
     purpose: Purpose | None = None
     lives: Mapping[str, float] = field(default_factory=dict)  # Left in each tool, over all its copies in use.
+    guessed: Collection[str] = ()  # Machines that are down, and of whose return nobody has an estimate.
 
     @cached_property
     def due(self) -> Problem:

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from heapq import nlargest
+from itertools import chain
 from operator import or_
 
 from fmsctl.planning.budget import Budget
@@ -21,7 +22,7 @@ from fmsctl.plant.model import TOLERANCE
 # In late products, as in `flow`.
 WHOLE_MAGAZINE = 0.9  # To change every tool of one. Just less than one product, so that none waits for ever.
 RISK = (0.1, 0.05, 0.018, 0.005, 0)  # For a product's worth of a part in each period, on 0, 1, 2… machines.
-STRANDED = 1.0  # A part that is due, and that no machine is tooled for.
+STRANDED = (1.0, 0.5)  # A part that is due, and that no machine can cut; or only one that may be repaired.
 LEAST_GAIN = 0.02
 TRIALS = 8  # The most promising changes that are solved in each step.
 
@@ -64,6 +65,13 @@ class Retooler:
         self.as_tooled: Tooling = {
             machine: self.cut_by(machine, held) for machine, held in self._held.items()
         }
+        offering = [machine for machine, minutes in horizon.periods[0].minutes.items() if minutes]
+        self._sure = [
+            m for m in plant.machines if m in problem.minutes or (m in offering and m not in horizon.guessed)
+        ]
+        self._hoped_for = frozenset().union(
+            *(self.as_tooled[machine] for machine in offering if machine in horizon.guessed)
+        )
 
     def cut_by(self, machine: str, tools: int) -> frozenset[str]:
         return frozenset(part for part in self._candidates[machine] if not self._needs[part] & ~tools)
@@ -175,12 +183,10 @@ class Retooler:
 
     def _burden(self, tooling: Tooling) -> float:
         work = sum(self._changes(m, parts) / (2 * self._slots[m]) for m, parts in tooling.items())
-        offered = self._horizon.periods[0].minutes
-        machines = Counter(
-            p for m, parts in tooling.items() if m in self._problem.minutes or offered.get(m) for p in parts
-        )
+        machines = Counter(chain.from_iterable(tooling[machine] for machine in self._sure))
         risk = sum(volume * RISK[min(machines[p], len(RISK) - 1)] for p, volume in self._volume.items())
-        return WHOLE_MAGAZINE * work + risk + STRANDED * sum(not machines[part] for part in self._due)
+        stranded = sum(STRANDED[part in self._hoped_for] for part in self._due if not machines[part])
+        return WHOLE_MAGAZINE * work + risk + stranded
 
 
 def _value(loading: Loading) -> float:
