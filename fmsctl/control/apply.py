@@ -6,7 +6,7 @@ from typing import assert_never
 
 from fmsctl.control import events, magazines
 from fmsctl.control.requirements import requirements_of
-from fmsctl.control.state import Command, DeviceState, Loading, Phase, State, Step
+from fmsctl.control.state import NOT_REACHED, Command, DeviceState, Loading, Phase, State, Step
 from fmsctl.devices.kinds import Action
 from fmsctl.devices.layout import magazine_of
 
@@ -71,7 +71,7 @@ def apply(state: State, event: events.Event, at: float) -> None:
         case events.Started():
             state.pending_plan = None
             for device in state.devices.values():
-                device.offline = DeviceState.offline
+                device.offline = NOT_REACHED
         case _:
             assert_never(event)
 

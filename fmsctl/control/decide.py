@@ -42,14 +42,14 @@ def is_news(state: State, last: Decision, event: events.Event) -> bool:
     if not isinstance(event, events.SignalsRead):
         return not isinstance(event, events.CommandIssued)
     before = state.devices[event.device]
-    if before.offline or event.device in last.awaited:
+    if before.offline:
         return True
     for signal, value in event.changed.items():
         match signal, value:
             case "accepted" | "acknowledged" | "revision" | "setups" | "loaded" | "pallet_on_table", _:
                 news = False
             case "pallet_here" | "pallet_in" | "pallet_out", _:
-                news = bool(value) and state.layout[event.device].kind is not CART
+                news = state.layout[event.device].kind is not CART if value else event.device in last.awaited
             case "pallets" | "parts", tuple(names):
                 news = not {"", *before.table(signal)}.issuperset(names)
             case "castings", tuple(counts):

@@ -14,6 +14,8 @@ from fmsctl.planning.rolling.horizon import Purpose, Requisition, Schedule
 from fmsctl.plant.model import Magazine, Plant, Pocketed
 from fmsctl.plant.orders import Order
 
+NOT_REACHED = "not reached yet"
+
 
 class Step(StrEnum):
     """What a pallet needs next."""
@@ -37,7 +39,7 @@ class Phase(StrEnum):
     DONE = "done"
 
 
-@dataclass
+@dataclass(slots=True)
 class Pallet:
     name: str
     place: str = ""  # Blank until a device has reported it. On a move, where it came from.
@@ -46,7 +48,7 @@ class Pallet:
     step: Step = Step.IDENTIFY
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Command:
     id: int  # Never used again, unlike `sequence`.
     device: str
@@ -56,13 +58,13 @@ class Command:
     boots: int  # The PLC's restart counter when the command was issued.
 
     def text(self, argument: str) -> str:
-        return str(self.arguments.get(argument, ""))
+        return self.arguments.get(argument, "")  # type: ignore[return-value]
 
 
-@dataclass
+@dataclass(slots=True)
 class DeviceState:
     signals: dict[str, Value] = field(default_factory=dict)
-    offline: str = "not reached yet"  # Why its signals cannot be trusted; blank if they can.
+    offline: str = NOT_REACHED  # Why its signals cannot be trusted; blank if they can.
     command: Command | None = None
     phase: Phase = Phase.DONE
     since: float = 0  # When the open command began, less any time down; or when the last one ended.
@@ -93,7 +95,7 @@ class DeviceState:
         return self.signals.get(signal, ())  # type: ignore[return-value]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Premises:
     """What a plan takes for granted. When any of it changes, the plan is made again."""
 
@@ -103,7 +105,7 @@ class Premises:
     revision: int
 
 
-@dataclass
+@dataclass(slots=True)
 class Loading:
     """A plan, from the moment it is asked for."""
 
@@ -117,7 +119,7 @@ class Loading:
     trouble: str = ""  # Why the solver's own answer could not be used.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Tooled:
     """A machine's magazine, against the plan."""
 
@@ -127,7 +129,7 @@ class Tooled:
     to_take_out: list[Pocketed] = field(default_factory=list)
 
 
-@dataclass
+@dataclass(slots=True)
 class State:
     plant: Plant
     layout: dict[str, Device]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 
 from fmsctl.devices import kinds
 from fmsctl.devices.kinds import NAME_BYTES, TAG_BYTES, Kind, Signal, Value
@@ -22,18 +23,22 @@ class Device:
         return (signal.blank,) * self.table_rows if signal.table else signal.blank
 
 
+@cache
 def magazine_of(machine: str) -> str:
     return f"magazine-{machine}"
 
 
+@cache
 def cart_of(cell: str) -> str:
     return f"cart-{cell}"
 
 
+@cache
 def load_station_of(cell: str) -> str:
     return f"load-{cell}"
 
 
+@cache
 def forklift_of(cell: str) -> str:
     return f"forklift-{cell}"
 

@@ -2,9 +2,10 @@
 
 import asyncio
 from collections.abc import Callable, Iterable, Mapping
+from functools import cache
 
 from fmsctl.devices.driver import DeviceError, Driver
-from fmsctl.devices.kinds import COUNTERS, MAX_NUMBER, Reading, Value
+from fmsctl.devices.kinds import COUNTERS, MAX_NUMBER, Kind, Reading, Signal, Value
 from fmsctl.devices.layout import Device
 from fmsctl.supervisor.tasks import cancelled, first_cause, run_together
 
@@ -13,6 +14,11 @@ STALE_SECONDS = 5.0
 RETRY_SECONDS = (0.2, 0.5, 1, 2, 5, 10)
 
 Report = Callable[[str, Reading | str], None]  # A device's reading, or why there is none.
+
+
+@cache
+def _scalars_and_tables(kind: Kind) -> tuple[tuple[Signal, ...], tuple[Signal, ...]]:
+    return tuple(s for s in kind.status if not s.table), tuple(s for s in kind.status if s.table)
 
 
 class Link:
@@ -82,8 +88,7 @@ class Link:
 
     async def _read_settled(self, device: Device) -> dict[str, Value]:
         """A PLC writes data before the counter that announces it, so a new counter means: read again."""
-        scalars = [signal for signal in device.kind.status if not signal.table]
-        tables = [signal for signal in device.kind.status if signal.table]
+        scalars, tables = _scalars_and_tables(device.kind)
         known = self._signals.pop(device.name, {})
         while True:
             fresh = await self._driver.read(device, scalars)

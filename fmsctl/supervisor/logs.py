@@ -8,7 +8,7 @@ from typing import Any
 import structlog
 
 from fmsctl.control import events
-from fmsctl.control.state import Phase, State
+from fmsctl.control.state import NOT_REACHED, Phase, State
 from fmsctl.devices.kinds import Action, Condition
 from fmsctl.plant.model import tools_of
 
@@ -56,7 +56,7 @@ def _entry(state: State, event: events.Event) -> tuple[int, str, dict[str, Any]]
             if down or ("condition" in changed and state.devices[device].down):
                 return logging.WARNING, "breakdown" if down else "repaired", {"device": device}
             if state.devices[device].offline:
-                first = state.devices[device].offline == type(state.devices[device]).offline
+                first = state.devices[device].offline == NOT_REACHED
                 return logging.DEBUG if first else logging.INFO, "link up", {"device": device}
         case events.LinkLost(device, cause):
             return logging.WARNING, "link lost", {"device": device, "cause": cause}

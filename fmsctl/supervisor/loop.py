@@ -104,7 +104,8 @@ class Supervisor:
                 self._record(observe(state, name, report), now)
             elif report != state.devices[name].offline:
                 self._record([events.LinkLost(name, report)], now)
-        self._keep_time(now)
+        if now >= state.shift_end:
+            self._keep_time(now)
         self._adopt_plan(now)
         if self._news or now >= self._decision.wake_at:
             self._decide(tasks, now)

@@ -29,11 +29,13 @@ class LiveFloor:
                     raise FoulError(self.floor.fouls[0])
                 await wait_until(self.clock, min(until, self.floor.next_event_at), self._wake)
                 self.floor.advance(self.clock.now())
+                self._wake.clear()
         finally:
             beat.cancel()
 
     def write(self, device: str, values: Reading) -> None:
-        self.floor.advance(self.clock.now())
+        if "sequence" in values or values.get("acknowledge"):
+            self.floor.advance(self.clock.now())
         self.floor.write(device, values)
 
     async def _beat(self) -> None:

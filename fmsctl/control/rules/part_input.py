@@ -57,45 +57,50 @@ def _loading_cell(board: Board, machine: str) -> str:
 
 
 def _choose(board: Board, work: Workload, machine: str, cell: str) -> tuple[str, Pallet] | None:
-    plant = board.plant
-    fixtures = _free_fixtures(board, load_station_of(cell))
-    at_hand, arriving = set(containers.open_bays(board, cell).values()), containers.arriving(board, cell)
+    plant, left = board.plant, board.minutes_to_finish(machine)
     handling = plant.minutes.container_change + plant.minutes.load + 2 * plant.minutes.cart_move
-    hurried = board.minutes_to_finish(machine) < handling or not board.usable(forklift_of(cell))
+    hurried = left < handling or not board.usable(forklift_of(cell))
+    pressure = {part: work.pressure(part) for part in work.cuts_later[machine] if part in work.to_load}
+    most = max(pressure.values())
+    # While there is time, a fixture may yet come free for what is most pressing.
+    time_in_hand = 0 if hurried else left - handling - plant.minutes.cart_move
+    wanted = [part for part in pressure if pressure[part] == most or time_in_hand < TOLERANCE]
+    fixtures = _free_fixtures(board, load_station_of(cell))
+    if not (
+        choices := [(part, fixtures[plant.setups[part]]) for part in wanted if plant.setups[part] in fixtures]
+    ):
+        if len(wanted) < len(pressure):
+            board.wake_by(board.now + time_in_hand)
+        fixture, setup = plant.setups[max(wanted, key=pressure.__getitem__)]
+        board.wait(machine, Cause.NO_FIXTURE, f"no free {fixture}" + f" on setup {setup}" * bool(setup))
+        return None
+    if len(choices) == 1:
+        return choices[0]
+    at_hand, arriving = containers.open_bays(board, cell).values(), containers.arriving(board, cell)
 
-    def fixture_for(part: str) -> Pallet | None:
-        return fixtures.get(plant.setups[part])
-
-    def preference(part: str) -> tuple[int, int, bool, int, float]:
+    def preference(choice: tuple[str, Pallet]) -> tuple[int, int, bool, int, float]:
+        part, pallet = choice
         delay = 0 if part in at_hand else 1 if part == arriving else 2
-        pallet = fixture_for(part)
-        freed = pallet is not None and (pallet.place != RACK or pallet.name in board.busy)
+        freed = pallet.place != RACK or pallet.name in board.busy
         step, share_left = work.urgency(part)
         worth = share_left + OPEN_CONTAINER_WORTH * (delay < 2) + FREED_FIXTURE_WORTH * freed
-        return delay * hurried, -work.pressure(part), not work.falls_to(machine, part), step, -worth
+        return delay * hurried, -pressure[part], not work.falls_to(machine, part), step, -worth
 
-    wanted = sorted((part for part in work.cuts_later[machine] if part in work.to_load), key=preference)
-    time_in_hand = board.minutes_to_finish(machine) - handling - plant.minutes.cart_move
-    for part in wanted:
-        # While there is time, a fixture may yet come free for what is more pressing.
-        if time_in_hand > TOLERANCE and work.pressure(part) < work.pressure(wanted[0]):
-            board.wake_by(board.now + time_in_hand)
-            break
-        if pallet := fixture_for(part):
-            return part, pallet
-    first = plant.parts[wanted[0]]
-    board.wait(
-        machine, Cause.NO_FIXTURE, f"no free {first.fixture}" + f" on setup {first.setup}" * bool(first.setup)
-    )
-    return None
+    return min(choices, key=preference)
 
 
 def _free_fixtures(board: Board, station: str) -> dict[tuple[str, str], Pallet]:
     """For each fixture type and setup, the empty pallet nearest to a load station."""
     coming = [board.inbound[station]] if station in board.inbound else []
-    standing = [pallet for pallet in board.at(station) + board.at(RACK) if pallet.name not in board.busy]
-    free = [p for p in coming + standing if p.step is Step.LOAD and p.name not in board.claimed]
-    return {(board.plant.pallets[pallet.name], pallet.setup): pallet for pallet in reversed(free)}
+    fixture_of, free = board.plant.pallets, {}
+    for pallet in reversed(coming + board.at(station) + board.at(RACK)):
+        if (
+            pallet.step is Step.LOAD
+            and pallet.name not in board.claimed
+            and (pallet.name not in board.busy or board.inbound.get(station) is pallet)
+        ):
+            free[fixture_of[pallet.name], pallet.setup] = pallet
+    return free
 
 
 def _put_in(board: Board, machine: str, cell: str, part: str, pallet: Pallet) -> None:

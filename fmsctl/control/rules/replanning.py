@@ -9,7 +9,7 @@ from fmsctl.planning.rolling.horizon import Purpose
 
 # A plan keeps a margin, so the floor runs ahead of it. When products are short, it is made again more and
 # more often towards their deadline, so that the last parts make whole products.
-LONGEST_MINUTES, SHORTEST_MINUTES = 120, 30
+LONGEST_MINUTES, SHORTEST_MINUTES = 180, 30
 REASONS: dict[Purpose, str] = {"stock": "planning today's stock", "tomorrow": "planning tomorrow"}
 
 

@@ -5,8 +5,10 @@ from the basis of the last.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
+from typing import Any
 
 import highspy
 import numpy as np
@@ -23,7 +25,7 @@ DOUBT = 0.005  # The same, for a part that is left to a machine which is still d
 LATER_MINUTES, LATER_COST = 0.25, 0.05
 
 Tooling = Mapping[str, frozenset[str]]  # The parts that each machine can cut.
-Entries = Iterable[tuple[int, float]]
+Entries = Sequence[tuple[int, float]]
 
 
 @dataclass(frozen=True)
@@ -37,10 +39,13 @@ class Flow:
     def __init__(self, horizon: Horizon, candidates: Tooling) -> None:
         """`candidates` are the parts that each machine could be tooled for."""
         self._horizon, problem, plant = horizon, horizon.problem, horizon.problem.plant
-        self._highs = highs = highspy.Highs()  # type: ignore[no-untyped-call]
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]  # Its stubs lack much.
         for option, setting in (("output_flag", False), ("presolve", "off"), ("threads", 1)):
-            highs.setOptionValue(option, setting)
-        highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+            self._highs.setOptionValue(option, setting)
+        self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+        self._bounds: list[tuple[float, float]] = []  # Of the rows.
+        self._new: list[tuple[float, float, Entries]] = []  # Columns that HiGHS has not been given yet.
+        self._columns = 0
         self._periods = periods = range(len(horizon.periods))
         self._minutes = {part: plant.parts[part].minutes for part in problem.required}
         self._work = {
@@ -58,16 +63,23 @@ class Flow:
         self._count_parts()
         self._ready = [self._count_products(demand) for demand in problem.demands]
         self._allow_later_retooling(candidates)
+        least, most = map(list, zip(*self._bounds, strict=True))
+        self._highs.addRows(len(self._bounds), least, most, 0, [], [], [])
         self._shares: dict[str, dict[str, list[int]]] = {machine: {} for machine in candidates}
         self._tooled = dict.fromkeys(candidates, frozenset[str]())
         self._stopped = dict.fromkeys(candidates, 0.0)
 
     def solve(self, tooling: Tooling, stopped: Mapping[str, float]) -> Outcome:
         """Each machine is first `stopped` for so many minutes, while its tools are changed."""
+        changed = {
+            column: np.inf if part in parts else 0
+            for machine, parts in tooling.items()
+            for part in sorted(parts ^ self._tooled[machine])
+            for column in self._share_columns(machine, part)
+        }
+        self._add_columns()
+        self._highs.changeColsBounds(len(changed), [*changed], [0] * len(changed), [*changed.values()])
         for machine, parts in tooling.items():
-            for part in sorted(parts ^ self._tooled[machine]):
-                for column in self._share_columns(machine, part):
-                    self._highs.changeColBounds(column, 0, np.inf if part in parts else 0)
             self._tooled[machine] = parts
             if (lost := stopped.get(machine, 0)) != self._stopped[machine]:
                 self._stopped[machine] = lost
@@ -152,14 +164,21 @@ class Flow:
         return self._shares[machine][part]
 
     def _row(self, most: float, least: float = -np.inf) -> int:
-        self._highs.addRow(least, most, 0, _NO_INDEX, _NO_VALUE)
-        return self._highs.getNumRow() - 1
+        self._bounds.append((least, most))
+        return len(self._bounds) - 1
 
     def _column(self, worth: float, most: float, entries: Entries) -> int:
-        pairs = dict(entries)
-        rows, values = np.array([*pairs], np.int32), np.array([*pairs.values()], np.float64)
-        self._highs.addCol(worth, 0, most, len(pairs), rows, values)
-        return self._highs.getNumCol() - 1
+        self._new.append((worth, most, entries))
+        self._columns += 1
+        return self._columns - 1
 
-
-_NO_INDEX, _NO_VALUE = np.array([], np.int32), np.array([], np.float64)
+    def _add_columns(self) -> None:
+        """All at once, which is several times as fast."""
+        if self._new:
+            worths, mosts, entries = zip(*self._new, strict=True)
+            starts = np.cumsum([0, *map(len, entries[:-1])], dtype=np.int32)
+            rows, values = np.array([*chain(*entries)], np.float64).reshape(-1, 2).T
+            lows, self._new = np.zeros(len(worths)), []
+            self._highs.addCols(
+                len(worths), worths, lows, mosts, len(rows), starts, rows.astype(np.int32), values
+            )

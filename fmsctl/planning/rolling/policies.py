@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from fmsctl.planning.allocation import Allocation
 from fmsctl.planning.budget import Budget
-from fmsctl.planning.optimal import Optimiser, optimal
+from fmsctl.planning.optimal import Optimiser
 from fmsctl.planning.paper.chain import CellLoading, MachineLoading, paper_tooling
 from fmsctl.planning.paper.stock import select_stock
 from fmsctl.planning.problem import TODAY, Problem
@@ -16,6 +16,7 @@ from fmsctl.planning.rolling.schedule import schedule_of, targets_of
 from fmsctl.planning.search import search
 
 MOST_PERIODS = 5
+FIRST_ROUNDS = 300
 WORTH_SOLVING = 1  # Products that are due, and that only the tooling holds back.
 
 
@@ -24,8 +25,8 @@ def when_it_pays(horizon: Horizon, budget: Budget) -> Iterator[Schedule]:
     horizon = horizon.first(MOST_PERIODS)
     retooler = Retooler(horizon)
     start = retooler.as_tooled
-    if horizon.problem.magazines is None:  # Any loading is free, so start from the best for the day.
-        *_, allocation = optimal(horizon.due, budget.share(0.5))
+    if horizon.problem.magazines is None:  # Any loading is free, so start from a good one for the day.
+        *_, allocation = search(horizon.due, budget.share(0.5), FIRST_ROUNDS)
         start = retooler.with_changes(start, _tooling_of(allocation))
     best = retooler.improve(retooler.judge(start), budget.share(0.5))
     yield (schedule := _written(horizon, retooler, best, budget.share(0.2)))

@@ -106,7 +106,9 @@ class Retooler:
         """These machines get these parts, and keep what else fits. Others give up scarce tools to them."""
         changed = dict(tooling)
         for machine, parts in changes.items():
-            changed[machine] = self._fill(machine, [*sorted(parts), *sorted(tooling[machine])])
+            changed[machine] = self.cut_by(
+                machine, self._fill(machine, [*sorted(parts), *sorted(tooling[machine])])
+            )
         for tool, copies in self._scarce:
             # First from where it is only kept, then from where it was not asked for.
             for machine in sorted(
@@ -130,7 +132,7 @@ class Retooler:
 
     def _changes_to(self, best: Loading) -> Iterator[tuple[float, Tooling]]:
         """Each that may pay, with a guess at its gain."""
-        flow, outcome, seen = self.flow, best.outcome, set()
+        flow, outcome = self.flow, best.outcome
         burden = outcome.value - best.value
         for machine in self._problem.minutes:
             own = best.tooling[machine]
@@ -142,31 +144,35 @@ class Retooler:
             finish = [p for p in keep if spare and p in self._due and shares[p][0] > 0 and not others[p]]
             promise = {p: flow.promise(outcome, machine, p) for p in sorted(self._candidates[machine] - own)}
             minute = flow.minute_worth(outcome, machine) * self._problem.tool_change_minutes
-            for part in promise:
-                for order in (keep, keep[1:] + keep[:1], keep[::-1]):
-                    parts = self._fill(machine, [*finish, part, *order])
-                    if part not in parts or (machine, parts) in seen:
-                        continue
-                    seen.add((machine, parts))
+            hope, start = self._ideal.value - outcome.value, self._changes(machine, own)
+            orders = (keep, keep[1:] + keep[:1], keep[::-1])
+            kits = {
+                self._fill(machine, [*finish, part, *order]): None for part in promise for order in orders
+            }
+            for parts in dict.fromkeys(self.cut_by(machine, tools) for tools in kits):
+                gain = sum(promise[part] for part in sorted(parts - own))
+                gain = min(gain, hope) - minute * (self._changes(machine, parts) - start) + burden
+                # At best all risk goes. That rules out most changes at little cost.
+                if not parts <= own and gain - self._work(machine, parts) > LEAST_GAIN:
+                    changes = {machine: parts}
                     tooling = (
-                        self.with_changes(best.tooling, {machine: parts})
+                        self.with_changes(best.tooling, changes)
                         if self._scarce
-                        else {**best.tooling, machine: parts}
+                        else {**best.tooling, **changes}
                     )
-                    gain = min(
-                        self._ideal.value - outcome.value, sum(promise.get(p, 0) for p in sorted(parts))
-                    )
-                    gain -= minute * (self._changes(machine, parts) - self._changes(machine, own))
-                    if (gain := gain + burden - self._burden(tooling)) > LEAST_GAIN:
+                    if (gain := gain - self._burden(tooling)) > LEAST_GAIN:
                         yield gain, tooling
 
-    def _fill(self, machine: str, parts: Iterable[str]) -> frozenset[str]:
-        """Each of these in turn if it fits, and all others that their tools can cut."""
+    def _work(self, machine: str, parts: frozenset[str]) -> float:
+        return WHOLE_MAGAZINE * self._changes(machine, parts) / (2 * self._slots[machine])
+
+    def _fill(self, machine: str, parts: Iterable[str]) -> int:
+        """The tools of each of these in turn, if they fit."""
         tools = 0
         for part in parts:
             if (more := tools | self._needs[part]).bit_count() <= self._slots[machine]:
                 tools = more
-        return self.cut_by(machine, tools)
+        return tools
 
     def _tools(self, parts: Iterable[str]) -> int:
         return reduce(or_, map(self._needs.__getitem__, parts), 0)
@@ -182,11 +188,15 @@ class Retooler:
         return (new & self._firsts).bit_count() + max(0, new.bit_count() - self._free[machine])
 
     def _burden(self, tooling: Tooling) -> float:
-        work = sum(self._changes(m, parts) / (2 * self._slots[m]) for m, parts in tooling.items())
+        work = sum(
+            self._work(machine, parts)
+            for machine, parts in tooling.items()
+            if parts is not self.as_tooled[machine]
+        )
         machines = Counter(chain.from_iterable(tooling[machine] for machine in self._sure))
         risk = sum(volume * RISK[min(machines[p], len(RISK) - 1)] for p, volume in self._volume.items())
         stranded = sum(STRANDED[part in self._hoped_for] for part in self._due if not machines[part])
-        return WHOLE_MAGAZINE * work + risk + stranded
+        return work + risk + stranded
 
 
 def _value(loading: Loading) -> float:
