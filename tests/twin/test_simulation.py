@@ -1,26 +1,30 @@
 import json
 import random
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
 
+from fmsctl.devices.layout import devices_of
+from fmsctl.planning.methods import OPTIMAL, Method
 from fmsctl.plant.folder import BUNDLED, TORINO
+from fmsctl.plant.orders import read_orders
 from fmsctl.plant.scenario import read_scenario
 from fmsctl.supervisor.logs import configure_logs
 from fmsctl.twin.floor import Floor
 from fmsctl.twin.opening import opening_for
 from fmsctl.twin.simulation import simulate
 from fmsctl.twin.trace import Trace
-from tests.plants import MONDAY, random_plant, write_folder
+from tests.plants import MONDAY, planning, random_plant, write_folder
 
 ONE_DAY = BUNDLED / "scenarios" / "one-day"
 
 
-def run(plant, folder, path):
+def run(plant, folder, path, method=OPTIMAL):
     configure_logs("error")
-    scenario = read_scenario(folder, plant)
+    scenario = read_scenario(folder, plant, devices_of(plant))
     trace = Trace(plant, scenario, path)
-    simulate(Floor(plant, scenario, opening_for(plant, scenario), trace))
+    simulate(Floor(plant, scenario, opening_for(plant, scenario, method), trace), method)
     return trace.figures()
 
 
@@ -40,16 +44,28 @@ def test_the_referee_agrees_with_torinos_figures(one_day, referee):
     assert referee("trace", TORINO, ONE_DAY, path) == figures
 
 
-def random_case(folder, seed):
-    """Orders on two days, breakdowns on the first, and then days enough to catch up."""
+def random_case(folder, seed, *, rough=False):
+    """Orders on two days, breakdowns on the first, and then days enough to catch up.
+
+    In a `rough` one, tools wear, any device may break down, and the plant may plan by shift.
+    """
     plant, draw = random_plant(folder / "plant", seed), random.Random(seed)
+    if rough:
+        tools = {
+            name: tool.model_copy(update={"life_minutes": draw.choice((None, 8, 30))})
+            for name, tool in plant.tools.items()
+        }
+        uses = tuple(
+            use.model_copy(update={"cutting_minutes": draw.randint(1, 8)}) for use in plant.tool_uses
+        )
+        plant = planning(replace(plant, tools=tools, tool_uses=uses), period=draw.choice(("day", "shift")))
     days = [MONDAY + timedelta(days=n) for n in (0, 1, 2, 3, 4, 7, 8, 9, 10, 11)]
     orders = [
         f"{p},{draw.randint(0, 2) if day in days[:2] else 0},{day}" for day in days for p in plant.products
     ]
     breakdowns = [
         f"{machine},{MONDAY} {hour:02}:{draw.randint(0, 29):02},{MONDAY} {hour + draw.randint(0, 1):02}:30"
-        for machine in plant.machines
+        for machine in (devices_of(plant) if rough else plant.machines)
         for hour in (6, 8, 10)
         if draw.random() < 0.5
     ]
@@ -60,14 +76,15 @@ def random_case(folder, seed):
     return plant, write_folder(folder / "scenario", {name: "\n".join(rows) for name, rows in files.items()})
 
 
+@pytest.mark.parametrize(("rough", "method"), [(False, "optimal"), (True, "optimal"), (True, "paper")])
 @pytest.mark.parametrize("seed", range(12))
-def test_a_random_plant_makes_all_that_it_can_without_a_foul(tmp_path, seed):
-    plant, scenario = random_case(tmp_path, seed)
-    run(plant, scenario, tmp_path / "trace.jsonl")
+def test_a_random_plant_makes_all_that_it_can_without_a_foul(tmp_path, seed, rough, method):
+    plant, scenario = random_case(tmp_path, seed, rough=rough)
+    run(plant, scenario, tmp_path / "trace.jsonl", Method(method))
     events = [json.loads(line) for line in (tmp_path / "trace.jsonl").read_text().splitlines()]
     made = [event["part"] for event in events if event["event"] == "unload"]
     largest = max(machine.magazine_slots for machine in plant.machines.values())
-    orders = read_scenario(scenario, plant).orders
+    orders = read_orders(scenario / "orders.csv", plant)
     alone = {part for part, tools in plant.needs.items() if plant.slots(tools) <= largest}
     wanted = plant.parts_for(
         (o.product, o.quantity) for o in orders if plant.products[o.product].keys() <= alone
