@@ -12,6 +12,7 @@ test: $(INSTALLED)
 
 bench: $(INSTALLED)
 	$(BIN)/python -m tests.bench.planning $(ARGS)
+	$(BIN)/python -m tests.bench.running $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

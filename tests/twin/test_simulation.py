@@ -77,7 +77,7 @@ def random_case(folder, seed, *, rough=False):
 
 
 @pytest.mark.parametrize(("rough", "method"), [(False, "optimal"), (True, "optimal"), (True, "paper")])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(12), 38, 155])
 def test_a_random_plant_makes_all_that_it_can_without_a_foul(tmp_path, seed, rough, method):
     plant, scenario = random_case(tmp_path, seed, rough=rough)
     run(plant, scenario, tmp_path / "trace.jsonl", Method(method))

@@ -50,6 +50,10 @@ def by_the_paper(
     only_due = replace(today, periods=(replace(today.periods[0], reach=TODAY),))
     judge = Retooler(only_due)
     schedule = _written(only_due, judge, judge.judge(tooling), budget)
+    if stranded and not any(schedule.quantities.values()):
+        # The paper's machines are all alike. Among unequal ones its steps may never place a part.
+        yield from when_it_pays(horizon, budget)
+        return
     plant = due.plant
     spare = {
         machine: minutes - sum(plant.parts[p].minutes * n for p, n in schedule.quantities[machine].items())

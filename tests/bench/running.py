@@ -1,0 +1,41 @@
+"""The simulation's figures in `docs/measurements.md`. Name sections as arguments to run only those."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from fmsctl.plant.folder import TORINO, read_plant
+from tests.scenarios import write_scenario
+
+
+def simulated(folder):
+    """`fmsctl simulate` as a user runs it: its figures, seconds and megabytes."""
+    arguments = [sys.executable, "-m", "fmsctl", "simulate", "--scenario", folder, "--json"]
+    start = time.perf_counter()
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE) as process:
+        figures = json.load(process.stdout)
+        _, process.returncode, usage = os.wait4(process.pid, 0)
+    return figures, time.perf_counter() - start, usage.ru_maxrss // 1024
+
+
+def months(torino):
+    print("Simulating Torino at its nominal load")
+    costs = []
+    for days in (20, 200):
+        with tempfile.TemporaryDirectory() as folder:
+            figures, seconds, megabytes = simulated(write_scenario(Path(folder), torino, "nominal", 1, days))
+        costs.append((seconds, megabytes))
+        print(f"  {days} days: {seconds:.0f} s and {megabytes} MB; {figures['late_days']} late days")
+    time_ratio, memory_ratio = (long / short for short, long in zip(*costs, strict=True))
+    print(
+        f"  Ten times the days take {time_ratio:.1f} times as long, and {memory_ratio:.2f} times the memory"
+    )
+
+
+if __name__ == "__main__":
+    if "months" in sys.argv[1:] or not sys.argv[1:]:
+        months(read_plant(TORINO))
