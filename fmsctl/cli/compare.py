@@ -44,7 +44,11 @@ def run_comparison(
         )
         return
     rows = [
-        (scenario, variant, *summary(group))
+        (
+            scenario,
+            variant,
+            *(cell if n == 0 else cell.partition("\n")[0] for n, cell in enumerate(summary(group))),
+        )
         for scenario, variants in grouped(runs).items()
         for variant, group in variants.items()
     ]

@@ -1,18 +1,19 @@
 """One run of a comparison, boiled down to what its report shows."""
 
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
-from fmsctl.control.board import Cause
+from fmsctl.control.board import Cause, Wait
 from fmsctl.planning.methods import Method
 from fmsctl.plant.model import Plant
 from fmsctl.plant.scenario import Scenario
 from fmsctl.supervisor.logs import configure_logs
 from fmsctl.twin.floor import Floor
 from fmsctl.twin.opening import opening_for
-from fmsctl.twin.simulation import Simulation, simulate
+from fmsctl.twin.simulation import simulate
 from fmsctl.twin.trace import Trace
 
 CUTTING, TOOLS, DOWN, NO_WORK, HANDLING = USES = (
@@ -63,18 +64,18 @@ class _Recorder:
         self._run = Run(case.variant, case.scenario_name, case.seed)
         self._run.bars = {machine: defaultdict(list) for machine in case.plant.machines}
         self._minutes: Counter[tuple[str, str]] = Counter()
-        self._simulation: Simulation | None = None
         self._last = case.scenario.start
 
-    def watch(self, simulation: Simulation) -> None:
-        self._simulation = simulation
+    def watch(self, now: float, waits: Mapping[str, Wait]) -> None:
+        for machine, wait in waits.items() if now > self._last else ():
+            if wait.cause is Cause.NO_WORK:
+                self._add(machine, NO_WORK, self._trace.minutes_up(machine, self._last, now))
+        self._last = max(self._last, now)
 
     def note(self, record: dict[str, Any]) -> None:
         self._trace(record)
         start, end = (self._case.scenario.start + record[key] for key in ("start", "end"))
         machine = record.get("machine") or record.get("device", "")
-        if self._simulation:
-            self._count_waits(end)
         if machine in self._run.bars and end > start:
             use = {"cycle": CUTTING, "down": DOWN}.get(record["event"], TOOLS)
             self._add(machine, use, self._trace.minutes_up(machine, start, end))
@@ -84,7 +85,6 @@ class _Recorder:
 
     def run(self) -> Run:
         run, plant, scenario = self._run, self._case.plant, self._case.scenario
-        self._count_waits(scenario.end)
         run.figures = self._trace.figures()
         working = sum(end - start for start, end in scenario.spans)
         for machine in plant.machines:
@@ -101,14 +101,6 @@ class _Recorder:
             up = sum(self._trace.minutes_up(machine, *span) for machine in plant.machines)
             run.workload[day] = required[day], plant.planning.efficiency * up
         return run
-
-    def _count_waits(self, now: float) -> None:
-        """The controller's reasons have held since the floor last changed."""
-        assert self._simulation is not None
-        for machine, wait in self._simulation.supervisor.waits.items() if now > self._last else ():
-            if wait.cause is Cause.NO_WORK:
-                self._add(machine, NO_WORK, self._trace.minutes_up(machine, self._last, now))
-        self._last = max(self._last, now)
 
     def _add(self, machine: str, use: str, minutes: float) -> None:
         self._minutes[machine, use] += minutes  # type: ignore[assignment]

@@ -1,8 +1,9 @@
 """The daemon's own supervisor against the simulated floor, in virtual time."""
 
 import asyncio
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
+from fmsctl.control.board import Wait
 from fmsctl.control.events import Event
 from fmsctl.control.state import State
 from fmsctl.planning.methods import OPTIMAL, Method
@@ -21,9 +22,17 @@ SPEED = 3600  # Heartbeats go by the loop's seconds. At an hour to the second th
 SOLVE_MINUTES = 0.5  # A plan arrives this long after it is asked for, however long it took to find.
 
 
+Watch = Callable[[float, Mapping[str, Wait]], None]  # Told until when the machines waited for these reasons.
+
+
 class _NoJournal:
+    """A simulation is never restarted, so it keeps nothing."""
+
+    def __init__(self, before_change: Callable[[float], None] = lambda _: None) -> None:
+        self._before_change = before_change
+
     def append(self, events: Sequence[Event], at: float) -> None:
-        """A simulation is never restarted, so it keeps nothing."""
+        self._before_change(at)
 
     def replay(self) -> Iterator[tuple[Event, float]]:
         return iter(())
@@ -60,12 +69,13 @@ class Simulation:
         return Solution(self._method.schedule(horizon))
 
 
-def simulate(
-    floor: Floor, method: Method = OPTIMAL, watch: Callable[[Simulation], None] = lambda _: None
-) -> None:
+def simulate(floor: Floor, method: Method = OPTIMAL, watch: Watch = lambda _, __: None) -> None:
     async def run() -> None:
-        watch(simulation := Simulation(floor, method=method))
+        simulation: Simulation | None = None
+        journal = _NoJournal(lambda at: watch(at, simulation.supervisor.waits if simulation else {}))
+        simulation = Simulation(floor, journal, method)
         await simulation.run()
+        watch(floor.scenario.end, simulation.supervisor.waits)
 
     with asyncio.Runner(loop_factory=VirtualTimeLoop) as runner:
         runner.run(run())

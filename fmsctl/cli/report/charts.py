@@ -48,8 +48,10 @@ def time_shares(minutes: Mapping[str, Mapping[str, float]]) -> str:
 
 def gantt(run: Run) -> str:
     parts = sorted({part for bars in run.bars.values() for _, part in bars if part})
-    # Golden-angle steps keep neighbours apart. The hues stop short of those of a tool change.
-    colours = {part: f"hsl({75 + n * 108 % 283} 50% {(45, 72)[n % 2]}%)" for n, part in enumerate(parts)}
+    # Neighbours differ in lightness too. The hues leave out the orange of a tool change.
+    colours = {
+        part: f"hsl({75 + 290 * n // len(parts)} 50% {(38, 58, 78)[n % 3]}%)" for n, part in enumerate(parts)
+    }
     day, height = _day_width(run), ROW * len(run.bars)
     shapes = []
     for row, (machine, bars) in enumerate(run.bars.items()):

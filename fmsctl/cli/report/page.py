@@ -22,12 +22,12 @@ def grouped(runs: Iterable[Run]) -> dict[str, dict[str, list[Run]]]:
 
 
 def summary(runs: Sequence[Run]) -> list[str]:
-    """The figures under `HEADERS`: the mean, and the range if there are several runs."""
+    """The figures under `HEADERS`: the mean, and on a second line any range."""
 
     def cell(values: list[float], style: str) -> str:
         mean = format(fmean(values), style)
         return (
-            f"{mean} ({min(values):{style}} to {max(values):{style}})" if min(values) < max(values) else mean
+            f"{mean}\n{min(values):{style}} to {max(values):{style}}" if min(values) < max(values) else mean
         )
 
     def figure(name: str) -> list[float]:

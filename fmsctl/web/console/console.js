@@ -40,7 +40,7 @@ function products(state) {
   );
 }
 
-const counts = (byName) => Object.entries(byName).map(([name, count]) => `${name} ×${count}`).join(", ") || "none";
+const counts = (byName) => Object.entries(byName).map(([name, count]) => `${name}\u00a0×${count}`).join(", ") || "none";
 
 function shortfall(short) {
   if (!short) return [];
