@@ -40,6 +40,8 @@ def apply(state: State, event: events.Event, at: float) -> None:
         case events.PalletIdentified():
             pallet = state.pallet(event.pallet)
             pallet.setup, pallet.step = event.setup, event.step
+        case events.CastingGivenUp():
+            state.pallet(event.pallet).step = Step.SCRAP
         case events.PlanRequested():
             state.pending_plan = Loading(event.premises, event.reason, at, event.purpose)
         case events.PlanAdopted():
@@ -58,7 +60,7 @@ def apply(state: State, event: events.Event, at: float) -> None:
             state.orders[event.order.id] = event.order
             _revise(state, "the orders changed")
         case events.OrderCancelled():
-            del state.orders[event.id]
+            del state.orders[event.id], state.delivered[event.id]
             _revise(state, "the orders changed")
         case events.ReturnExpected():
             state.devices[event.device].back_at = event.at
@@ -79,7 +81,9 @@ def apply(state: State, event: events.Event, at: float) -> None:
 def _file(state: State, event: events.OrdersFiled) -> None:
     """An order with no date is due on the day when it is first seen."""
     for name in event.removed:
-        del state.filed[name]
+        # A dated row that comes back is the same order. One with no date is a new one.
+        if not state.filed.pop(name).due:
+            del state.delivered[name]
         state.orders.pop(name, None)
     for row in event.changed:
         old = state.orders.get(row.id, row)
@@ -99,10 +103,13 @@ def _follow_the_book(state: State) -> None:
     if day := state.day:
         calendar, shifts = state.plant.calendar, state.plant.calendar.shifts_on(day)
         shift = max(0, min(state.shift, shifts - 1))
-        state.day_span, state.shift_end = calendar.span(day), calendar.shift_start(day, shift + 1)
+        state.day_span, state.shift_end = (
+            calendar.span(day),
+            calendar.shift_start(day, min(shift + 1, shifts)),
+        )
         # With three shifts: midway through the second, and midway through the third (paper §4.6).
         state.cycle_times = {
-            "stock": calendar.shift_start(day, shifts / 2),
+            "stock": calendar.shift_start(day, min(shifts / 2, shifts - 0.75)),
             "tomorrow": calendar.shift_start(day, shifts - 0.5),
         }
         state.requirements = requirements_of(state.plant, state.open_orders(), day, shift)
@@ -118,9 +125,8 @@ def _adopt(state: State, event: events.PlanAdopted) -> None:
     assert plan is not None
     plan.schedule, plan.trouble = event.schedule, event.trouble
     state.plan = plan
-    if plan.purpose:
-        state.cycle_done = plan.purpose, plan.premises.day, plan.premises.revision
     if requisition := event.schedule.requisition:
+        state.cycle_done = requisition.purpose, plan.premises.day, plan.premises.revision
         state.requisitions[requisition.purpose] = requisition
     _follow_the_tools(state)
 

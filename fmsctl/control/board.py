@@ -59,7 +59,8 @@ class Board:
         self.plan_pending = state.pending_plan is not None
         self._last_id = state.last_command_id
         self.unusable: set[str] = set()
-        for name, device in state.devices.items():
+        for name in state.layout:
+            device = state.devices[name]
             if device.command:
                 self._open(device.command)
             if device.offline or device.down or device.phase is Phase.IN_DOUBT:

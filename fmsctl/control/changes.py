@@ -36,10 +36,18 @@ def check_files(state: State, plant: Plant, orders: Collection[Order]) -> None:
     """Anything may change but the devices and pallets, and what is still in use."""
     if devices_of(plant) != state.layout or plant.pallets != state.plant.pallets:
         raise InputError("plant.toml: to change machines, magazines, bays or fixtures, restart fmsctl.")
-    for pallet in state.pallets.values():
-        if pallet.part in state.plant.parts and pallet.part not in plant.parts:
-            raise InputError(f'parts.csv: the part "{pallet.part}" is gone, but {pallet.name} holds one.')
-    refiled = state.filed.keys() | {order.id for order in orders}
+    held = {pallet.part: name for name, pallet in state.pallets.items()}
+    held |= {d.command.text("part"): name for name, d in state.devices.items() if d.command}
+    for part in sorted(held.keys() & state.plant.parts.keys() - plant.parts.keys()):
+        raise InputError(f'parts.csv: the part "{part}" is gone, but {held[part]} has one.')
+    for machine in plant.machines:
+        for _, tool in state.magazine(machine):
+            if plant.slots([tool]) != state.plant.slots([tool]) and tool not in plant.tools:
+                raise InputError(
+                    f'tools.csv: the wide tool "{tool}" is gone, but {machine} holds one. Keep its row.'
+                )
+    rows = {order.id: order for order in orders}
+    refiled = {name for name in state.filed.keys() | rows.keys() if state.filed.get(name) != rows.get(name)}
     for name, order in state.orders.items():
         gone = order.product in state.plant.products and order.product not in plant.products
         if gone and name not in refiled and order.quantity > state.delivered[name]:

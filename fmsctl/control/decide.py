@@ -5,6 +5,7 @@ from fmsctl.control.board import Board, Decision
 from fmsctl.control.rules import (
     feeding,
     finishing,
+    giving_up,
     operations,
     parking,
     part_input,
@@ -31,6 +32,7 @@ def decide(state: State, now: float) -> Decision:
         finishing.move_finished_parts(board)
         part_input.release_parts(board, work, unfed)
         setups.phase_setups(board, work)
+        giving_up.free_fixtures(board, work)
         parking.clear_stations(board, work)
     return board.decision
 

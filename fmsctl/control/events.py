@@ -95,6 +95,13 @@ class PalletIdentified:
 
 
 @dataclass(frozen=True)
+class CastingGivenUp:
+    """It is to be taken off its pallet, uncut."""
+
+    pallet: str
+
+
+@dataclass(frozen=True)
 class CommandIssued:
     command: Command
 
@@ -140,6 +147,7 @@ Event = (
     | LinkLost
     | PalletFound
     | PalletIdentified
+    | CastingGivenUp
     | CommandIssued
     | CommandAdvanced
     | TaskAcknowledged

@@ -24,10 +24,11 @@ def tooled(state: State, machine: str) -> Tooled:
     wanted = state.plan.schedule.magazines.get(machine, held) if state.plan else held
     if not (state.plan and machine in state.plan.premises.machines):
         wanted = held
-    now, later = (
-        plant.tooled_parts(tools.elements()) for tools in (tools_of(held), tools_of(held) & tools_of(wanted))
+    ours, theirs = tools_of(held), tools_of(wanted)
+    now, later, planned = (
+        tuple(plant.tooled_parts(tools.elements())) for tools in (ours, ours & theirs, theirs)
     )
-    return Tooled(tuple(now), tuple(later), *_to_do(held, wanted))
+    return Tooled(now, later, planned, *_to_do(held, wanted))
 
 
 def _to_do(held: Magazine, wanted: Magazine) -> tuple[list[Pocketed], list[Pocketed]]:

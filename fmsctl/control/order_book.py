@@ -41,6 +41,6 @@ def turn_the_shift(state: State, now: float) -> Iterator[events.Event]:
 
 
 def follow_calendar(state: State, now: float) -> Iterator[events.Event]:
-    """Between two production days, a new extra shift may come before the day that was to be next."""
-    if state.day and now < state.day_span[0] and (day := state.plant.calendar.day_at(now)) < state.day:
+    """Between two production days, a new holiday or extra shift may change which day is next."""
+    if state.day and now < state.day_span[0] and (day := state.plant.calendar.day_at(now)) != state.day:
         yield events.DayBegan(day, {}, {})

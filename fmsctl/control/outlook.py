@@ -21,9 +21,9 @@ def premises_of(state: State, now: float) -> Premises:
         and devices[name].steady(now)
         and devices[cart_of(machine.cell)].steady(now)
     )
-    return Premises(
-        state.day, state.shift * (state.plant.planning.period == "shift"), machines, state.revision
-    )
+    frozen = tuple(name for name in machines if not devices[magazine_of(name)].steady(now))
+    shift = state.shift * (state.plant.planning.period == "shift")
+    return Premises(state.day, shift, machines, state.revision, frozen)
 
 
 def expected_back(state: State, device: str, now: float) -> float:
@@ -65,11 +65,7 @@ def horizon_of(state: State, now: float) -> Horizon:
         plant,
         state.requirements.demands,
         {part: count for part, count in Workload(board).secured.items() if count > 0},
-        {
-            m: periods[0].minutes[m]
-            for m in request.premises.machines
-            if not state.devices[magazine_of(m)].down
-        },
+        {m: periods[0].minutes[m] for m in request.premises.machines if m not in request.premises.frozen},
         {machine: state.magazine(machine) for machine in plant.machines},
         takes.tool_change,
     )

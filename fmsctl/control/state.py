@@ -103,6 +103,7 @@ class Premises:
     shift: int  # Always 0, unless planning by shift.
     machines: tuple[str, ...]
     revision: int
+    frozen: tuple[str, ...] = ()  # The machines whose magazines are down, so that their tools stay.
 
 
 @dataclass(slots=True)
@@ -125,6 +126,7 @@ class Tooled:
 
     now: tuple[str, ...] = ()  # The parts that it can cut,
     later: tuple[str, ...] = ()  # and those of them that it keeps.
+    planned: tuple[str, ...] = ()  # All that it can cut once it is re-tooled.
     to_load: list[Pocketed] = field(default_factory=list)
     to_take_out: list[Pocketed] = field(default_factory=list)
 

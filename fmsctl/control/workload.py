@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 
 from fmsctl.control.board import Board
+from fmsctl.control.magazines import too_worn
 from fmsctl.control.state import Step
 from fmsctl.devices.kinds import Action
+from fmsctl.devices.layout import magazine_of
 
 UNCUT = (Step.LOAD, Step.CUT)
 
@@ -17,6 +19,10 @@ class Workload:
         # The parts that each machine has the tools for, and those that it keeps once it is re-tooled.
         self.cuts_now = {machine: state.tooling[machine].now for machine in self.machines}
         self.cuts_later = {machine: state.tooling[machine].later for machine in self.machines}
+        for machine in self.machines if board.unusable else ():
+            if magazine_of(machine) in board.unusable:  # Nothing in it can be replaced.
+                lasting = (p for p in self.cuts_now[machine] if not any(too_worn(state, machine, p)))
+                self.cuts_now[machine] = self.cuts_later[machine] = tuple(lasting)
         book = state.requirements.targets
         self._required: Mapping[str, int] = book[-1] if book else {}
         # A plan's targets count stock, so they lapse when stock leaves or the orders change.

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from pydantic import NonNegativeInt, PositiveInt
+from pydantic import Field, PositiveInt
 
 from fmsctl.plant.errors import InputError, unknown
 from fmsctl.plant.files import Day, Row, read_table
 from fmsctl.plant.model import Plant
+
+MOST = 1_000_000  # Of a quantity or a priority.
 
 
 @dataclass(frozen=True)
@@ -27,9 +29,9 @@ class Order:
 
 class _OrderRow(Row):
     product: str
-    quantity: NonNegativeInt
+    quantity: int = Field(ge=0, le=MOST)
     due: Day | None = None
-    priority: PositiveInt = 1
+    priority: int = Field(1, gt=0, le=MOST)
     id: str = ""
     shift: PositiveInt | None = None
 

@@ -73,6 +73,8 @@ def _entry(state: State, event: events.Event) -> tuple[int, str, dict[str, Any]]
             return (logging.ERROR, trouble, fields) if trouble else (logging.INFO, "plan adopted", fields)
         case events.OrderChanged(order):
             return logging.INFO, "order changed", asdict(order) | {"due": str(order.due)}
+        case events.CastingGivenUp(pallet):
+            return logging.WARNING, "casting given up", {"pallet": pallet, "part": state.pallets[pallet].part}
         case events.OrderCancelled(name):
             return logging.INFO, "order cancelled", {"id": name}
         case events.OrdersFiled(changed_rows, removed):

@@ -106,7 +106,9 @@ def forecast(state: State, now: float, method: Method) -> Forecast:
 def _row(state: State, order: Order, finish: float | None, now: float) -> OrderForecast:
     assert order.due is not None
     calendar, margin = state.plant.calendar, 1 - state.plant.planning.efficiency
-    deadline = calendar.span(order.due)[1]
+    shifts = calendar.shifts_on(order.due)
+    by_shift = order.shift if state.plant.planning.period == "shift" else None
+    deadline = calendar.shift_start(order.due, min(by_shift or shifts, shifts))
     status: Status = "on_time"
     if finish is None or finish > deadline:
         status = "late"

@@ -14,14 +14,13 @@ from fmsctl.planning.budget import Budget
 from fmsctl.planning.methods import Method
 from fmsctl.plant.errors import unknown
 from fmsctl.plant.files import Day, Section
-from fmsctl.plant.orders import Order
+from fmsctl.plant.orders import MOST, Order
 from fmsctl.supervisor.loop import Supervisor
 from fmsctl.supervisor.worker import run_in_worker
 from fmsctl.twin.forecast import Forecast, check_forecastable, forecasts
 
 FORECAST_SECONDS = 300
 FRESH_MINUTES = 15  # For so long a forecast is given again, unless the orders or the machines change.
-MOST = 1_000_000
 
 Quantity = Annotated[int, Field(ge=0, le=MOST, strict=True)]
 Positive = Annotated[int, Field(gt=0, le=MOST, strict=True)]
@@ -91,7 +90,7 @@ def order_routes(supervisor: Supervisor, method: Method) -> APIRouter:
         "/orders/{order_id:path}", status_code=204, responses={404: {"description": "No such order"}}
     )
     async def cancel_order(order_id: OrderId) -> None:
-        """Parts that are already loaded are finished, and go to stock."""
+        """Parts that are already loaded are finished for stock, or taken off if their tools go."""
         supervisor.change(OrderCancelled(existing(order_id).id))
 
     async def run_forecast() -> Forecast:

@@ -123,3 +123,18 @@ def test_an_extra_shift_works_off_the_backlog(open_shop, small):
     shop = open_shop(orders, BODIES, plant=plant)
     shop.run(minutes=DAY + 481)
     assert (shop.state.delivered["fri"], shop.state.day) == (80, date(2027, 1, 11))
+
+
+def test_a_holiday_that_is_added_the_night_before_is_not_worked(open_shop, small):
+    orders = daily("body", [1, 1, 300])
+    shop = open_shop(orders, BODIES, plant=calendar(small, shifts=2))
+    shop.run(minutes=1100)
+    shop.supervisor.take_files(calendar(small, shifts=2, holidays=[TUESDAY]), orders)
+    shop.run(minutes=2 * DAY - 1101)
+    assert (shop.state.day, [e for e in shop.events("cycle") if e["start"] > 1100]) == (WEDNESDAY, [])
+
+
+def test_a_plant_with_one_shift_has_both_steps_of_the_daily_cycle(open_shop, small):
+    shop = open_shop(daily("body", [5, 60]), BODIES, plant=calendar(small, shifts=1))
+    shop.run(minutes=300)
+    assert list(shop.state.requisitions) == ["stock", "tomorrow"]

@@ -56,3 +56,20 @@ def test_a_magazine_that_is_down_keeps_its_tools_and_its_machine_cuts_on(open_sh
     shop.run_until(lambda: shop.state.stock == {"body": 4, "ring": 2})
     assert shop.events("cycle", machine="A1")
     assert not shop.events("tool_in", machine="A1")
+
+
+def test_a_part_leaves_a_machine_whose_broken_tool_cannot_be_replaced(open_shop):
+    shop = open_shop({"body": 10}, TOOLED)
+    shop.run(minutes=20)
+    shop.break_down("magazine-A1")
+    shop.floor.break_tool("A1", "b1")
+    shop.run_until(lambda: shop.finished("body") == 10)
+
+
+def test_tools_are_loaded_as_soon_as_a_magazine_is_repaired(open_shop):
+    shop = open_shop({"ring": 1}, {})
+    for device in ("A2", "B1", "magazine-A1"):
+        shop.break_down(device)
+    shop.run(minutes=5)
+    shop.repair("magazine-A1")
+    shop.run_until(lambda: shop.events("tool_in"), within=3)

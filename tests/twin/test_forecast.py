@@ -8,7 +8,7 @@ from fmsctl.planning.methods import OPTIMAL
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.orders import Order
 from fmsctl.twin.forecast import forecast
-from tests.plants import MONDAY
+from tests.plants import MONDAY, planning
 
 TOOLED = {"A1": "body lid", "A2": "body ring", "B1": "body lid"}
 TUESDAY = MONDAY + timedelta(days=1)
@@ -66,3 +66,9 @@ def test_the_api_gives_it_from_a_process_of_its_own(open_shop):
     shop.run(minutes=20)
     (row,) = shop.call("GET", "/api/v1/forecast").json()["orders"]
     assert (row["finish"], row["status"]) == (rows(shop)["body"].finish.isoformat(), "on_time")
+
+
+def test_by_shift_an_order_is_late_if_it_misses_its_shift(open_shop, small):
+    shop = open_shop([Order("b", "body", 70, MONDAY, shift=1)], TOOLED, plant=planning(small, period="shift"))
+    shop.run(minutes=5)
+    assert (rows(shop)["b"].finish.date(), rows(shop)["b"].status) == (MONDAY, "late")

@@ -1,13 +1,17 @@
 """Changes while the plant runs."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
 
+from fmsctl.control.changes import check_files
+from fmsctl.plant.errors import InputError
+from fmsctl.plant.folder import read_plant
 from fmsctl.plant.orders import Order
 from fmsctl.supervisor.journal import open_journal
 from tests.cell import running_cell
-from tests.plants import MONDAY, SMALL, planning, write_folder
+from tests.plants import MONDAY, SMALL, TOOLS, planning, write_folder
 
 ORDERS = "/api/v1/orders"
 
@@ -61,6 +65,45 @@ def test_a_cancelled_order_stops_and_what_was_loaded_is_finished(shop):
     shop.run(minutes=300)
     assert shop.state.stock == {"body": 2}
     assert shop.call("DELETE", f"{ORDERS}/a/1").status_code == 404
+
+
+@pytest.mark.parametrize("change", ["cancel", "rush"])
+def test_a_casting_whose_tools_have_gone_gives_up_its_fixture(open_shop, small, change):
+    shop = open_shop(
+        {"lid": 9, "body": 9}, {"A1": "body lid"}, plant=replace(small, fixtures={"F1": 2, "F2": 1})
+    )
+    shop.break_down("A2")
+    shop.break_down("B1")
+    shop.run_until(lambda: (job := shop.floor.plcs["load-A"].job) and job.record["part"] == "lid")
+    if change == "cancel":
+        shop.call("DELETE", f"{ORDERS}/lid")
+    shop.call("PUT", f"{ORDERS}/new", json={"product": "ring", "quantity": 60, "rush": change == "rush"})
+    shop.run_until(lambda: shop.finished("ring") >= 2, within=900)
+
+
+def test_an_id_that_is_used_again_starts_with_nothing_delivered(shop):
+    shop.supervisor.take_files(
+        shop.state.plant, [Order("a/1", "body", 2, MONDAY), Order("undated", "lid", 1)]
+    )
+    shop.run(minutes=1440)
+    assert shop.state.delivered == {"a/1": 2, "undated": 1}
+    shop.supervisor.take_files(shop.state.plant, [])
+    assert shop.state.delivered == {"a/1": 2}
+    shop.call("PUT", f"{ORDERS}/a/1", json={"product": "body", "quantity": 2})
+    shop.call("DELETE", f"{ORDERS}/a/1")
+    assert shop.call("PUT", f"{ORDERS}/a/1", json={"product": "lid", "quantity": 1}).json()["delivered"] == 0
+
+
+@pytest.mark.parametrize(
+    ("gone", "message"), [("body", "has one"), ("lid", 'the wide tool "l2"'), ("ring", "order new is open")]
+)
+def test_files_that_drop_what_is_in_use_are_refused(shop, small_folder, gone, message):
+    shop.call("PUT", f"{ORDERS}/new", json={"product": "ring", "quantity": 1, "held": True})
+    for name in ("parts.csv", "part_tools.csv", "tools.csv"):
+        rows = [row for row in SMALL[name].splitlines() if row.split(",")[0] not in (gone, *TOOLS[gone])]
+        (small_folder / name).write_text("\n".join(rows))
+    with pytest.raises(InputError, match=message):
+        check_files(shop.state, read_plant(small_folder), [])
 
 
 def test_changes_survive_a_restart_until_the_file_changes_the_same_order(shop):

@@ -17,7 +17,11 @@ def request_plan(board: Board, work: Workload) -> None:
     state = board.state
     latest, premises = state.pending_plan or state.plan, premises_of(state, board.now)
     purpose = _purpose(board)
-    for device in state.devices.values() if len(premises.machines) < len(board.plant.machines) else ():
+    for device in (
+        state.devices.values()
+        if premises.frozen or len(premises.machines) < len(board.plant.machines)
+        else ()
+    ):
         if device.steady_at > board.now:
             board.wake_by(device.steady_at)
     if latest is None:
@@ -27,7 +31,7 @@ def request_plan(board: Board, work: Workload) -> None:
     elif latest is state.pending_plan or not board.on_shift:
         reason = ""
     else:
-        reason = REASONS[purpose] if purpose else _outdated(board, work, latest)
+        reason = REASONS[purpose] if purpose and purpose != latest.purpose else _outdated(board, work, latest)
     if reason:
         board.plan_pending = True
         board.decision.events.append(events.PlanRequested(premises, reason, purpose))
@@ -48,6 +52,8 @@ def _difference(state: State, old: Premises, new: Premises) -> str:
     changes = [f"{machine} is down" for machine in old.machines if machine not in new.machines]
     changes += [f"{machine} is up" for machine in new.machines if machine not in old.machines]
     changes += ["a new day"] if old.day != new.day else ["a new shift"] * (old.shift != new.shift)
+    changes += [f"the magazine of {m} is down" for m in new.frozen if m not in old.frozen]
+    changes += [f"the magazine of {m} is up" for m in old.frozen if m in new.machines and m not in new.frozen]
     changes += [state.last_change] * (old.revision != new.revision)
     return ", ".join(changes)
 
