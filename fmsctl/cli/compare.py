@@ -59,14 +59,7 @@ def _cases(
     plants: Sequence[Path], scenarios: Sequence[Path], methods: Sequence[Method], draws: Draws
 ) -> Iterator[Case]:
     """Every file is read before the first run starts."""
-    folders = [
-        inner
-        for folder in scenarios
-        for inner in (
-            [] if (folder / "orders.csv").exists() else sorted(p.parent for p in folder.glob("*/orders.csv"))
-        )
-        or [folder]
-    ]
+    folders = [inner for folder in scenarios for inner in _scenarios_in(folder)]
     variants = {name: read_plant(folder) for name, folder in _named(plants).items()}
     for scenario_name, folder in _named(folders).items():
         for plant_name, plant in variants.items():
@@ -74,6 +67,13 @@ def _cases(
                 for method in methods:
                     names = [plant_name] * (len(variants) > 1) + [method.name] * (len(methods) > 1)
                     yield Case(", ".join(names) or method.name, scenario_name, seed, plant, scenario, method)
+
+
+def _scenarios_in(folder: Path) -> list[Path]:
+    """A folder that holds none is taken for one, so that reading it says what is missing."""
+    if (folder / "orders.csv").exists():
+        return [folder]
+    return sorted(orders.parent for orders in folder.glob("*/orders.csv")) or [folder]
 
 
 def _named(folders: Sequence[Path]) -> dict[str, Path]:

@@ -66,7 +66,7 @@ def _headline(problem: Problem, plan: Plan) -> str:
 def _machines(problem: Problem, plan: Plan) -> Iterator[tuple[str, ...]]:
     plant = problem.plant
     for name, machine in plan.machines.items():
-        minutes = sum(plant.parts[part].minutes * count for part, count in machine.parts.items())
+        minutes = plant.cutting_minutes(machine.parts)
         yield (
             name,
             f"{minutes:g}/{problem.minutes[name]:g}" if name in problem.minutes else "down",

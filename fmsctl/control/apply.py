@@ -190,7 +190,6 @@ def _count_cut(state: State, command: Command, count: int) -> None:
         if plan and command.action is Action.CUT:
             key = command.device, command.text("part")
             plan.cuts[key] = max(0, plan.cuts[key] + count)
-            plan.begun.add(command.device)
 
 
 def _work_done(state: State, command: Command, bad_part: bool) -> None:

@@ -38,7 +38,7 @@ def check_files(state: State, plant: Plant, orders: Collection[Order]) -> None:
         raise InputError("plant.toml: to change machines, magazines, bays or fixtures, restart fmsctl.")
     held = {pallet.part: name for name, pallet in state.pallets.items()}
     held |= {d.command.text("part"): name for name, d in state.devices.items() if d.command}
-    for part in sorted(held.keys() & state.plant.parts.keys() - plant.parts.keys()):
+    if part := min(held.keys() & (state.plant.parts.keys() - plant.parts.keys()), default=""):
         raise InputError(f'parts.csv: the part "{part}" is gone, but {held[part]} has one.')
     for machine in plant.machines:
         for _, tool in state.magazine(machine):

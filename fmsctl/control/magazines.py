@@ -21,9 +21,10 @@ class WornTool:
 
 def tooled(state: State, machine: str) -> Tooled:
     plant, held = state.plant, state.magazine(machine)
-    wanted = state.plan.schedule.magazines.get(machine, held) if state.plan else held
-    if not (state.plan and machine in state.plan.premises.machines):
-        wanted = held
+    plan = state.plan
+    wanted = (
+        plan.schedule.magazines.get(machine, held) if plan and machine in plan.premises.machines else held
+    )
     ours, theirs = tools_of(held), tools_of(wanted)
     now, later, planned = (
         tuple(plant.tooled_parts(tools.elements())) for tools in (ours, ours & theirs, theirs)

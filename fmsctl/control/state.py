@@ -115,7 +115,6 @@ class Loading:
     requested_at: float
     purpose: Purpose | None = None
     cuts: Counter[tuple[str, str]] = field(default_factory=Counter)  # Begun since, by machine and part.
-    begun: set[str] = field(default_factory=set)  # Those machines.
     schedule: Schedule = field(default_factory=lambda: Schedule({}, [], {}, {}))
     trouble: str = ""  # Why the solver's own answer could not be used.
 

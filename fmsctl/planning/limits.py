@@ -30,7 +30,7 @@ def binding_limits(problem: Problem, allocation: Allocation, budget: Budget) -> 
         return found
 
     limits = []
-    needed = sum(plant.parts[part].minutes * units for part, units in problem.required.items())
+    needed = plant.cutting_minutes(problem.required)
     offered = sum(problem.minutes.values())
     if needed > offered:
         limits.append(

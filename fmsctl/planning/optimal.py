@@ -1,5 +1,6 @@
 """The default method: the most complete products, then few tool loads, then pooling, then balance."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
@@ -35,6 +36,13 @@ def optimal(problem: Problem, budget: Budget) -> Iterator[Allocation]:
     for found in _more_pooled(problem, best, budget.share(0.5)):
         yield (best := replace(best, cuts=found.cuts))
     yield balanced(problem, best, budget)
+
+
+def products_and_loads(problem: Problem, budget: Budget, start: Allocation | None = None) -> Allocation:
+    """The first two goals alone."""
+    optimiser = Optimiser(problem, budget, start)
+    deque(chain(optimiser.products(budget.share(0.7)), optimiser.tool_loads(budget)), maxlen=0)
+    return optimiser.best
 
 
 class Optimiser:

@@ -1,13 +1,11 @@
 """The N-1 report: what each machine's stopping would cost, once a plan's tools are in."""
 
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain
 
 from fmsctl.planning.allocation import Allocation, score, worth
 from fmsctl.planning.budget import Budget
-from fmsctl.planning.optimal import Optimiser
+from fmsctl.planning.optimal import products_and_loads
 from fmsctl.planning.plan import Plan
 from fmsctl.planning.problem import Problem
 
@@ -29,15 +27,9 @@ def outages(problem: Problem, allocation: Allocation, plan: Plan, budget: Budget
         share = budget.share(0.9 / (len(problem.minutes) - n))
         minutes = {other: minutes for other, minutes in problem.minutes.items() if other != machine}
         stopped = replace(problem, minutes=minutes, magazines=magazines)
-        as_tooled = _solve(replace(stopped, may_load=False), allocation, share.share(0.4))
-        retooled = _solve(stopped, as_tooled, share)
+        as_tooled = products_and_loads(replace(stopped, may_load=False), share.share(0.4), allocation)
+        retooled = products_and_loads(stopped, share, as_tooled)
         proven = all(found.bound == sum(worth(problem, found.counts)) for found in (as_tooled, retooled))
         lost = [plan.planned - sum(found.counts) for found in (as_tooled, retooled)]
         report = [*report, Outage(machine, lost[0], lost[1], -score(stopped, retooled)[-2], proven)]
         yield report
-
-
-def _solve(problem: Problem, start: Allocation, budget: Budget) -> Allocation:
-    optimiser = Optimiser(problem, budget, start)
-    deque(chain(optimiser.products(budget.share(0.7)), optimiser.tool_loads(budget)), maxlen=0)
-    return optimiser.best

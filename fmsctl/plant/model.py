@@ -164,6 +164,9 @@ class Plant:
             if needed <= names and all(self.kits[part][tool] <= held[tool] for tool in self.wear[part])
         ]
 
+    def cutting_minutes(self, parts: Mapping[str, float]) -> float:
+        return sum(self.parts[part].minutes * units for part, units in parts.items())
+
     def parts_for(self, products: Iterable[tuple[str, int]]) -> Counter[str]:
         parts: Counter[str] = Counter()
         for product, quantity in products:

@@ -95,8 +95,7 @@ class _Recorder:
             run.minutes[machine] = {use: minutes[use] for use in USES}
         required: dict[date | None, float] = defaultdict(float)
         for order in scenario.orders:
-            parts = plant.parts_for([(order.product, order.quantity)])
-            required[order.due] += sum(plant.parts[part].minutes * units for part, units in parts.items())
+            required[order.due] += plant.cutting_minutes(plant.parts_for([(order.product, order.quantity)]))
         for day, span in scenario.days.items():
             up = sum(self._trace.minutes_up(machine, *span) for machine in plant.machines)
             run.workload[day] = required[day], plant.planning.efficiency * up

@@ -1,9 +1,6 @@
 """The planner's figures in `docs/measurements.md`. Name sections as arguments to run only those."""
 
-import json
-import os
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
@@ -17,6 +14,7 @@ from fmsctl.planning.methods import OPTIMAL
 from fmsctl.planning.optimal import Optimiser
 from fmsctl.planning.plan import make_plan
 from fmsctl.plant.folder import TORINO, read_plant
+from tests.bench.command import measured
 from tests.bench.textbook import textbook
 from tests.planning.checks import assert_valid
 from tests.planning.generated import breakdown, large_plant, torino_sized
@@ -76,13 +74,8 @@ def unseen(torino):
 
 
 def command(folder, seconds):
-    """`fmsctl plan` as a user runs it. The memory is that of its largest process."""
-    arguments = [sys.executable, "-m", "fmsctl", "plan", folder, "--json", "--time-limit", str(seconds)]
-    start = time.perf_counter()
-    with subprocess.Popen(arguments, stdout=subprocess.PIPE) as process:
-        plan = json.load(process.stdout)
-        _, process.returncode, usage = os.wait4(process.pid, 0)
-    cost = f"{time.perf_counter() - start:.1f} s and {usage.ru_maxrss // 1024} MB"
+    plan, taken, megabytes = measured("plan", folder, "--time-limit", seconds)
+    cost = f"{taken:.1f} s and {megabytes} MB"
     result = f"{plan['worth']}, bound {plan['bound']} ({1 - plan['worth'] / plan['bound']:.1%} gap)"
     print(f"  {folder.name}, limit {seconds} s: {result}, in {cost}")
 

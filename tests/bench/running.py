@@ -1,25 +1,12 @@
 """The simulation's figures in `docs/measurements.md`. Name sections as arguments to run only those."""
 
-import json
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 from fmsctl.plant.folder import TORINO, read_plant
+from tests.bench.command import measured
 from tests.scenarios import write_scenario
-
-
-def simulated(folder):
-    """`fmsctl simulate` as a user runs it: its figures, seconds and megabytes."""
-    arguments = [sys.executable, "-m", "fmsctl", "simulate", "--scenario", folder, "--json"]
-    start = time.perf_counter()
-    with subprocess.Popen(arguments, stdout=subprocess.PIPE) as process:
-        figures = json.load(process.stdout)
-        _, process.returncode, usage = os.wait4(process.pid, 0)
-    return figures, time.perf_counter() - start, usage.ru_maxrss // 1024
 
 
 def months(torino):
@@ -27,7 +14,8 @@ def months(torino):
     costs = []
     for days in (20, 200):
         with tempfile.TemporaryDirectory() as folder:
-            figures, seconds, megabytes = simulated(write_scenario(Path(folder), torino, "nominal", 1, days))
+            write_scenario(Path(folder), torino, "nominal", 1, days)
+            figures, seconds, megabytes = measured("simulate", "--scenario", folder)
         costs.append((seconds, megabytes))
         print(f"  {days} days: {seconds:.0f} s and {megabytes} MB; {figures['late_days']} late days")
     time_ratio, memory_ratio = (long / short for short, long in zip(*costs, strict=True))

@@ -47,9 +47,9 @@ def release_parts(board: Board, work: Workload, machines: list[str]) -> None:
 def _loading_cell(board: Board, machine: str) -> str:
     """The machine's own. If its load station or forklift is down, pallets come from another, by the rack."""
     own = board.cell_of(machine)
-    for needed in (
-        ((load_station_of, cart_of, forklift_of), (load_station_of, cart_of)) if board.unusable else ()
-    ):
+    if not board.unusable:
+        return own
+    for needed in ((load_station_of, cart_of, forklift_of), (load_station_of, cart_of)):
         for cell in (own, *board.plant.cells):
             if not any(board.state.devices[device(cell)].down for device in needed):
                 return cell

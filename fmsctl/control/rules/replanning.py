@@ -17,13 +17,10 @@ def request_plan(board: Board, work: Workload) -> None:
     state = board.state
     latest, premises = state.pending_plan or state.plan, premises_of(state, board.now)
     purpose = _purpose(board)
-    for device in (
-        state.devices.values()
-        if premises.frozen or len(premises.machines) < len(board.plant.machines)
-        else ()
-    ):
-        if device.steady_at > board.now:
-            board.wake_by(device.steady_at)
+    if premises.frozen or len(premises.machines) < len(board.plant.machines):
+        for device in state.devices.values():
+            if device.steady_at > board.now:
+                board.wake_by(device.steady_at)
     if latest is None:
         reason = "first plan" if premises.machines else ""
     elif latest.premises != premises:
@@ -64,7 +61,8 @@ def _outdated(board: Board, work: Workload, plan: Loading) -> str:
         return ""
     for machine in work.machines:
         # Once for each time that it runs out: only if it has begun a part since the plan.
-        if machine in plan.begun and work.runs_out(machine) and not state.tooling[machine].to_load:
+        idle = work.runs_out(machine) and not state.tooling[machine].to_load
+        if idle and any(cutter == machine for cutter, _ in plan.cuts):
             return f"{machine} has finished its batches"
     left = state.requirements.periods[0].end - plan.requested_at
     lasts = (

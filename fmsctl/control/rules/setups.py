@@ -15,9 +15,8 @@ Setup = tuple[str, str]  # A fixture type, and one of its setups.
 # A setup costs a person's time, so it must bring more than a slightly better share.
 WORTH_A_SETUP = 1.3
 STOCK_WORTH = 0.1  # Of work that is not yet due, against work that is.
-IN_TRANSIT = (
-    0.4  # Of a setup's pallets, on average, wait for a machine to have room. It tells most on a lone one.
-)
+# So many of a setup's pallets, on average, wait for a machine to have room. It tells most on a lone one.
+IN_TRANSIT = 0.4
 
 
 def fixture_minutes(plant: Plant, parts: Mapping[str, float]) -> dict[Setup, float]:

@@ -49,7 +49,7 @@ class Flow:
         self._periods = periods = range(len(horizon.periods))
         self._minutes = {part: plant.parts[part].minutes for part in problem.required}
         self._work = {
-            product: sum(plant.parts[part].minutes * each for part, each in plant.products[product].items())
+            product: plant.cutting_minutes(plant.products[product])
             for product in {demand.product for demand in problem.demands}
         }
         units = sum(demand.quantity for demand in problem.demands)

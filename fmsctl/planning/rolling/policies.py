@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from fmsctl.planning.allocation import Allocation
 from fmsctl.planning.budget import Budget
-from fmsctl.planning.optimal import Optimiser
+from fmsctl.planning.optimal import products_and_loads
 from fmsctl.planning.paper.chain import CellLoading, MachineLoading, paper_tooling
 from fmsctl.planning.paper.stock import select_stock
-from fmsctl.planning.problem import TODAY, Problem
+from fmsctl.planning.problem import TODAY
 from fmsctl.planning.rolling.flow import Tooling
 from fmsctl.planning.rolling.horizon import Horizon, Schedule
 from fmsctl.planning.rolling.retooling import Loading, Retooler
@@ -31,7 +31,7 @@ def when_it_pays(horizon: Horizon, budget: Budget) -> Iterator[Schedule]:
     best = retooler.improve(retooler.judge(start), budget.share(0.5))
     yield (schedule := _written(horizon, retooler, best, budget.share(0.2)))
     if horizon.afresh and schedule.shortfall and retooler.held_back(best) >= WORTH_SOLVING:
-        better = retooler.take_from(_tooling_of(_solved(horizon.due, budget.share(0.6))), best)
+        better = retooler.take_from(_tooling_of(products_and_loads(horizon.due, budget.share(0.6))), best)
         if better is not best:
             yield _written(horizon, retooler, retooler.improve(better, budget.share(0.5)), budget)
 
@@ -56,7 +56,7 @@ def by_the_paper(
         return
     plant = due.plant
     spare = {
-        machine: minutes - sum(plant.parts[p].minutes * n for p, n in schedule.quantities[machine].items())
+        machine: minutes - plant.cutting_minutes(schedule.quantities[machine])
         for machine, minutes in due.minutes.items()
     }
     chosen_stock = select_stock(today.problem, spare, tooling)
@@ -70,12 +70,6 @@ def stand_in(horizon: Horizon, budget: Budget) -> Schedule:
     problem = horizon.first(1).problem
     *_, found = search(problem, budget, None)
     return schedule_of(horizon, zip(problem.demands, found.counts, strict=True), found.cuts, budget)
-
-
-def _solved(problem: Problem, budget: Budget) -> Allocation:
-    optimiser = Optimiser(problem, budget)
-    [*optimiser.products(budget.share(0.7)), *optimiser.tool_loads(budget)]
-    return optimiser.best
 
 
 def _tooling_of(allocation: Allocation) -> Tooling:

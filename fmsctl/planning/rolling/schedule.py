@@ -2,7 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from functools import reduce
+from operator import or_
 
 from fmsctl.planning.budget import Budget
 from fmsctl.planning.plan import machine_plans
@@ -51,7 +53,7 @@ def _shortfall(due: Problem, products: Counter[str]) -> Shortfall | None:
     if not (backlog := ordered - products):
         return None
     parts = plant.parts_for(backlog.items()) & due.required
-    minutes = sum(plant.parts[part].minutes * units for part, units in parts.items())
+    minutes = plant.cutting_minutes(parts)
     shift = plant.calendar.shift_minutes * plant.planning.efficiency * max(1, len(due.minutes))
     return Shortfall(
         math.ceil(minutes), math.ceil(minutes / shift), dict(sorted(parts.items())), dict(backlog)
@@ -62,7 +64,7 @@ def _magazines(problem: Problem, shares: Shares, budget: Budget) -> dict[str, Ma
     cuts = {
         m: {part: math.ceil(n - SLIVER) for part, n in shares.get(m, {}).items()} for m in problem.minutes
     }
-    needed = {machine: _kit(problem.plant, list(parts)) for machine, parts in cuts.items()}
+    needed = {machine: _kit(problem.plant, parts) for machine, parts in cuts.items()}
     for machine in needed:
         _add_sisters(problem, machine, cuts[machine], needed)
     if problem.magazines and all(tools <= problem.held[machine] for machine, tools in needed.items()):
@@ -70,12 +72,8 @@ def _magazines(problem: Problem, shares: Shares, budget: Budget) -> dict[str, Ma
     return {name: plan.magazine for name, plan in machine_plans(problem, cuts, needed, budget).items()}
 
 
-def _kit(plant: Plant, parts: Sequence[str]) -> Counter[str]:
-    tools = Counter(dict.fromkeys(sorted(frozenset().union(*(plant.needs[part] for part in parts))), 1))
-    for part in parts:
-        for tool in plant.wear[part]:
-            tools[tool] = max(tools[tool], plant.kits[part][tool])
-    return tools
+def _kit(plant: Plant, parts: Iterable[str]) -> Counter[str]:
+    return reduce(or_, (plant.kits[part] for part in parts), Counter())
 
 
 def _add_sisters(
