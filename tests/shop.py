@@ -88,7 +88,7 @@ class Shop:
         return wait and wait.text
 
     def alarms(self):
-        return {alarm.subject: alarm.text for alarm in alarms(self.state)}
+        return {alarm.subject: alarm.text for alarm in alarms(self.state, self._simulation.clock.now())}
 
 
 def happened(trace, kind, **fields):

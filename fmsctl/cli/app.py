@@ -262,6 +262,27 @@ def forecast(config: ConfigFile, as_json: AsJson = False) -> None:
     run_forecast(config, as_json=as_json)
 
 
+@app.command()
+def probe(config: ConfigFile, as_json: AsJson = False) -> None:
+    """Read every signal once, and write nothing. Exits 1 if any fails, with the likely cause."""
+    from fmsctl.cli.probe import run_probe
+
+    run_probe(config, as_json=as_json)
+
+
+@app.command()
+def certificate(
+    folder: Annotated[Path, Argument(metavar="DIR", help="Where to save it.")],
+    fetch: Annotated[
+        str | None, Option(metavar="URL", help="Save this server's, in order to pin it.")
+    ] = None,
+) -> None:
+    """Make fmsctl's own OPC UA certificate and key."""
+    from fmsctl.cli.certificate import run_certificate
+
+    run_certificate(folder, fetch)
+
+
 def main() -> None:
     try:
         app(prog_name="fmsctl")

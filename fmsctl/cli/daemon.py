@@ -66,7 +66,7 @@ async def supervise(
     plant, orders = read_files()
     stock = read_stock(optional_table(folder, "stock.csv") if settings.count_stock else None, plant)
     clock = settings.clock.clock(plant.calendar)
-    links = make_links(settings.links, file, plant, clock)
+    links = list(make_links(settings.links, file, plant, clock).values())
 
     async def solver(horizon: Horizon) -> Solution[Schedule]:
         budget = Budget.of(settings.solver.time_limit_seconds)
@@ -77,15 +77,16 @@ async def supervise(
         open_journal(state_dir) as journal,
         listener or listen(settings.http.host, settings.http.port) as http,
     ):
-        supervisor = Supervisor(plant, clock, links, journal, solver)
+        patience = settings.patience.at_speed(settings.clock.speed)
+        supervisor = Supervisor(plant, clock, links, journal, solver, patience)
         if settings.clock.plant_instant and not settings.clock.real_instant and supervisor.state.day:
             raise InputError(
                 f"{state_dir}: [clock] starts time anew, but this holds an earlier run. Use a new folder."
             )
-        supervisor.start(orders, stock)
+        supervisor.start(orders, stock, shadow=settings.shadow)
         if reload_on:
             asyncio.get_running_loop().add_signal_handler(reload_on, reload_or_complain)
-        log.info("started", plant=plant.name, console=address_of(http))
+        log.info("started", plant=plant.name, console=address_of(http), shadow=settings.shadow)
         await run_together(supervisor.run(), serve(supervisor, http, method, reload))
 
 

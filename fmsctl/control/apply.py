@@ -6,7 +6,7 @@ from typing import assert_never
 
 from fmsctl.control import events, magazines
 from fmsctl.control.requirements import requirements_of
-from fmsctl.control.state import NOT_REACHED, Command, DeviceState, Loading, Phase, State, Step
+from fmsctl.control.state import NOT_REACHED, Command, DeviceState, Loading, Outcome, Phase, State, Step
 from fmsctl.devices.kinds import Action
 from fmsctl.devices.layout import magazine_of
 
@@ -21,6 +21,7 @@ ROUTE = {
 }
 # A device that fails again within this time of its repair is not planned on until it has run for as long.
 STEADY_MINUTES = 30
+LATE_START_MINUTES = 1  # A command that is taken later than this is timed from then.
 
 
 def apply(state: State, event: events.Event, at: float) -> None:
@@ -30,16 +31,30 @@ def apply(state: State, event: events.Event, at: float) -> None:
         case events.CommandIssued():
             _issue(state, event.command, at)
         case events.CommandAdvanced():
-            _advance(state, event, at)
+            _advance(state, event.device, event.phase, at, bad_part=event.bad_part)
+        case events.CommandSettled():
+            phase = Phase.REFUSED if event.outcome is Outcome.NOT_DONE else Phase.DONE
+            _advance(state, event.device, phase, at, bad_part=event.outcome is Outcome.SCRAP)
+            state.devices[event.device].refusals = 0
+        case events.CommandOverdue():
+            state.devices[event.device].overdue = True
+            _note_change(state.devices[event.device], at)
+        case events.WrittenOff():
+            state.devices[event.device].written_off = True
+            _note_change(state.devices[event.device], at)
+        case events.HandedOver():
+            (state.handed_over.add if event.handed_over else state.handed_over.discard)(event.device)
+            _note_change(state.devices[event.device], at)
         case events.TaskAcknowledged():
             state.devices[event.device].acknowledged = True
         case events.LinkLost():
-            state.devices[event.device].offline = event.cause
+            device = state.devices[event.device]
+            device.offline, device.changed_at = event.cause, device.changed_at if device.offline else at
         case events.PalletFound():
             state.pallet(event.pallet).place = event.place
         case events.PalletIdentified():
             pallet = state.pallet(event.pallet)
-            pallet.setup, pallet.step = event.setup, event.step
+            pallet.setup, pallet.step, pallet.part = event.setup, event.step, ""
         case events.CastingGivenUp():
             state.pallet(event.pallet).step = Step.SCRAP
         case events.PlanRequested():
@@ -71,9 +86,10 @@ def apply(state: State, event: events.Event, at: float) -> None:
             _revise(state, "the plant's files were read")
             _follow_the_tools(state)
         case events.Started():
-            state.pending_plan = None
+            state.pending_plan, state.shadow = None, event.shadow
+            state.handed_over = state.handed_over if event.shadow else set()
             for device in state.devices.values():
-                device.offline = NOT_REACHED
+                device.offline, device.changed_at = NOT_REACHED, at
         case _:
             assert_never(event)
 
@@ -137,9 +153,9 @@ def _read(state: State, event: events.SignalsRead, at: float) -> None:
         DeviceState(dict(device.signals)) if "tools" in event.changed or "wear" in event.changed else None
     )
     device.signals.update(event.changed)
-    device.offline = ""
-    if "condition" in event.changed:
-        _note_condition(device, at)
+    if device.offline or "condition" in event.changed:
+        device.offline = ""
+        _note_change(device, at)
     if before:
         magazines.note_reading(state, device, before)
         for machine in state.plant.machines:
@@ -147,8 +163,9 @@ def _read(state: State, event: events.SignalsRead, at: float) -> None:
                 state.tooling[machine] = magazines.tooled(state, machine)
 
 
-def _note_condition(device: DeviceState, at: float) -> None:
-    was_down, device.down = device.down, device.reports_down
+def _note_change(device: DeviceState, at: float) -> None:
+    device.changed_at, device.written_off = at, device.written_off and device.troubled
+    was_down, device.down = device.down, device.reports_down or device.written_off
     if device.down and not was_down:
         device.down_since = at
         if at - device.repaired_at > STEADY_MINUTES:
@@ -156,33 +173,36 @@ def _note_condition(device: DeviceState, at: float) -> None:
     elif was_down and not device.down:
         if device.command:
             device.since += at - device.down_since
-        device.repaired_at, device.back_at = at, None
+        device.repaired_at, device.back_at, device.refusals = at, None, 0
         device.steady_at = at + STEADY_MINUTES * (device.trouble_since < device.down_since)
 
 
 def _issue(state: State, command: Command, at: float) -> None:
     device = state.devices[command.device]
     device.command, device.phase, device.since, device.acknowledged = command, Phase.SENT, at, False
-    state.last_command_id = command.id
+    device.changed_at, state.last_command_id = at, command.id
     if command.action in (Action.TOOL_IN, Action.TOOL_OUT):
         state.last_tooled = command.device
     _count_cut(state, command, 1)
 
 
-def _advance(state: State, event: events.CommandAdvanced, at: float) -> None:
-    device = state.devices[event.device]
+def _advance(state: State, name: str, phase: Phase, at: float, *, bad_part: bool) -> None:
+    device = state.devices[name]
     command = device.command
     assert command is not None
-    begun = device.phase is Phase.SENT and event.phase is not Phase.REFUSED
-    magazines.note_command(state, command, begun=begun, done=event.phase is Phase.DONE)
-    device.phase = event.phase
-    device.refusals = device.refusals + 1 if event.phase is Phase.REFUSED else 0
-    if event.phase in (Phase.DONE, Phase.REFUSED):
+    begun = device.phase is Phase.SENT and phase is not Phase.REFUSED
+    magazines.note_command(state, command, begun=begun, done=phase is Phase.DONE)
+    device.phase, device.overdue = phase, False
+    _note_change(device, at)
+    device.refusals = device.refusals + 1 if phase is Phase.REFUSED else 0
+    if phase in (Phase.DONE, Phase.REFUSED):
         device.command, device.since = None, at
-    if event.phase is Phase.REFUSED:
+    elif begun and at - device.since > LATE_START_MINUTES:
+        device.since = at
+    if phase is Phase.REFUSED:
         _count_cut(state, command, -1)
-    elif event.phase is Phase.DONE and command.text("pallet"):
-        _work_done(state, command, event.bad_part)
+    elif phase is Phase.DONE and command.text("pallet"):
+        _work_done(state, command, bad_part)
 
 
 def _count_cut(state: State, command: Command, count: int) -> None:

@@ -47,7 +47,8 @@ class Decision:
 class Board:
     """Commands of this turn count as open at once, so that no rule takes what an earlier one took."""
 
-    def __init__(self, state: State, now: float) -> None:
+    def __init__(self, state: State, now: float, *, preview: bool = False) -> None:
+        """In a preview, devices in shadow take commands too."""
         assert state.day is not None
         self.state, self.plant, self.now = state, state.plant, now
         self.on_shift = now >= state.day_span[0]
@@ -58,6 +59,7 @@ class Board:
         self.claimed: set[str] = set()  # Pallets that a rule wants left where they are.
         self.plan_pending = state.pending_plan is not None
         self._last_id = state.last_command_id
+        self._shadow = state.shadow and not preview
         self.unusable: set[str] = set()
         for name in state.layout:
             device = state.devices[name]
@@ -86,7 +88,11 @@ class Board:
         return self.usable(machine) and not self.state.devices[magazine_of(machine)].offline
 
     def free(self, device: str) -> bool:
-        if device in self.commands or not self.usable(device):
+        if (
+            device in self.commands
+            or not self.usable(device)
+            or (self._shadow and self.state.shadowed(device))
+        ):
             return False
         known = self.state.devices[device]
         if known.refusals and self.now < known.since + RETRY_MINUTES:
@@ -192,11 +198,16 @@ class Board:
     def _trapped(self) -> set[str]:
         """The pallets in a device that has stopped, or in a cell whose cart has."""
         # A lost link alone is no reason to give up on a part, unless it hides a whole cycle.
+        devices = self.state.devices
         held = {
             pallet
             for pallet, command in self.busy.items()
             if command.device in self.unusable
-            and (command.action is Action.CUT or not self.state.devices[command.device].offline)
+            and (
+                command.action is Action.CUT
+                or devices[command.device].down
+                or not devices[command.device].offline
+            )
         }
         return held.union(
             p.name for p in self.pallets if self.cut_off and self.cell_of(p.place) in self.cut_off

@@ -32,6 +32,14 @@ def expect_return(state: State, device: str, minute: float | None, now: float) -
     return events.ReturnExpected(device, minute)
 
 
+def hand_over(state: State, device: str, handed_over: bool) -> events.HandedOver:
+    if not state.shadow:
+        raise InputError(
+            "fmsctl is not in shadow mode, so it commands every device. The setting is shadow = true."
+        )
+    return events.HandedOver(device, handed_over)
+
+
 def check_files(state: State, plant: Plant, orders: Collection[Order]) -> None:
     """Anything may change but the devices and pallets, and what is still in use."""
     if devices_of(plant) != state.layout or plant.pallets != state.plant.pallets:

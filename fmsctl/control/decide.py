@@ -14,14 +14,14 @@ from fmsctl.control.rules import (
     standstill,
     tooling,
 )
-from fmsctl.control.state import Phase, State
+from fmsctl.control.state import Command, Phase, State
 from fmsctl.control.workload import Workload
 from fmsctl.devices.kinds import CART
 
 
-def decide(state: State, now: float) -> Decision:
+def decide(state: State, now: float, *, preview: bool = False) -> Decision:
     """An earlier rule has first call on the carts and stations, and its reason for a wait stands."""
-    board = Board(state, now)
+    board = Board(state, now, preview=preview)
     work = Workload(board)
     replanning.request_plan(board, work)
     standstill.explain(board)
@@ -37,10 +37,18 @@ def decide(state: State, now: float) -> Decision:
     return board.decision
 
 
+def proposals(state: State, now: float) -> dict[str, Command]:
+    """What the devices in shadow would be told."""
+    issued = (
+        e.command for e in decide(state, now, preview=True).events if isinstance(e, events.CommandIssued)
+    )
+    return {command.device: command for command in issued if state.shadowed(command.device)}
+
+
 def is_news(state: State, last: Decision, event: events.Event) -> bool:
     """Whether an event, not yet applied, may change the last decision. That a command has begun does not."""
     if isinstance(event, events.CommandAdvanced):
-        return event.phase is not Phase.RUNNING
+        return event.phase is not Phase.RUNNING or state.devices[event.device].written_off
     if not isinstance(event, events.SignalsRead):
         return not isinstance(event, events.CommandIssued)
     before = state.devices[event.device]

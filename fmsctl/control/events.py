@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
-from fmsctl.control.state import Command, Phase, Premises, Step
+from fmsctl.control.state import Command, Outcome, Phase, Premises, Step
 from fmsctl.devices.kinds import Value
 from fmsctl.planning.rolling.horizon import Purpose, Schedule
 from fmsctl.plant.orders import Order
@@ -12,6 +12,16 @@ from fmsctl.plant.orders import Order
 @dataclass(frozen=True)
 class Started:
     """The daemon began. Nothing read before counts as fresh."""
+
+    shadow: bool = False
+
+
+@dataclass(frozen=True)
+class HandedOver:
+    """Out of shadow, or back into it."""
+
+    device: str
+    handed_over: bool
 
 
 @dataclass(frozen=True)
@@ -80,6 +90,13 @@ class LinkLost:
 
 
 @dataclass(frozen=True)
+class WrittenOff:
+    """A lost link or a stuck command has lasted so long that it counts as a breakdown, until it ends."""
+
+    device: str
+
+
+@dataclass(frozen=True)
 class PalletFound:
     """A pallet turned up where no command had put it."""
 
@@ -115,6 +132,20 @@ class CommandAdvanced:
 
 
 @dataclass(frozen=True)
+class CommandOverdue:
+    command_id: int
+    device: str
+
+
+@dataclass(frozen=True)
+class CommandSettled:
+    command_id: int
+    device: str
+    outcome: Outcome
+    by_sensors: bool
+
+
+@dataclass(frozen=True)
 class TaskAcknowledged:
     command_id: int
     device: str
@@ -135,6 +166,7 @@ class PlanAdopted:
 
 Event = (
     Started
+    | HandedOver
     | StockCounted
     | PlantRead
     | OrdersFiled
@@ -145,11 +177,14 @@ Event = (
     | DayBegan
     | SignalsRead
     | LinkLost
+    | WrittenOff
     | PalletFound
     | PalletIdentified
     | CastingGivenUp
     | CommandIssued
     | CommandAdvanced
+    | CommandOverdue
+    | CommandSettled
     | TaskAcknowledged
     | PlanRequested
     | PlanAdopted

@@ -21,7 +21,7 @@ class Echo(Enum):
 
 
 # An echo that is not listed leaves the phase as it is. A command in doubt holds its device and its
-# pallet until the PLC says how it ended.
+# pallet until the PLC says how it ended, or it is settled.
 TRANSITIONS = {
     Phase.SENT: {
         Echo.ACCEPTED: Phase.RUNNING,
@@ -58,8 +58,11 @@ def next_phase(command: Command, phase: Phase, reading: Reading) -> Phase:
         echo = _ENDINGS.get(reading["result"], Echo.FAILED)
     elif reading["boots"] != command.boots:
         echo = Echo.RESTARTED
-    else:
-        echo = Echo.ACCEPTED if reading["accepted"] == command.sequence else Echo.NONE
+    elif reading["accepted"] == command.sequence:
+        echo = Echo.ACCEPTED
+    else:  # A PLC that is not waiting for this number has lost count, and will never take it.
+        awaited = next_sequence(DeviceState({"accepted": reading["accepted"]}))
+        echo = Echo.NONE if awaited == command.sequence else Echo.RESTARTED
     return TRANSITIONS[phase].get(echo, phase)
 
 
@@ -73,7 +76,8 @@ def writes_owed(device: DeviceState, kind: Kind) -> tuple[Reading, ...]:
             signal.name: command.arguments.get(signal.name, signal.blank) for signal in kind.arguments
         }
         action = kind.actions.index(command.action) + 1
-        return {"acknowledge": 0, "action": action, **arguments}, {"sequence": command.sequence}
+        prepare = {"acknowledge": 0, "action": action, **arguments, "prepared": command.sequence}
+        return prepare, {"sequence": command.sequence}
     if device.phase is Phase.RUNNING and device.acknowledged:
         return ({"acknowledge": command.sequence},)
     return ()

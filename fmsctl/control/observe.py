@@ -39,10 +39,14 @@ def _arrivals(state: State, place: str, now: DeviceState) -> Iterator[events.Eve
             other.command and other.command.action is Action.MOVE and other.command.text("pallet") == name
             for other in state.devices.values()
         )
-        if pallet.place != place and not moving:
+        if found := pallet.place != place and not moving:
             yield events.PalletFound(name, place)
-        if pallet.step is Step.IDENTIFY and place == RACK:
+        if place == RACK:
             shelf = now.table("pallets").index(name)
-            # Nobody can say how far a part from before our first start has come, so it is taken off.
-            step = Step.SCRAP if now.table("loaded")[shelf] else Step.LOAD
-            yield events.PalletIdentified(name, now.table("setups")[shelf], step)
+            setup, loaded = now.table("setups")[shelf], bool(now.table("loaded")[shelf])
+            tampered = found and (setup, loaded) != (pallet.setup, pallet.step is not Step.LOAD)
+            if pallet.step is Step.IDENTIFY or tampered:
+                # Nobody can say how far a part that we did not load has come, so it is taken off.
+                yield events.PalletIdentified(name, setup, Step.SCRAP if loaded else Step.LOAD)
+        elif found and state.shadowed(place):  # Someone else is going to work on it.
+            yield events.PalletIdentified(name, "", Step.IDENTIFY)

@@ -10,7 +10,7 @@ from fmsctl.planning.rolling.horizon import Horizon, Period
 
 
 def premises_of(state: State, now: float) -> Premises:
-    """A lost link is no breakdown: a machine counts as it was last read. It is no use without its cart."""
+    """Until it is written off, a machine with no link counts as last read. It is no use without its cart."""
     assert state.day is not None
     devices = state.devices
     machines = tuple(
@@ -18,6 +18,7 @@ def premises_of(state: State, now: float) -> Premises:
         for name, machine in state.plant.machines.items()
         if devices[name].signals
         and devices[magazine_of(name)].signals
+        and not devices[magazine_of(name)].written_off
         and devices[name].steady(now)
         and devices[cart_of(machine.cell)].steady(now)
     )
@@ -44,7 +45,11 @@ def horizon_of(state: State, now: float) -> Horizon:
     takes = plant.minutes
     finishing = takes.wash + takes.measure + takes.unload + 3 * takes.cart_move
     free_at = {
-        name: max(expected_back(state, device, now) for device in (name, cart_of(machine.cell)))
+        name: max(
+            expected_back(state, device, now)
+            for device in (name, cart_of(machine.cell), magazine_of(name))
+            if device != magazine_of(name) or state.devices[device].written_off
+        )
         + board.minutes_to_finish(name)
         for name, machine in plant.machines.items()
         if state.devices[name].signals and state.devices[magazine_of(name)].signals

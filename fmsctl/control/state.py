@@ -39,6 +39,14 @@ class Phase(StrEnum):
     DONE = "done"
 
 
+class Outcome(StrEnum):
+    """How a command that was in doubt has ended."""
+
+    DONE = "done"
+    NOT_DONE = "not_done"
+    SCRAP = "scrap"
+
+
 @dataclass(slots=True)
 class Pallet:
     name: str
@@ -70,7 +78,10 @@ class DeviceState:
     since: float = 0  # When the open command began, less any time down; or when the last one ended.
     acknowledged: bool = False  # On the console.
     refusals: int = 0  # In a row.
-    down: bool = False
+    overdue: bool = False  # The open command.
+    changed_at: float = 0  # When the link came or went, or the command moved on or fell overdue.
+    written_off: bool = False  # Its trouble has lasted so long that it counts as a breakdown.
+    down: bool = False  # By its own report, or written off.
     down_since: float = 0
     trouble_since: float = 0  # The same, but of the first of several breakdowns in quick succession.
     repaired_at: float = -math.inf
@@ -81,6 +92,10 @@ class DeviceState:
     @property
     def reports_down(self) -> bool:
         return self.signals.get("condition", Condition.READY) != Condition.READY
+
+    @property
+    def troubled(self) -> bool:
+        return bool(self.offline) or self.overdue or self.phase is Phase.IN_DOUBT
 
     def steady(self, now: float) -> bool:
         return not self.down and now >= self.steady_at
@@ -152,6 +167,8 @@ class State:
     shelved: dict[str, list[float]] = field(default_factory=dict)  # The wear of tools that were taken out.
     requisitions: dict[Purpose, Requisition] = field(default_factory=dict)
     cycle_done: tuple[Purpose, date, int] | None = None  # The daily cycle's last step, its day and revision.
+    shadow: bool = False  # Only the devices that have been handed over are written to.
+    handed_over: set[str] = field(default_factory=set)
     # These follow from the above, and are kept only to save working them out on every turn.
     day_span: tuple[float, float] = (0, 0)
     shift_end: float = 0
@@ -164,6 +181,9 @@ class State:
         layout = devices_of(plant)
         devices = defaultdict(DeviceState, {name: DeviceState() for name in layout})
         return cls(plant, layout, devices, {name: Pallet(name) for name in plant.pallets})
+
+    def shadowed(self, device: str) -> bool:
+        return self.shadow and device not in self.handed_over
 
     def pallet(self, name: str) -> Pallet:
         return self.pallets.setdefault(name, Pallet(name))

@@ -39,16 +39,27 @@ class DriverConfig:
 
 
 class Driver(Protocol):
-    """Any exception but `DeviceError` ends the connection, and the supervisor opens another."""
+    """Any exception but `DeviceError` ends the connection, and the supervisor opens another.
+
+    Each call gives up by itself when the other end stays silent. A read, a write and `changes` can be under
+    way at the same time.
+    """
+
+    @property
+    def server(self) -> str:
+        """What it connects to. Two links may not have the same."""
+
+    def address(self, device: Device, signal: Signal) -> str:
+        """Where the signal lies, for a person to read."""
 
     def connected(self) -> AbstractAsyncContextManager[None]:
-        """Holds a connection open. The other methods are called only inside it."""
+        """Holds a connection open. The methods below are called only inside it."""
 
     async def changes(self) -> Collection[str]:
-        """Waits until some devices may have new values, and names them."""
+        """Waits until some devices may have new values, and names them. A heartbeat need not count."""
 
     async def read(self, device: Device, signals: Sequence[Signal]) -> Reading:
-        """Asks the device now. Never answers from a cache."""
+        """Asks the device now, for any of its signals. Never answers from a cache."""
 
     async def write(self, device: Device, values: Reading) -> None:
         """Returns once the device has all of the values. Never repeats a write."""

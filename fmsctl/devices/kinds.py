@@ -59,7 +59,7 @@ class Signal:
 
 STATUS = (
     Signal("signature", "Constant for the kind of device."),
-    Signal("heartbeat", "Changes at least once a second."),
+    Signal("heartbeat", "Counts up at least once a second."),
     Signal("boots", "Changes whenever the PLC restarts."),
     Signal("condition", "1 ready, 2 down."),
     Signal("accepted", "Sequence number of the last command taken."),
@@ -69,11 +69,12 @@ STATUS = (
     Signal("revision", "Changes after any table has changed."),
 )
 CONTROL = (
-    Signal("host_heartbeat", "fmsctl changes it once a second."),
+    Signal("host_heartbeat", "fmsctl counts it up once a second."),
     Signal("sequence", "Number of the command, 1 to 65535. Written last."),
     Signal("acknowledge", "Sequence number of a task acknowledged on the console, else 0."),
     Signal("action", "What to do: the action's number."),
 )
+PREPARED = Signal("prepared", "Number of the command that the arguments belong to. Written with them.")
 # A PLC writes these after the data that they announce.
 COUNTERS = ("boots", "revision", "accepted", "done")
 
@@ -93,9 +94,13 @@ class Kind:
         return STATUS + self.reports
 
     @cached_property
+    def signals(self) -> dict[str, Signal]:
+        return {signal.name: signal for signal in self.status + self.control}
+
+    @cached_property
     def control(self) -> tuple[Signal, ...]:
         """What fmsctl writes."""
-        return CONTROL + self.arguments
+        return CONTROL + self.arguments + (PREPARED,) * bool(self.actions)
 
 
 _HERE = Signal("pallet_here", "The pallet that is here, or blank.", TAG_BYTES)
@@ -176,3 +181,13 @@ RACK = Kind(
 )
 
 KINDS = (MACHINE, MAGAZINE, CART, LOAD_STATION, FORKLIFT, SETUP_STATION, WASH, MEASURING, RACK)
+
+
+def fault_in(kind: Kind, signal: str, value: Value) -> str:
+    """Why a status signal cannot have this value; blank if it can."""
+    if signal == "signature" and value != kind.signature:
+        other = "".join(f", that of a {other.name}" for other in KINDS if other.signature == value)
+        return f"this is no {kind.name}: its signature is {value}{other}, not {kind.signature}"
+    if signal == "condition" and value not in (Condition.READY, Condition.DOWN):
+        return f"condition is {value}, not 1 (ready) or 2 (down). Give the PLC's own states codes in the map"
+    return ""

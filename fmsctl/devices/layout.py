@@ -43,6 +43,12 @@ def forklift_of(cell: str) -> str:
     return f"forklift-{cell}"
 
 
+def places_for(plant: Plant, cell: str) -> list[str]:
+    """Those that the cell's cart reaches."""
+    machines = [name for name, machine in plant.machines.items() if machine.cell == cell]
+    return [*machines, load_station_of(cell), SETUP, WASH, MEASURE, RACK]
+
+
 def devices_of(plant: Plant) -> dict[str, Device]:
     """Refuses a plant that can be planned but not run."""
     _check_fixtures(plant)

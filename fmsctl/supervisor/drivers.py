@@ -14,12 +14,12 @@ from fmsctl.supervisor.settings import LinkSettings
 
 def make_links(
     settings: Mapping[str, LinkSettings], file: Path, plant: Plant, clock: PlantClock
-) -> list[Link]:
-    """Every device must be on exactly one link."""
+) -> dict[str, Link]:
+    """Every device must be on exactly one link, and every server have one."""
     devices, drivers = devices_of(plant), entry_points(group="fmsctl.drivers")
     named = {device for link in settings.values() for device in link.devices or ()}
     owners: dict[str, str] = {}
-    configs = []
+    configs = {}
     for name, link in settings.items():
         where = f"{file}, [links.{name}]"
         if link.driver not in drivers.names:
@@ -35,7 +35,16 @@ def make_links(
         config = DriverConfig(
             where, options, file.parent, {device: devices[device] for device in own}, plant, clock
         )
-        configs.append((link.driver, config))
+        configs[name] = config
     if missing := [device for device in devices if device not in owners]:
         raise InputError(f"{file}: no link has {', '.join(missing)}. Add each to the devices of a link.")
-    return [Link(drivers[driver].load()(config), config.devices) for driver, config in configs]
+    links: dict[str, Link] = {}
+    for name, config in configs.items():
+        driver = drivers[settings[name].driver].load()(config)
+        if twins := [other for other, link in links.items() if link.driver.server == driver.server]:
+            raise InputError(
+                f'{config.where}: the link "{twins[0]}" goes to {driver.server} too. '
+                "PLCs allow few connections, so put the devices on one link."
+            )
+        links[name] = Link(driver, config.devices)
+    return links

@@ -1,19 +1,55 @@
 """Keeps one driver connected, its readings consistent and fresh, and its writes in order."""
 
 import asyncio
+import math
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cache
 
 from fmsctl.devices.driver import DeviceError, Driver
-from fmsctl.devices.kinds import COUNTERS, MAX_NUMBER, Kind, Reading, Signal, Value
+from fmsctl.devices.kinds import COUNTERS, MAX_NUMBER, Kind, Reading, Signal, Value, fault_in
 from fmsctl.devices.layout import Device
 from fmsctl.supervisor.tasks import cancelled, first_cause, run_together
 
-HEARTBEAT_SECONDS = 1.0
-STALE_SECONDS = 5.0
-RETRY_SECONDS = (0.2, 0.5, 1, 2, 5, 10)
+MOST_READS = 20  # In a row, for counters that keep moving.
+SWEEP_STEPS = (
+    13  # A sweep reads a share of the devices at each step, so that it never holds news up for long.
+)
 
 Report = Callable[[str, Reading | str], None]  # A device's reading, or why there is none.
+
+
+@dataclass(frozen=True)
+class Timing:
+    """In real seconds."""
+
+    heartbeat: float = 1
+    stale: float = 5  # A heartbeat that stands for so long has stopped.
+    sweep: float = 1.3  # Each device is read at least so often. Not 1, at which a blinking bit would stand.
+    resend: float = 2  # A write that has had no effect is made again.
+    retries: tuple[float, ...] = (0.2, 0.5, 1, 2, 5, 10)
+    prove_alive: bool = True  # Whether a heartbeat must be seen to change first.
+
+    def rest(self, failures: int) -> float:
+        return self.retries[min(failures, len(self.retries) - 1)]
+
+
+@dataclass
+class _Contact:
+    """What the link knows of one device."""
+
+    device: Device
+    signals: dict[str, Value] = field(default_factory=dict)
+    read_at: float = -math.inf
+    beat: Value | None = None
+    beat_at: float = 0  # When it changed, or else was first read.
+    beating: bool = False
+    reported: Reading | None = None  # None while it is lost. Nothing is then written to it.
+    owed: tuple[Reading, ...] = ()
+    written: tuple[Reading, ...] = ()
+    written_at: float = math.inf
+    failures: int = 0
+    rests_until: float = -math.inf
 
 
 @cache
@@ -22,119 +58,163 @@ def _scalars_and_tables(kind: Kind) -> tuple[tuple[Signal, ...], tuple[Signal, .
 
 
 class Link:
-    def __init__(self, driver: Driver, devices: Mapping[str, Device]) -> None:
-        self.devices = devices
-        self._driver = driver
-        self._reported: dict[str, Reading] = {}  # Only the devices that are alive on this connection.
-        self._signals: dict[str, dict[str, Value]] = {}
-        self._beats: dict[str, tuple[Value, float]] = {}  # The last heartbeat, and when it changed.
-        self._owed: dict[str, tuple[Reading, ...]] = {}
-        self._written: dict[str, tuple[Reading, ...]] = {}
-        self._to_write = asyncio.Event()
-        self._resting: dict[str, float] = {}  # Until when, after a write has failed.
+    _report: Report
+    _now: Callable[[], float]
+
+    def __init__(self, driver: Driver, devices: Mapping[str, Device], timing: Timing | None = None) -> None:
+        self.driver, self.devices, self._timing = driver, devices, timing or Timing()
+        self.shadowed: Callable[[str], bool] = lambda _: False  # Such a device is never written to.
+        self._contacts = {name: _Contact(device) for name, device in devices.items()}
+        self._to_write: asyncio.Queue[_Contact] = asyncio.Queue()  # Those that are owed something.
+        self._reading = asyncio.Lock()
         self._failures = 0
+        self._host_beat = 1
 
     def owe(self, device: str, writes: tuple[Reading, ...]) -> None:
-        """Have these writes made, once. They replace any that were owed before and are not yet made."""
+        """Have these writes made. They replace any that were owed before and are not yet made."""
+        contact = self._contacts[device]
         if not writes:
-            self._owed.pop(device, None)
-            self._written.pop(device, None)
-        elif device in self._reported and writes != self._written.get(device):
-            self._owed[device] = writes
-            self._to_write.set()
+            contact.owed, contact.written, contact.written_at = (), (), math.inf
+        elif contact.reported is not None and writes != contact.written:
+            if not contact.owed:
+                self._to_write.put_nowait(contact)
+            contact.owed = writes
 
     async def run(self, report: Report) -> None:
+        self._report, self._now = report, asyncio.get_running_loop().time
         while True:
             # In a task of its own, so that a driver that fails while it closes cannot undo a stop.
-            await run_together(self._stay_connected(report))
-            self._beats.clear()
-            await asyncio.sleep(RETRY_SECONDS[min(self._failures, len(RETRY_SECONDS) - 1)])
+            await run_together(self._stay_connected())
+            await asyncio.sleep(self._timing.rest(self._failures))
             self._failures += 1
 
-    async def _stay_connected(self, report: Report) -> None:
+    async def _stay_connected(self) -> None:
+        lost = False
         try:
-            async with self._driver.connected():
-                await self._read(self.devices, report)
-                if not cancelled():
-                    await run_together(
-                        self._keep_reading(report), self._keep_writing(report), self._keep_heartbeats(report)
-                    )
+            async with self.driver.connected():
+                try:
+                    await self._read(self.devices)
+                    if not cancelled():
+                        await run_together(
+                            self._keep_reading(),
+                            self._keep_sweeping(),
+                            self._keep_writing(),
+                            self._keep_beating(),
+                        )
+                except Exception as error:  # Say so at once: closing can take a while.
+                    lost = True
+                    self._lose_all(error)
         except Exception as error:  # Whatever a driver raises, the other links go on.
-            cause = first_cause(error)
-            for device in self.devices:
-                self._lose(device, str(cause) or type(cause).__name__, report)
+            if not lost:
+                self._lose_all(error)
 
-    async def _keep_reading(self, report: Report) -> None:
+    async def _keep_reading(self) -> None:
         while not cancelled():
-            await self._read(await self._driver.changes(), report)
+            await self._read(await self.driver.changes())
 
-    async def _read(self, names: Iterable[str], report: Report) -> None:
+    async def _keep_sweeping(self) -> None:
+        """This finds the heartbeats, and whatever a driver has failed to announce."""
+        timing, share = self._timing, math.ceil(len(self.devices) / SWEEP_STEPS)
+        while not cancelled():
+            await asyncio.sleep(timing.sweep / SWEEP_STEPS)
+            now = self._now()
+            awake = {name: c for name, c in self._contacts.items() if now >= c.rests_until}
+            new = [name for name, c in awake.items() if not c.beating and now - c.beat_at <= timing.stale]
+            due = sorted((c.read_at, name) for name, c in awake.items() if now - c.read_at >= timing.sweep)
+            await self._read(dict.fromkeys(new + [name for _, name in due[:share]]))
+
+    async def _read(self, names: Iterable[str]) -> None:
         """Report them together, so that the controller sees the floor at nearly one instant."""
-        readings: dict[str, dict[str, Value]] = {}
-        for name in names:
-            try:
-                readings[name] = await self._read_settled(self.devices[name])
-            except DeviceError as error:
-                self._lose(name, str(error), report)
-        now = asyncio.get_running_loop().time()
-        for name, reading in readings.items():
-            beat = reading.pop("heartbeat")
-            if name not in self._beats or self._beats[name][0] != beat:
-                self._beats[name] = beat, now
-            alive = now - self._beats[name][1] <= STALE_SECONDS and now >= self._resting.get(name, now)
-            if alive and reading != self._reported.get(name):
-                self._reported[name] = reading
-                report(name, reading)
+        async with self._reading:
+            readings = []
+            for contact in map(self._contacts.__getitem__, names):
+                if (now := self._now()) >= contact.rests_until:
+                    try:
+                        if reading := await self._read_alive(contact, now):
+                            readings.append((contact, reading))
+                    except DeviceError as error:
+                        self._fail(contact, error)
+            for contact, reading in readings:
+                unheeded = contact.read_at - contact.written_at > self._timing.resend
+                if unheeded:
+                    contact.written, contact.written_at = (), math.inf
+                if contact.signals and (unheeded or reading != contact.reported):
+                    contact.reported = reading
+                    self._report(contact.device.name, reading)
 
-    async def _read_settled(self, device: Device) -> dict[str, Value]:
+    async def _read_alive(self, contact: _Contact, now: float) -> Reading | None:
+        """A device is alive once its heartbeat moves, and it takes ours."""
+        contact.read_at = now
+        reading = await self._read_settled(contact)
+        if (beat := reading.pop("heartbeat")) != contact.beat:
+            contact.beating = contact.beat is not None or not self._timing.prove_alive
+            contact.beat, contact.beat_at = beat, now
+        elif now - contact.beat_at > self._timing.stale:
+            contact.beating = False
+            raise DeviceError("its heartbeat has stopped. Check that the PLC is in run")
+        if contact.beating and contact.reported is None:
+            await self._write(contact, {"host_heartbeat": self._host_beat})
+        return reading if contact.beating else None
+
+    async def _read_settled(self, contact: _Contact) -> dict[str, Value]:
         """A PLC writes data before the counter that announces it, so a new counter means: read again."""
+        device, known = contact.device, dict(contact.signals)
         scalars, tables = _scalars_and_tables(device.kind)
-        known = self._signals.pop(device.name, {})
-        while True:
-            fresh = await self._driver.read(device, scalars)
-            if fresh["signature"] != device.kind.signature:
-                raise DeviceError(f"this is no {device.kind.name}: its signature is {fresh['signature']}")
-            moved = {counter for counter in COUNTERS if fresh[counter] != known.get(counter)}
+        for _ in range(MOST_READS):
+            fresh = await self.driver.read(device, scalars)
+            if fault := fault_in(device.kind, "signature", fresh["signature"]):
+                raise DeviceError(fault)
+            moved = [counter for counter in COUNTERS if fresh[counter] != known.get(counter)]
             known.update(fresh)
             if not moved:
-                self._signals[device.name] = known
+                contact.signals = known
                 return dict(known)
-            if tables and moved & {"boots", "revision"}:
-                known.update(await self._driver.read(device, tables))
+            if tables and ("boots" in moved or "revision" in moved):
+                known.update(await self.driver.read(device, tables))
+        raise DeviceError(f"{moved[0]} changes with every read. Check that it is mapped to the right place")
 
-    async def _keep_writing(self, report: Report) -> None:
+    async def _keep_writing(self) -> None:
         while not cancelled():
-            await self._to_write.wait()
-            self._to_write.clear()
-            while self._owed:
-                name = next(iter(self._owed))
-                self._written[name] = self._owed.pop(name)
-                await self._write(name, self._written[name], report)
+            contact = await self._to_write.get()
+            if writes := contact.owed:
+                contact.owed, contact.written, contact.written_at = (), writes, math.inf
+                await self._write_all(contact, writes)
+                if contact.written is writes:
+                    contact.written_at = self._now()
 
-    async def _keep_heartbeats(self, report: Report) -> None:
-        beat = 0
+    async def _keep_beating(self) -> None:
         while not cancelled():
-            await asyncio.sleep(HEARTBEAT_SECONDS)
-            self._failures = 0
-            beat = beat % MAX_NUMBER + 1
-            for name in self.devices:
-                if name not in self._reported:
-                    continue
-                if asyncio.get_running_loop().time() - self._beats[name][1] > STALE_SECONDS:
-                    self._lose(name, "its heartbeat has stopped", report)
-                else:
-                    await self._write(name, ({"host_heartbeat": beat},), report)
+            await asyncio.sleep(self._timing.heartbeat)
+            self._host_beat = self._host_beat % MAX_NUMBER + 1
+            for contact in self._contacts.values():
+                await self._write_all(contact, [{"host_heartbeat": self._host_beat}])
+                if contact.reported is not None:
+                    contact.failures = self._failures = 0
 
-    async def _write(self, name: str, writes: Iterable[Reading], report: Report) -> None:
+    async def _write_all(self, contact: _Contact, writes: Iterable[Reading]) -> None:
         try:
             for values in writes:
-                await self._driver.write(self.devices[name], values)
+                if contact.reported is None:
+                    return
+                await self._write(contact, values)
         except DeviceError as error:
-            self._resting[name] = asyncio.get_running_loop().time() + RETRY_SECONDS[-1]
-            self._lose(name, str(error), report)
+            self._fail(contact, error)
 
-    def _lose(self, name: str, cause: str, report: Report) -> None:
-        """Nothing is written to the device again until it has been read again."""
-        for record in (self._reported, self._signals, self._owed, self._written):
-            record.pop(name, None)
-        report(name, cause)
+    async def _write(self, contact: _Contact, values: Reading) -> None:
+        if not self.shadowed(contact.device.name):
+            await self.driver.write(contact.device, values)
+
+    def _fail(self, contact: _Contact, error: DeviceError) -> None:
+        contact.rests_until = self._now() + self._timing.rest(contact.failures)
+        contact.failures += 1
+        self._lose(contact, error)
+
+    def _lose_all(self, error: Exception) -> None:
+        for contact in self._contacts.values():
+            contact.beat, contact.beating = None, False
+            self._lose(contact, first_cause(error))
+
+    def _lose(self, contact: _Contact, cause: BaseException) -> None:
+        contact.signals, contact.reported = {}, None
+        self.owe(contact.device.name, ())
+        self._report(contact.device.name, str(cause) or type(cause).__name__)

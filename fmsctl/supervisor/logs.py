@@ -2,13 +2,14 @@
 
 import logging
 import sys
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 import structlog
 
 from fmsctl.control import events
-from fmsctl.control.state import NOT_REACHED, Phase, State
+from fmsctl.control.state import NOT_REACHED, Command, Phase, State
 from fmsctl.devices.kinds import Action, Condition
 from fmsctl.plant.model import tools_of
 
@@ -41,6 +42,13 @@ def log_event(state: State, event: events.Event, at: float) -> None:
             log.log(level, message, plant_time=f"{state.plant.calendar.moment(at):%a %H:%M}", **fields)
 
 
+def log_proposals(before: Mapping[str, Command], now: Mapping[str, Command]) -> None:
+    for device, command in now.items():
+        old = before.get(device)
+        if not old or (old.action, old.arguments) != (command.action, command.arguments):
+            log.info(f"would command: {command.action}", device=device, **command.arguments)
+
+
 def _entry(state: State, event: events.Event) -> tuple[int, str, dict[str, Any]] | None:
     match event:
         case events.CommandIssued(command):
@@ -53,13 +61,22 @@ def _entry(state: State, event: events.Event) -> tuple[int, str, dict[str, Any]]
                 return logging.INFO, "part finished", dict(done.arguments)
         case events.SignalsRead(device, changed):
             down = changed.get("condition", Condition.READY) != Condition.READY
-            if down or ("condition" in changed and state.devices[device].down):
+            if down or ("condition" in changed and state.devices[device].reports_down):
                 return logging.WARNING, "breakdown" if down else "repaired", {"device": device}
             if state.devices[device].offline:
                 first = state.devices[device].offline == NOT_REACHED
                 return logging.DEBUG if first else logging.INFO, "link up", {"device": device}
         case events.LinkLost(device, cause):
             return logging.WARNING, "link lost", {"device": device, "cause": cause}
+        case events.WrittenOff(device):
+            return logging.WARNING, "counts as a breakdown", {"device": device}
+        case events.CommandOverdue(_, device):
+            return logging.WARNING, "command overdue", {"device": device}
+        case events.CommandSettled(_, device, outcome, by_sensors):
+            by = "sensors" if by_sensors else "operator"
+            return logging.INFO, "command settled", {"device": device, "outcome": str(outcome), "by": by}
+        case events.HandedOver(device, handed_over):
+            return logging.INFO, "handed over" if handed_over else "taken back", {"device": device}
         case events.PlanRequested(_, reason):
             return logging.INFO, "planning", {"reason": reason}
         case events.PlanAdopted(schedule, trouble):

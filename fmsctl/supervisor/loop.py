@@ -2,17 +2,19 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from fmsctl.control import events
 from fmsctl.control.apply import apply
 from fmsctl.control.board import Decision, Wait
-from fmsctl.control.decide import decide, is_news
+from fmsctl.control.decide import decide, is_news, proposals
 from fmsctl.control.handshake import writes_owed
 from fmsctl.control.observe import observe
 from fmsctl.control.order_book import follow_calendar, take_file, turn_the_day, turn_the_shift
 from fmsctl.control.outlook import horizon_of, premises_of
-from fmsctl.control.state import State
+from fmsctl.control.patience import Patience, look, next_look
+from fmsctl.control.state import Command, State
 from fmsctl.devices.driver import PlantClock
 from fmsctl.devices.kinds import Reading
 from fmsctl.planning.rolling.horizon import Horizon, Schedule
@@ -21,7 +23,7 @@ from fmsctl.plant.orders import Order
 from fmsctl.supervisor.clock import wait_until
 from fmsctl.supervisor.journal import Journal
 from fmsctl.supervisor.link import Link
-from fmsctl.supervisor.logs import log, log_event
+from fmsctl.supervisor.logs import log, log_event, log_proposals
 from fmsctl.supervisor.solver import Solution, Solver
 
 
@@ -33,10 +35,18 @@ class Supervisor:
     """The daemon, a simulation and a test differ only in the clock, links, journal and solver."""
 
     def __init__(
-        self, plant: Plant, clock: PlantClock, links: Sequence[Link], journal: Journal, solver: Solver
+        self,
+        plant: Plant,
+        clock: PlantClock,
+        links: Sequence[Link],
+        journal: Journal,
+        solver: Solver,
+        patience: Patience | None = None,
     ) -> None:
         self.state = State.of(plant)
         self.clock = clock
+        self.proposals: Mapping[str, Command] = {}  # What the devices in shadow would be told.
+        self._patience, self._look_at = patience or Patience(), 0.0
         self._decision, self._news = Decision(0), True
         self._links, self._journal, self._solver = links, journal, solver
         self._reports: dict[str, Reading | str] = {}  # Signals are levels, so only the latest matters.
@@ -46,6 +56,8 @@ class Supervisor:
         self._solution: Solution[Schedule] | None = None
         self._wake = asyncio.Event()
         self._logging = log.is_enabled_for(logging.ERROR)
+        for link in links:
+            link.shadowed = lambda device: self.state.shadowed(device)
         for event, at in journal.replay():
             apply(self.state, event, at)
 
@@ -53,11 +65,11 @@ class Supervisor:
     def waits(self) -> Mapping[str, Wait]:
         return self._decision.waits
 
-    def start(self, orders: Iterable[Order], stock: Mapping[str, int]) -> None:
+    def start(self, orders: Iterable[Order], stock: Mapping[str, int], *, shadow: bool = False) -> None:
         """Take the order book. The stock counts only on a first start: from then on the journal knows."""
         now = self.clock.now()
         first = [events.StockCounted(dict(stock))] if self.state.day is None else []
-        self._record([events.Started(), *first], now)
+        self._record([events.Started(shadow), *first], now)
         self.take_files(self.state.plant, orders)
 
     def take_files(self, plant: Plant, orders: Iterable[Order]) -> None:
@@ -68,9 +80,10 @@ class Supervisor:
         self._keep_time(now)
         self._wake.set()
 
-    def change(self, event: events.Event) -> None:
+    def change(self, *happened: events.Event) -> None:
         """Record what a person has asked for, and act on it."""
-        self._record([event], self.clock.now())
+        self._record(happened, self.clock.now())
+        self._touched |= dict.fromkeys(self._link_of)
         self._wake.set()
 
     async def run(self) -> None:
@@ -87,7 +100,6 @@ class Supervisor:
             known = self.state.devices[name]
             if device.kind.manned and known.command and known.command.id == task_id:
                 if not known.acknowledged:
-                    self._touched[name] = None
                     self.change(events.TaskAcknowledged(task_id, name))
                 return
         raise NoSuchTaskError(f"There is no open task {task_id}. It may have been finished at the station.")
@@ -106,14 +118,20 @@ class Supervisor:
                 self._record([events.LinkLost(name, report)], now)
         if now >= state.shift_end:
             self._keep_time(now)
+        if now >= self._look_at:
+            self._look_at = math.inf
+            for name in state.layout:
+                self._record(look(state, name, self._patience, now), now)
+                self._touched[name] = None
         self._adopt_plan(now)
         if self._news or now >= self._decision.wake_at:
             self._decide(tasks, now)
         for name in self._touched:
+            self._look_at = min(self._look_at, next_look(state, name, self._patience, now))
             if link := self._link_of.get(name):
                 link.owe(name, writes_owed(state.devices[name], link.devices[name].kind))
         self._touched.clear()
-        return self._decision.wake_at
+        return min(self._decision.wake_at, self._look_at)
 
     def _decide(self, tasks: asyncio.TaskGroup, now: float) -> None:
         self._decision = decide(self.state, now)
@@ -126,6 +144,9 @@ class Supervisor:
                 if self._solving:
                     self._solving.cancel()
                 self._solving = tasks.create_task(self._solve(horizon_of(self.state, now)))
+        if self.state.shadow:
+            before, self.proposals = self.proposals, proposals(self.state, now)
+            log_proposals(before, self.proposals)
 
     def _keep_time(self, now: float) -> None:
         self._record(turn_the_day(self.state, now), now)

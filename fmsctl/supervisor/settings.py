@@ -16,12 +16,14 @@ from pydantic import (
 )
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
 
+from fmsctl.control.patience import Patience
 from fmsctl.planning.methods import MethodName
 from fmsctl.plant.calendar import Calendar
 from fmsctl.plant.errors import InputError, explain, unknown
 from fmsctl.plant.files import Moment, Section, read_toml
 from fmsctl.plant.folder import TORINO
 from fmsctl.supervisor.clock import Clock
+from fmsctl.supervisor.link import Timing
 
 PREFIX, NESTING = "FMSCTL_", "__"
 
@@ -72,6 +74,16 @@ class SolverSettings(Section):
     method: MethodName = "optimal"
 
 
+class PatienceSettings(Section):
+    breakdown_minutes: PositiveFloat = Patience.breakdown
+    overdue_minutes: PositiveFloat = Patience.overdue
+
+    def at_speed(self, speed: float) -> Patience:
+        """Links work in real seconds, however fast plant time runs."""
+        least = (Timing.stale + Timing.sweep) * speed / 60
+        return Patience(max(self.breakdown_minutes, least), max(self.overdue_minutes, least), least)
+
+
 class LogSettings(Section):
     level: Literal["debug", "info", "warning", "error"] = "info"
     format: Literal["text", "json"] = "text"
@@ -97,6 +109,8 @@ class Settings(BaseSettings):
     orders: Path | None = None  # Left out: the plant's orders.csv.
     count_stock: bool = True  # Whether a first start takes the plant's stock.csv as its stock.
     state_dir: Path
+    shadow: bool = False  # Write only to the devices that have been handed over.
+    patience: PatienceSettings = PatienceSettings()
     http: HttpSettings = HttpSettings()
     clock: ClockSettings = ClockSettings()
     solver: SolverSettings = SolverSettings()

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from fmsctl.devices.kinds import WORN_OUT, Action, Condition, Reading, Result
+from fmsctl.devices.kinds import MAX_NUMBER, WORN_OUT, Action, Condition, Reading, Result
 from fmsctl.devices.layout import devices_of, forklift_of, magazine_of
 from fmsctl.plant.model import Magazine, Plant
 from fmsctl.plant.scenario import Scenario
@@ -74,11 +74,10 @@ class Floor:
             for plc, job in list(self._jobs.items()):
                 if job.ends_at <= self.now and not job.needs_acknowledgement:
                     del self._jobs[plc]
-                    if plc.job is job:  # A PLC that has restarted has forgotten it.
-                        self._finish(job, job.start)
-                        if plc.device.kind.manned:
-                            plc.show(acknowledged=plc.status["accepted"])
-                        plc.end(job.result)
+                    self._finish(job, job.start)
+                    if plc.device.kind.manned:
+                        plc.show(acknowledged=plc.status["accepted"])
+                    plc.end(job.result)
             while self._switches and self._switches[-1][0] <= self.now:
                 _, down, machine = self._switches.pop()
                 self.set_down(machine, down)
@@ -100,10 +99,27 @@ class Floor:
         if cycle and tool in self.plant.needs[cycle.record["part"]]:
             cycle.result = Result.BAD_PART
 
+    def abort(self, device: str) -> None:
+        """The work in hand stops where it is."""
+        if job := self._jobs.pop(self.plcs[device], None):
+            self._mechanics.abandon(job)
+            self.plcs[device].end(Result.FAILED)
+
+    def restart(self, device: str, *, retentive: bool = True) -> None:
+        plc = self.plcs[device]
+        self.abort(device)
+        if not retentive:
+            plc.control = {signal.name: signal.blank for signal in plc.device.kind.control}
+            plc.show(accepted=0, done=0, result=0, acknowledged=0)
+        plc.count("boots")
+
+    def move_by_hand(self, pallet: str, place: str) -> None:
+        self._mechanics.carry(pallet, place)
+
     def write(self, device: str, values: Reading) -> None:
         plc = self.plcs[device]
         plc.control.update(values)
-        if values.get("sequence", 0) not in (0, plc.status["accepted"]):
+        if plc.control["sequence"] == plc.control.get("prepared") == plc.status["accepted"] % MAX_NUMBER + 1:
             self._take_command(plc)
         if plc.control["acknowledge"] == plc.status["accepted"]:
             self.press_button(device)

@@ -137,7 +137,7 @@ def _settle(twin: State, now: float) -> Opening:
         else:
             pallet.place, begun[pallet.name] = RACK, Begun(pallet.part, STEPS_DONE[pallet.step])
     for device in twin.devices.values():
-        device.command, device.phase, device.refusals = None, Phase.DONE, 0
+        device.command, device.phase, device.refusals, device.overdue = None, Phase.DONE, 0, False
         if wear := device.table("wear"):
             device.signals["wear"] = (0,) * len(wear)
     return Opening(

@@ -34,7 +34,7 @@ class LiveFloor:
             beat.cancel()
 
     def write(self, device: str, values: Reading) -> None:
-        if "sequence" in values or values.get("acknowledge"):
+        if values.keys() != {"host_heartbeat"}:
             self.floor.advance(self.clock.now())
         self.floor.write(device, values)
 
@@ -48,11 +48,16 @@ class LiveFloor:
 class FloorDriver:
     """Some of a live floor's devices, with no socket in between."""
 
+    server = "the simulated floor"
+
     def __init__(self, live: LiveFloor, devices: Iterable[str]) -> None:
         self._live, self._devices = live, frozenset(devices)
         self._changed: dict[str, None] = {}  # A set that keeps its order, so that runs repeat.
         self._any_changed = asyncio.Event()
         live.floor.watchers.append(self._note)
+
+    def address(self, device: Device, signal: Signal) -> str:
+        return f"{device.name}.{signal.name}"
 
     @asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
@@ -65,8 +70,9 @@ class FloorDriver:
         return changed
 
     async def read(self, device: Device, signals: Sequence[Signal]) -> Reading:
-        status = self._live.floor.plcs[device.name].status
-        return {signal.name: status[signal.name] for signal in signals}
+        plc = self._live.floor.plcs[device.name]
+        values = plc.status | plc.control
+        return {signal.name: values[signal.name] for signal in signals}
 
     async def write(self, device: Device, values: Reading) -> None:
         self._live.write(device.name, values)

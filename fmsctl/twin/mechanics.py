@@ -67,6 +67,18 @@ class Mechanics:
         """Of new parts and tools."""
         self._plant = plant
 
+    def abandon(self, job: Job) -> None:
+        self._reserved.discard(job.record.get("to", ""))
+
+    def carry(self, pallet: str, place: str) -> None:
+        """From wherever it is, a cart or a machine's table too."""
+        for plc in self._plcs.values():
+            if pallet in plc.status.get("pallets", ()):
+                self._take(pallet, RACK)
+            elif sensors := [signal for signal, value in plc.status.items() if value == pallet]:
+                plc.show(**dict.fromkeys(sensors, ""))
+        self._put(pallet, place)
+
     def move(self, cart: Plc, pallet: str, source: str, destination: str) -> Job:
         cell = cart.device.cell
         for place in (source, destination):

@@ -1,6 +1,7 @@
 """The daemon's own supervisor against the simulated floor, in virtual time."""
 
 import asyncio
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from fmsctl.control.board import Wait
@@ -10,7 +11,7 @@ from fmsctl.planning.methods import OPTIMAL, Method
 from fmsctl.planning.rolling.horizon import Horizon, Schedule
 from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.journal import Journal
-from fmsctl.supervisor.link import Link
+from fmsctl.supervisor.link import Link, Timing
 from fmsctl.supervisor.loop import Supervisor
 from fmsctl.supervisor.solver import Solution
 from fmsctl.supervisor.tasks import run_together
@@ -20,6 +21,7 @@ from fmsctl.twin.virtual_time import VirtualTimeLoop
 
 SPEED = 3600  # Heartbeats go by the loop's seconds. At an hour to the second they cost next to nothing.
 SOLVE_MINUTES = 0.5  # A plan arrives this long after it is asked for, however long it took to find.
+TIMING = Timing(sweep=math.inf, prove_alive=False)  # This floor announces every change, and is alive.
 
 
 Watch = Callable[[float, Mapping[str, Wait]], None]  # Told until when the machines waited for these reasons.
@@ -53,9 +55,8 @@ class Simulation:
         loop = asyncio.get_running_loop()
         self.clock = Clock(real_seconds=loop.time(), plant_minute=floor.now, speed=SPEED, source=loop.time)
         self.live = LiveFloor(floor, self.clock)
-        link = Link(
-            FloorDriver(self.live, floor.plcs), {name: plc.device for name, plc in floor.plcs.items()}
-        )
+        devices = {name: plc.device for name, plc in floor.plcs.items()}
+        link = Link(FloorDriver(self.live, devices), devices, TIMING)
         self.supervisor = Supervisor(floor.plant, self.clock, [link], journal or _NoJournal(), self._solve)
         self.supervisor.state = state or self.supervisor.state
         self.supervisor.start(tuple(state.filed.values()) if state else floor.scenario.orders, {})

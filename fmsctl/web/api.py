@@ -11,7 +11,9 @@ from fastapi.sse import EventSourceResponse
 from fastapi.staticfiles import StaticFiles
 from pydantic import BaseModel
 
-from fmsctl.control.changes import expect_return
+from fmsctl.control.changes import expect_return, hand_over
+from fmsctl.control.settling import NothingInDoubtError, by_operator
+from fmsctl.control.state import Outcome
 from fmsctl.planning.methods import Method
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.files import Moment, Section
@@ -23,6 +25,7 @@ from fmsctl.web.views import StateView, state_view
 CONSOLE = Path(__file__).parent / "console"
 REFRESH_SECONDS = 0.25
 REFUSED: dict[int | str, dict[str, str]] = {400: {"description": "Refused, for the reason in `detail`"}}
+NO_DEVICE: dict[int | str, dict[str, str]] = {404: {"description": "No such device"}}
 
 
 class Health(BaseModel):
@@ -32,6 +35,14 @@ class Health(BaseModel):
 
 class Estimate(Section):
     back_at: Moment | None  # With no offset, it is in the plant's time zone.
+
+
+class Settlement(Section):
+    outcome: Outcome
+
+
+class Control(Section):
+    handed_over: bool
 
 
 def make_api(
@@ -63,7 +74,7 @@ def make_api(
     @api.get("/api/v1/state")
     async def state() -> StateView:
         """The whole live state."""
-        return state_view(supervisor.state, supervisor.waits, supervisor.clock.now())
+        return state_view(supervisor.state, supervisor.waits, supervisor.proposals, supervisor.clock.now())
 
     @api.get("/api/v1/events", response_class=EventSourceResponse)
     async def events() -> AsyncIterable[StateView]:
@@ -84,18 +95,34 @@ def make_api(
         except NoSuchTaskError as error:
             raise HTTPException(409, str(error)) from None
 
-    @api.put(
-        "/api/v1/devices/{name}/estimate",
+    @api.post(
+        "/api/v1/commands/{command_id}/settle",
         status_code=204,
-        responses=REFUSED | {404: {"description": "No such device"}},
+        responses=REFUSED | {409: {"description": "No such command is in doubt"}},
     )
+    async def settle(command_id: int, settlement: Settlement) -> None:
+        """Say how a command that is in doubt has ended. They are listed in the state's `questions`."""
+        try:
+            supervisor.change(*by_operator(supervisor.state, command_id, settlement.outcome))
+        except NothingInDoubtError as error:
+            raise HTTPException(409, str(error)) from None
+
+    def known(name: str) -> str:
+        if name not in supervisor.state.layout:
+            raise HTTPException(404, f'There is no device "{name}".')
+        return name
+
+    @api.put("/api/v1/devices/{name}/estimate", status_code=204, responses=REFUSED | NO_DEVICE)
     async def estimate(name: str, estimate: Estimate) -> None:
         """When a device that is down is expected back; null if nobody knows. It lapses with the repair."""
         state, moment = supervisor.state, estimate.back_at
-        if name not in state.layout:
-            raise HTTPException(404, f'There is no device "{name}".')
         minute = state.plant.calendar.minute(moment) if moment else None
-        supervisor.change(expect_return(state, name, minute, supervisor.clock.now()))
+        supervisor.change(expect_return(state, known(name), minute, supervisor.clock.now()))
+
+    @api.put("/api/v1/devices/{name}/control", status_code=204, responses=REFUSED | NO_DEVICE)
+    async def control(name: str, control: Control) -> None:
+        """In shadow mode: let fmsctl write to a device, or take it back."""
+        supervisor.change(hand_over(supervisor.state, known(name), control.handed_over))
 
     @api.post("/api/v1/reload", status_code=204, responses=REFUSED)
     async def read_files_again() -> None:

@@ -13,7 +13,8 @@ from fmsctl.control.magazines import WornTool, tools_to_prepare
 from fmsctl.control.observe import PALLET_SENSORS
 from fmsctl.control.order_book import owed
 from fmsctl.control.outlook import expected_back
-from fmsctl.control.state import Command, Phase, State, Step
+from fmsctl.control.settling import outcomes
+from fmsctl.control.state import Command, Outcome, Phase, State, Step
 from fmsctl.devices.kinds import Action
 from fmsctl.devices.layout import Device, forklift_of
 from fmsctl.planning.rolling.horizon import Requisition, Shortfall
@@ -42,6 +43,8 @@ class DeviceView(BaseModel):
     doing: str
     expected_back: datetime | None  # While it is down: the operator's estimate, or else the planner's guess.
     pallets: dict[str, str]  # By signal name; blank where there is none.
+    shadowed: bool
+    would: str  # While it is shadowed: what it would be told.
 
 
 class MachineView(BaseModel):
@@ -75,6 +78,15 @@ class TaskView(BaseModel):
     acknowledged: bool
 
 
+class QuestionView(BaseModel):
+    """A command in doubt."""
+
+    id: int
+    device: str
+    text: str
+    outcomes: list[Outcome]
+
+
 class ProductView(BaseModel):
     owed: int
     complete: int
@@ -95,7 +107,9 @@ class StateView(BaseModel):
     pallets: dict[str, PalletView]
     bays: dict[str, list[BayView]]
     tasks: list[TaskView]
+    questions: list[QuestionView]
     alarms: list[Alarm]
+    shadow: bool
     products: dict[str, ProductView]
     stock: dict[str, int]
     plan: PlanView | None
@@ -105,13 +119,17 @@ class StateView(BaseModel):
     tools_to_prepare: list[WornTool]
 
 
-def state_view(state: State, waits: Mapping[str, Wait], now: float) -> StateView:
+def state_view(
+    state: State, waits: Mapping[str, Wait], proposals: Mapping[str, Command], now: float
+) -> StateView:
     plant, board, plan = state.plant, Board(state, now), state.plan
     return StateView(
         plant=plant.name,
         time=plant.calendar.moment(now),
         day=state.day,
-        devices={name: _device(state, device, now) for name, device in state.layout.items()},
+        devices={
+            name: _device(state, device, proposals.get(name), now) for name, device in state.layout.items()
+        },
         machines={name: _machine(board, name, waits.get(name)) for name in plant.machines},
         pallets={
             pallet.name: PalletView(
@@ -125,7 +143,13 @@ def state_view(state: State, waits: Mapping[str, Wait], now: float) -> StateView
         },
         bays={cell: _bays(state, cell) for cell in plant.cells},
         tasks=list(_tasks(state)),
-        alarms=list(alarms(state)),
+        questions=[
+            QuestionView(id=c.id, device=name, text=_wording(state, c), outcomes=outcomes(c))
+            for name, c in board.commands.items()
+            if state.devices[name].phase is Phase.IN_DOUBT
+        ],
+        alarms=list(alarms(state, now)),
+        shadow=state.shadow,
         products=_products(state),
         stock=dict(sorted(state.stock.items())),
         plan=plan and PlanView(reason=plan.reason, requested=plant.calendar.moment(plan.requested_at)),
@@ -144,13 +168,15 @@ def _wording(state: State, command: Command) -> str:
     return f"{text}, pocket {pocket}" if (pocket := command.arguments.get("pocket")) else text
 
 
-def _device(state: State, device: Device, now: float) -> DeviceView:
+def _device(state: State, device: Device, proposal: Command | None, now: float) -> DeviceView:
     known = state.devices[device.name]
     status: Literal["idle", "busy", "down", "in_doubt", "offline"] = "busy" if known.command else "idle"
-    if known.offline or known.down:
-        status = "offline" if known.offline else "down"
-    elif known.phase is Phase.IN_DOUBT:
+    if known.offline:
+        status = "offline"
+    elif known.phase is Phase.IN_DOUBT and not known.reports_down:
         status = "in_doubt"
+    elif known.down:
+        status = "down"
     return DeviceView(
         kind=device.kind.name,
         cell=device.cell,
@@ -160,6 +186,8 @@ def _device(state: State, device: Device, now: float) -> DeviceView:
         if known.down
         else None,
         pallets={s.name: known.text(s.name) for s in device.kind.reports if s.name in PALLET_SENSORS},
+        shadowed=state.shadowed(device.name),
+        would=_wording(state, proposal) if proposal else "",
     )
 
 
@@ -185,7 +213,7 @@ def _bays(state: State, cell: str) -> list[BayView]:
 def _tasks(state: State) -> Iterator[TaskView]:
     for name, device in state.layout.items():
         known = state.devices[name]
-        if device.kind.manned and (command := known.command):
+        if device.kind.manned and (command := known.command) and known.phase is not Phase.IN_DOUBT:
             at_station = known.phase is Phase.RUNNING and known.number("acknowledged") == command.sequence
             yield TaskView(
                 id=command.id,

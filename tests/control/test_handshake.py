@@ -15,6 +15,7 @@ COMMAND = Command(1, "load-A", Action.UNLOAD, {"pallet": "F1-1"}, sequence=7, bo
         (Phase.SENT, {"accepted": 7, "done": 7}, Phase.DONE),
         (Phase.SENT, {"accepted": 7, "done": 7, "result": Result.REFUSED}, Phase.REFUSED),
         (Phase.SENT, {"accepted": 0, "done": 0, "boots": 2}, Phase.IN_DOUBT),
+        (Phase.SENT, {"accepted": 0, "done": 0}, Phase.IN_DOUBT),
         (Phase.RUNNING, {"accepted": 7, "boots": 2}, Phase.IN_DOUBT),
         (Phase.RUNNING, {"accepted": 7, "done": 7, "boots": 2}, Phase.DONE),
         (Phase.RUNNING, {"accepted": 7, "done": 7, "result": Result.FAILED}, Phase.IN_DOUBT),
@@ -30,7 +31,7 @@ def test_the_echo_settles_a_command(phase, echo, expected):
 
 def test_the_sequence_number_is_written_last_and_alone():
     assert writes_owed(DeviceState(offline="", command=COMMAND, phase=Phase.SENT), LOAD_STATION) == (
-        {"acknowledge": 0, "action": 2, "pallet": "F1-1", "part": "", "bay": 0},
+        {"acknowledge": 0, "action": 2, "pallet": "F1-1", "part": "", "bay": 0, "prepared": 7},
         {"sequence": 7},
     )
 
@@ -50,8 +51,7 @@ def test_a_plc_that_restarts_mid_command_is_held_while_the_rest_runs(open_shop):
     shop = open_shop({"body": 6}, {"A1": "body", "A2": "body"})
     shop.run_until(lambda: shop.shows("A1", "pallet_on_table"))
     plc = shop.floor.plcs["A1"]
-    plc.job = None
-    plc.show(boots=2, accepted=0, done=0)
+    shop.floor.restart("A1", retentive=False)
     shop.run_until(lambda: shop.finished("body") == 6)
     assert plc.status["accepted"] == 0
     assert "failed or was forgotten" in shop.alarms()["A1"]

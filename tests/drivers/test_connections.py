@@ -17,7 +17,11 @@ from tests.cell import PATIENCE_SECONDS
 from tests.plants import small_floor
 
 PROTOCOLS = {
-    "opcua": (serve_opcua, OpcUaDriver, lambda port: {"url": f"opc.tcp://127.0.0.1:{port}/"}),
+    "opcua": (
+        serve_opcua,
+        OpcUaDriver,
+        lambda port: {"url": f"opc.tcp://127.0.0.1:{port}/", "security": "none"},
+    ),
     "modbus": (serve_modbus, ModbusDriver, lambda port: {"host": "127.0.0.1", "port": port}),
 }
 
@@ -41,6 +45,7 @@ async def test_a_link_names_a_missing_device_and_outlives_a_server_restart(small
         return reports["magazine-A1"]
 
     async with asyncio.timeout(PATIENCE_SECONDS), asyncio.TaskGroup() as tasks:
+        beating = tasks.create_task(live.run())
         async with serve(live, served) as port:
             link = Link(
                 driver(DriverConfig("test", options(port), Path(), devices, small, live.clock)), devices
@@ -53,4 +58,5 @@ async def test_a_link_names_a_missing_device_and_outlives_a_server_restart(small
         async with serve(live, served, port):
             assert (await magazine_reports(dict))["condition"] == 2
             running.cancel()
+            beating.cancel()
             await asyncio.wait([running])

@@ -1,5 +1,6 @@
 import asyncio
 from contextlib import asynccontextmanager, suppress
+from itertools import pairwise
 
 import pytest
 
@@ -20,6 +21,7 @@ class ScriptedDriver:
         }
         self.writes, self.frozen, self.after_next_read = [], set(), {}
         self.read_error = self.write_error = None
+        self.announced = DEVICES
 
     @asynccontextmanager
     async def connected(self):
@@ -29,7 +31,7 @@ class ScriptedDriver:
         await asyncio.sleep(0.1)
         for name in DEVICES.keys() - self.frozen:
             self.status[name]["heartbeat"] += 1
-        return DEVICES
+        return self.announced
 
     async def read(self, device, signals):
         if self.read_error and device.name == "cart":
@@ -45,8 +47,9 @@ class ScriptedDriver:
 
 
 class Bench:
-    def __init__(self, runner):
-        self.driver, self.reports, self._runner = ScriptedDriver(), [], runner
+    def __init__(self, runner, driver=ScriptedDriver, frozen=()):
+        self.driver, self.reports, self._runner = driver(), [], runner
+        self.driver.frozen.update(frozen)
         self.link = Link(self.driver, DEVICES)
         self._task = runner.get_loop().create_task(self.link.run(lambda *report: self.reports.append(report)))
         self.run(0.5)
@@ -76,7 +79,7 @@ def test_a_new_counter_is_never_reported_with_old_data(bench):
 def test_a_command_is_written_once_and_in_order(bench):
     for _ in range(3):
         bench.link.owe("cart", COMMAND)
-        bench.run(1)
+        bench.run(0.6)
     assert bench.commands() == COMMAND
     assert ("wash", {"host_heartbeat": 2}) in bench.driver.writes
 
@@ -86,10 +89,11 @@ def test_a_frozen_device_gets_no_commands_until_it_lives_again(bench):
     bench.run(7)
     bench.link.owe("cart", COMMAND)
     bench.run(1)
-    assert (bench.latest("cart"), bench.commands()) == ("its heartbeat has stopped", ())
+    assert bench.latest("cart").startswith("its heartbeat has stopped")
+    assert bench.commands() == ()
     assert isinstance(bench.latest("wash"), dict)
     bench.driver.frozen.clear()
-    bench.run(1)
+    bench.run(2)
     assert isinstance(bench.latest("cart"), dict)
 
 
@@ -103,10 +107,72 @@ def test_a_driver_that_raises_loses_its_devices_until_it_recovers(bench, error, 
     assert all(isinstance(bench.latest(name), dict) for name in DEVICES)
 
 
-def test_a_device_that_refuses_writes_does_not_flicker(bench):
+def test_a_device_that_refuses_writes_does_not_flicker_and_is_tried_less_and_less(bench):
     bench.driver.write_error = DeviceError("read only")
-    bench.run(9)
-    assert [report for name, report in bench.reports if name == "cart"][1:] == ["read only"]
+    bench.run(60)
+    after = [report for name, report in bench.reports if name == "cart"][1:]
+    assert after == ["read only"] * len(after)
+    assert 8 <= len(after) <= 12
+
+
+def test_a_command_that_has_no_effect_is_offered_again_after_a_fresh_read(bench):
+    bench.link.owe("cart", COMMAND)
+    bench.reports.clear()
+    bench.run(2.5)
+    assert ([name for name, _ in bench.reports], bench.commands()) == (["cart"], COMMAND)
+    bench.link.owe("cart", COMMAND)
+    bench.run(0.1)
+    assert bench.commands() == COMMAND * 2
+
+
+def test_a_device_that_is_frozen_from_the_start_is_never_taken_for_alive(virtual):
+    bench = Bench(virtual, frozen={"cart"})
+    bench.run(8)
+    assert all(isinstance(report, str) for name, report in bench.reports if name == "cart")
+    assert "heartbeat" in bench.latest("cart")
+    assert {name for name, _ in bench.driver.writes} == {"wash"}
+
+
+def test_a_change_that_the_driver_never_announces_is_found(bench):
+    bench.driver.announced = ()
+    bench.run(0.2)
+    bench.driver.status["cart"]["condition"] = 2
+    bench.run(1.5)
+    assert bench.latest("cart")["condition"] == 2
+
+
+def test_a_counter_that_never_rests_is_a_fault_and_holds_nobody_up(bench):
+    class Restless(dict):
+        def pop(self, name, default):
+            return {"done": bench.driver.status[name]["done"] + 1} if name == "cart" else default
+
+    bench.driver.after_next_read = Restless()
+    bench.driver.status["wash"]["condition"] = 2
+    bench.run(1)
+    assert bench.latest("cart").startswith("done changes with every read")
+    assert bench.latest("wash")["condition"] == 2
+
+
+def test_a_server_that_stays_away_is_tried_less_and_less(virtual):
+    attempts = []
+
+    class Away(ScriptedDriver):
+        def connected(self):
+            attempts.append(virtual.get_loop().time())
+            raise ConnectionError("away")
+
+    Bench(virtual, Away).run(30)
+    assert [b - a for a, b in pairwise(attempts)] == pytest.approx([0.2, 0.5, 1, 2, 5, 10, 10])
+
+
+def test_a_device_in_shadow_is_read_but_not_written_to(bench):
+    bench.link.shadowed = lambda name: name == "cart"
+    bench.driver.writes.clear()
+    bench.link.owe("cart", COMMAND)
+    bench.driver.status["cart"]["condition"] = 2
+    bench.run(3)
+    assert bench.latest("cart")["condition"] == 2
+    assert {name for name, _ in bench.driver.writes} == {"wash"}
 
 
 def test_the_wrong_kind_of_device_is_never_written_to(bench):

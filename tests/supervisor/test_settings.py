@@ -24,7 +24,7 @@ def test_the_example_reaches_every_device_of_torino(torino):
     file = BUNDLED / "fmsctl.example.toml"
     settings = read_settings(file)
     links = make_links(settings.links, file, torino, settings.clock.clock(torino.calendar))
-    assert [len(link.devices) for link in links] == [12, 10]
+    assert [len(link.devices) for link in links.values()] == [12, 10]
 
 
 def test_the_environment_overrides_one_key_of_a_table(load, monkeypatch):
@@ -53,9 +53,12 @@ def test_a_misspelt_variable_is_named(load, monkeypatch):
         (f"{LINK}prot = 1\n", r'\[links.plc\]: there is no setting "prot"'),
         (f'{LINK}devices = ["A1"]\n', "no link has magazine-A1"),
         (f'{LINK}devices = ["A9"]\n', 'no device "A9"'),
-        (f"{LINK}units = {{ wash = 1 }}\n", "A1 and wash are both unit 1"),
+        (
+            f"{LINK}units = {{ wash = 1 }}\n",
+            r"A1.signature \(unit 1, input 0\) and wash.signature .* overlap",
+        ),
         (f'{LINK}[links.other]\ndriver = "opcua"\n', 'already on the link "plc"'),
-        ('[links.cnc]\ndriver = "opcua"\nurl = "http://127.0.0.1"\n', 'url is "http://127.0.0.1"'),
+        ('[links.cnc]\ndriver = "opcua"\nurl = "http://127.0.0.1"\n', "url must be like opc.tcp://"),
     ],
 )
 def test_a_bad_setting_is_named(load, text, message):

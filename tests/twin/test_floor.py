@@ -22,8 +22,11 @@ def tool_in(machine, tool, pocket=0):
 
 def send(floor, device, action, arguments):
     plc = floor.plcs[device]
-    floor.write(device, {"action": plc.device.kind.actions.index(action) + 1, **arguments})
-    floor.write(device, {"sequence": plc.status["accepted"] + 1})
+    number = plc.status["accepted"] + 1
+    floor.write(
+        device, {"action": plc.device.kind.actions.index(action) + 1, **arguments, "prepared": number}
+    )
+    floor.write(device, {"sequence": number})
 
 
 @pytest.fixture

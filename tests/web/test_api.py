@@ -39,7 +39,7 @@ def test_every_machine_is_either_cutting_or_says_why_not(open_shop):
         shop.run(minutes=0.5)
         if minute == 90:
             shop.break_down("A1")
-        view = state_view(shop.state, shop.supervisor.waits, shop.floor.now)
+        view = state_view(shop.state, shop.supervisor.waits, {}, shop.floor.now)
         assert all(machine.wait or machine.cycle_minutes for machine in view.machines.values())
 
 

@@ -1,90 +1,90 @@
-"""The default Modbus map. Addresses count from 0.
+"""Where a signal lies in a Modbus device, how it is encoded, and the default map. Addresses count from 0.
 
-Status signals are input registers and control signals holding registers, each from address 0 in the
-order of their declaration. The first table starts at 10000, the second at 20000, and so on. A number
-takes one register. Text is UTF-8, two bytes to a register, high byte first, padded with zero bytes.
+By default, status signals are input registers and control signals holding registers, each from address 0 in
+the order of their declaration. The first table starts at 10000, the second at 20000, and so on.
 """
 
 import struct
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
+from typing import Any, Literal
 
-from fmsctl.devices.kinds import Signal, Value
 from fmsctl.devices.layout import Device
 
 TABLE_SPACING = 10_000
+FORMATS = {"uint16": "H", "int16": "h", "uint32": "I", "int32": "i", "float32": "f"}
+
+Table = Literal["coil", "discrete", "input", "holding"]
+Type = Literal["uint16", "int16", "uint32", "int32", "float32", "text"]
 
 
 @dataclass(frozen=True)
 class Field:
-    """Where one signal lies."""
-
-    signal: Signal
+    table: Table
     address: int
-    rows: int
+    rows: int = 1
+    type: Type = "uint16"  # A coil or a discrete input counts as a register that holds 0 or 1.
+    text_bytes: int = 0
+    swap_words: bool = False
+    swap_bytes: bool = False
+    bit: int | None = None
 
-    @property
+    @cached_property
     def width(self) -> int:
-        return self.signal.text_bytes // 2 or 1
+        """Of one row, in registers."""
+        return (self.text_bytes + 1) // 2 if self.type == "text" else struct.calcsize(FORMATS[self.type]) // 2
 
-    @property
+    @cached_property
     def end(self) -> int:
         return self.address + self.rows * self.width
 
-    def encode(self, value: Value) -> list[int]:
+    @property
+    def bits(self) -> int:
+        return 1 if self.bit is not None or self.table in ("coil", "discrete") else 16 * self.width
+
+    def encode(self, cells: Sequence[float | str]) -> list[int]:
         registers: list[int] = []
-        for cell in value if isinstance(value, tuple) else (value,):
+        for cell in cells:
             if isinstance(cell, str):
-                registers += struct.unpack(
-                    f">{self.width}H", cell.encode().ljust(self.signal.text_bytes, b"\0")
-                )
+                raw = cell.encode().ljust(2 * self.width, b"\0")
             else:
-                registers.append(cell)
+                raw = struct.pack(f">{FORMATS[self.type]}", cell)
+            registers += self._ordered(struct.unpack(self._registers, raw))
         return registers
 
-    def decode(self, registers: Sequence[int], first_address: int) -> Value:
-        own = registers[self.address - first_address : self.end - first_address]
-        cells: Sequence[int | str] = own
-        if size := self.signal.text_bytes:
-            raw = struct.pack(f">{len(own)}H", *own)
-            cells = [
-                raw[i : i + size].partition(b"\0")[0].decode(errors="replace")
-                for i in range(0, len(raw), size)
-            ]
-        return tuple(cells) if self.signal.table else cells[0]
+    def decode(self, registers: Sequence[int]) -> list[Any]:
+        """Its own registers, to one value for each row."""
+        cells: list[Any] = []
+        for first in range(0, len(registers), self.width):
+            raw = struct.pack(self._registers, *self._ordered(registers[first : first + self.width]))
+            if self.type == "text":
+                cells.append(raw[: self.text_bytes].partition(b"\0")[0].decode(errors="replace"))
+            else:
+                (number,) = struct.unpack(f">{FORMATS[self.type]}", raw)
+                cells.append(number if self.bit is None else number >> self.bit & 1)
+        return cells
+
+    @cached_property
+    def _registers(self) -> str:
+        return f"{'<' if self.swap_bytes else '>'}{self.width}H"
+
+    def _ordered(self, registers: Sequence[int]) -> Sequence[int]:
+        return registers[::-1] if self.swap_words and self.type != "text" else registers
 
 
 @cache
-def input_registers(device: Device) -> dict[str, Field]:
-    return _lay_out(device.kind.status, device.table_rows)
-
-
-@cache
-def holding_registers(device: Device) -> dict[str, Field]:
-    return _lay_out(device.kind.control, device.table_rows)
-
-
-def blocks(fields: Iterable[Field]) -> Iterator[list[Field]]:
-    """Runs of fields with no gap between them, each of which one request can cover."""
-    block: list[Field] = []
-    for field in sorted(fields, key=lambda field: field.address):
-        if block and block[-1].end != field.address:
-            yield block
-            block = []
-        block.append(field)
-    if block:
-        yield block
-
-
-def _lay_out(signals: Iterable[Signal], table_rows: int) -> dict[str, Field]:
+def default_fields(device: Device) -> dict[str, Field]:
     fields = {}
-    address = table_address = 0
-    for signal in signals:
-        if signal.table:
-            table_address += TABLE_SPACING
-            fields[signal.name] = Field(signal, table_address, table_rows)
-        else:
-            fields[signal.name] = Field(signal, address, 1)
-            address = fields[signal.name].end
+    tables: dict[Table, Any] = {"input": device.kind.status, "holding": device.kind.control}
+    for table, signals in tables.items():
+        address = table_address = 0
+        for signal in signals:
+            form: Type = "text" if signal.text_bytes else "uint16"
+            if signal.table:
+                table_address += TABLE_SPACING
+                fields[signal.name] = Field(table, table_address, device.table_rows, form, signal.text_bytes)
+            else:
+                fields[signal.name] = Field(table, address, 1, form, signal.text_bytes)
+                address = fields[signal.name].end
     return fields

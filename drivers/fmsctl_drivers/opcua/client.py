@@ -4,113 +4,112 @@ A subscription only says which devices to read. Its notifications can arrive apa
 so values always come from a read.
 """
 
-import asyncio
-from collections.abc import AsyncIterator, Collection, Sequence
-from contextlib import asynccontextmanager, suppress
+from collections import defaultdict
+from collections.abc import AsyncIterator, Collection, Iterable, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
 
-from asyncua import Client, Node, ua
-from asyncua.common.subscription import DataChangeNotif
 from pydantic import Field, PositiveFloat
 
 from fmsctl.devices.driver import DeviceError, DriverConfig
-from fmsctl.devices.kinds import Reading, Signal
+from fmsctl.devices.kinds import Reading, Signal, Value
 from fmsctl.devices.layout import Device
-from fmsctl.plant.errors import validated
-from fmsctl.plant.files import Section
-from fmsctl_drivers.opcua.nodes import NAMESPACE, node_id, value_of, variant
+from fmsctl.plant.errors import InputError, validated
+from fmsctl_drivers.maps import Bound, Tables, each, worst
+from fmsctl_drivers.opcua.mapping import Keys, bind_nodes
+from fmsctl_drivers.opcua.nodes import AbsentError, Finder, Node
+from fmsctl_drivers.opcua.security import Security, SecurityOptions
+from fmsctl_drivers.opcua.session import Session, explained, open_session, status_text, url_fault
+from fmsctl_drivers.opcua.watch import Watch
 
-SESSION_SECONDS = 30  # PLCs allow few sessions, so one that a network drop orphans must lapse soon.
-SWEEP_SECONDS = 2  # Read everything this often, in case a subscription has died unnoticed.
 
-
-class Options(Section):
-    url: str = Field(pattern=r"^opc\.tcp://[^/@]+(/.*)?$")
+class Options(SecurityOptions):
+    url: str
     publish_seconds: PositiveFloat = 0.1
     timeout_seconds: PositiveFloat = 4
+    # PLCs allow few sessions, so one that a network drop orphans must lapse soon.
+    session_seconds: PositiveFloat = 10
+    map: Tables = Field(default_factory=dict)
 
 
 class OpcUaDriver:
-    _client: Client
+    _session: Session
+    _finder: Finder
+    _watch: Watch
 
     def __init__(self, config: DriverConfig) -> None:
-        self._options = validated(Options, config.options, config.where)
-        self._devices = config.devices
-        self._namespace = 0
-        self._owners: dict[ua.NodeId, str] = {}
-        self._changed: set[str] = set()
-        self._wake = asyncio.Event()
-        self._lost: Exception | None = None
-        self._next_sweep = 0.0
+        if fault := url_fault(str(config.options.get("url"))):
+            raise InputError(f"{config.where}: url {fault}.")
+        self._options = options = validated(Options, config.options, config.where)
+        self.server, self._plant = options.url.removesuffix("/"), config.plant
+        self._bindings = bind_nodes(config, options.map)
+        self._security = Security(options, options.url, config.folder, config.where)
+        self._nodes: dict[Bound[Keys], Node | None] = {}  # None for an optional one that is absent.
+
+    def address(self, device: Device, signal: Signal) -> str:
+        return "; ".join(str(bound.keys) for bound in self._bindings[device.name][signal.name])
 
     @asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
-        url, timeout = self._options.url, self._options.timeout_seconds
-        self._client = client = Client(url, timeout=timeout, watchdog_intervall=timeout)
-        client.name, client.session_timeout = "fmsctl", SESSION_SECONDS * 1000
-        client.connection_lost_callback = self._connection_lost
-        self._lost = None
-        try:
-            try:
-                await client.connect()
-            except OSError as error:
-                raise ConnectionError(f"{url} does not answer") from error
-            await self._subscribe()
+        options, self._nodes = self._options, {}
+        async with AsyncExitStack() as stack:
+            with explained(self.server):
+                client = await self._security.client(options.timeout_seconds)
+                client.session_timeout = int(options.session_seconds * 1000)
+                self._session = await stack.enter_async_context(open_session(client))
+                self._finder = Finder(self._session, self._plant)
+                self._watch = Watch(self._session, options.publish_seconds, options.timeout_seconds)
+                client.connection_lost_callback = self._watch.lose
+                await self._watch.subscribe()
+                await self._find(list(each(self._bindings)))
             yield
-        finally:
-            await client.disconnect()
 
     async def changes(self) -> Collection[str]:
-        loop = asyncio.get_running_loop()
-        with suppress(TimeoutError):
-            async with asyncio.timeout_at(self._next_sweep):
-                await self._wake.wait()
-        self._wake.clear()
-        if self._lost:
-            raise ConnectionError(f"{self._options.url} has stopped answering") from self._lost
-        changed, self._changed = self._changed, set()
-        if loop.time() < self._next_sweep:
-            return changed
-        self._next_sweep = loop.time() + SWEEP_SECONDS
-        return self._devices
+        with explained(self.server):
+            return await self._watch.changes()
 
     async def read(self, device: Device, signals: Sequence[Signal]) -> Reading:
-        ids = [node_id(self._namespace, device, signal) for signal in signals]
-        values = await self._client.uaclient.read_attributes(ids, ua.AttributeIds.Value)
-        return {signal.name: value_of(signal, data) for signal, data in zip(signals, values, strict=True)}
+        with explained(self.server):
+            nodes = await self._nodes_of(device, signals)
+            values = await self._session.read([node.id for node in nodes])
+        found: dict[str, list[Value]] = defaultdict(list)
+        for node, data in zip(nodes, values, strict=True):
+            try:
+                found[node.bound.signal.name].append(node.value_of(data))
+            except DeviceError:
+                self._nodes.pop(node.bound, None)  # A new PLC program may have moved it.
+                raise
+        return {name: worst(values) for name, values in found.items()}
 
     async def write(self, device: Device, values: Reading) -> None:
-        signals = [signal for signal in device.kind.control if signal.name in values]
-        ids = [node_id(self._namespace, device, signal) for signal in signals]
-        # Bare values: some PLCs refuse a write that carries a timestamp.
-        data = [ua.DataValue(variant(signal, values[signal.name])) for signal in signals]
-        results = await self._client.uaclient.write_attributes(ids, data, ua.AttributeIds.Value)
-        for signal, result in zip(signals, results, strict=True):
+        """To none of a device's nodes unless all of them can be written."""
+        with explained(self.server):
+            nodes = [
+                n for n in await self._nodes_of(device, device.kind.control) if n.bound.signal.name in values
+            ]
+            results = await self._session.write(
+                [(n.id, n.variant(values[n.bound.signal.name])) for n in nodes]
+            )
+        for node, result in zip(nodes, results, strict=True):
             if not result.is_good():
-                raise DeviceError(f"writing {signal.name} gave {result.name}")
+                self._nodes.pop(node.bound, None)
+                raise DeviceError(f"writing {node.bound.signal.name} gave {status_text(result.value)}")
 
-    def datachange_notification(self, node: Node, val: object, data: DataChangeNotif) -> None:
-        """asyncua calls this for each subscribed value that changes."""
-        if owner := self._owners.get(node.nodeid):
-            self._changed.add(owner)
-            self._wake.set()
+    async def _nodes_of(self, device: Device, signals: Iterable[Signal]) -> list[Node]:
+        bounds = [bound for signal in signals for bound in self._bindings[device.name][signal.name]]
+        if (lacking := [bound for bound in bounds if bound not in self._nodes]) and (
+            faults := await self._find(lacking)
+        ):
+            raise faults[0]
+        return [node for bound in bounds if (node := self._nodes[bound])]
 
-    async def _subscribe(self) -> None:
-        # Namespace indexes can move when a server restarts, so look ours up in every session.
-        namespaces = await self._client.get_namespace_array()
-        if NAMESPACE not in namespaces:
-            raise ConnectionError(f"{self._options.url} has no namespace {NAMESPACE}")
-        self._namespace = namespaces.index(NAMESPACE)
-        self._owners = {
-            node_id(self._namespace, device, signal): device.name
-            for device in self._devices.values()
-            for signal in device.kind.status
-            if not signal.table
-        }
-        milliseconds = self._options.publish_seconds * 1000
-        subscription = await self._client.create_subscription(milliseconds, self)
-        nodes = [self._client.get_node(node) for node in self._owners]
-        await subscription.subscribe_data_change(nodes, sampling_interval=ua.Double(milliseconds))
-
-    async def _connection_lost(self, error: Exception) -> None:
-        self._lost = error
-        self._wake.set()
+    async def _find(self, bounds: Sequence[Bound[Keys]]) -> list[DeviceError]:
+        found, faults = await self._finder.find(bounds), []
+        await self._watch.add(node for node in found.values() if isinstance(node, Node))
+        for bound in bounds:
+            if isinstance(node := found[bound], Node):
+                self._nodes[bound] = node
+            elif bound.keys.optional and isinstance(node, AbsentError):
+                self._nodes[bound] = None
+            else:
+                faults.append(node)
+        return faults

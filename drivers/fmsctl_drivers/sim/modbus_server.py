@@ -11,7 +11,7 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 from fmsctl.devices.kinds import Value
 from fmsctl.devices.layout import Device
 from fmsctl.twin.live import LiveFloor
-from fmsctl_drivers.modbus.registers import Field, holding_registers, input_registers
+from fmsctl_drivers.modbus.registers import Field, default_fields
 
 READ_INPUT_REGISTERS = 4
 WRITE_REGISTERS = (6, 16, 22, 23)
@@ -30,7 +30,10 @@ async def serve_modbus(live: LiveFloor, devices: Sequence[Device], port: int = 0
 
 
 def _unit(live: LiveFloor, device: Device, unit: int) -> SimDevice:
-    inputs, holdings = input_registers(device), holding_registers(device)
+    fields = default_fields(device)
+    inputs, holdings = (
+        {n: f for n, f in fields.items() if f.table == table} for table in ("input", "holding")
+    )
     shown: dict[str, Value] = {}
 
     async def access(
@@ -45,11 +48,15 @@ def _unit(live: LiveFloor, device: Device, unit: int) -> SimDevice:
             for name, value in live.floor.plcs[device.name].status.items():
                 if shown.get(name) != value:
                     shown[name], field = value, inputs[name]
-                    registers[field.address - first : field.end - first] = field.encode(value)
+                    cells = value if isinstance(value, tuple) else [value]
+                    registers[field.address - first : field.end - first] = field.encode(cells)
         elif function in WRITE_REGISTERS and written:
             registers[address - first : address - first + count] = written
             touched = {n: f for n, f in holdings.items() if f.address < address + count and address < f.end}
-            live.write(device.name, {name: field.decode(registers, first) for name, field in touched.items()})
+            values = {
+                n: f.decode(registers[f.address - first : f.end - first])[0] for n, f in touched.items()
+            }
+            live.write(device.name, values)
 
     # pymodbus wants all four tables, though we use no coils or discrete inputs.
     bits = [SimData(0, values=False, datatype=DataType.BITS)]

@@ -8,10 +8,19 @@ from functools import partial
 from asyncua import Server, ua
 from asyncua.server.address_space import NodeData
 
-from fmsctl.devices.kinds import COUNTERS, Signal
+from fmsctl.devices.kinds import COUNTERS, Signal, Value
 from fmsctl.devices.layout import Device
 from fmsctl.twin.live import FloorDriver, LiveFloor
-from fmsctl_drivers.opcua.nodes import NAMESPACE, node_id, value_of, variant
+from fmsctl_drivers.opcua.mapping import NAMESPACE
+
+
+def node_id(namespace: int, device: Device, signal: Signal) -> ua.NodeId:
+    return ua.NodeId(ua.String(f"{device.name}.{signal.name}"), ua.Int16(namespace))
+
+
+def variant(signal: Signal, value: Value) -> ua.Variant:
+    kind = ua.VariantType.String if signal.text_bytes else ua.VariantType.UInt16
+    return ua.Variant(list(value) if isinstance(value, tuple) else value, kind)
 
 
 @asynccontextmanager
@@ -28,7 +37,7 @@ async def serve_opcua(live: LiveFloor, devices: Sequence[Device], port: int = 0)
         device: Device, signal: Signal, node: NodeData, attribute: ua.AttributeIds, data: ua.DataValue
     ) -> None:
         node.attributes[attribute].value = data
-        live.write(device.name, {signal.name: value_of(signal, data)})
+        live.write(device.name, {signal.name: (data.Value and data.Value.Value) or signal.blank})
 
     watch = FloorDriver(live, [device.name for device in devices])
     shown = {device.name: dict(live.floor.plcs[device.name].status) for device in devices}

@@ -27,6 +27,7 @@ async def mock_plcs(
             links["opcua"] = {
                 "driver": "opcua",
                 "url": f"opc.tcp://127.0.0.1:{port}/",
+                "security": "none",
                 "publish_seconds": interval,
             }
             links["opcua"]["devices"] = [device.name for device in opcua]
@@ -37,6 +38,7 @@ async def mock_plcs(
                 "host": "127.0.0.1",
                 "port": port,
                 "poll_seconds": interval,
+                "timeout_seconds": 4,  # A busy computer can stall the mocks for longer than a PLC ever is.
             }
             links["modbus"]["devices"] = [device.name for device in modbus]
         yield links

@@ -6,11 +6,11 @@ from fmsctl.devices.layout import cart_of, magazine_of
 
 
 def explain(board: Board) -> None:
-    for machine in board.plant.machines if board.unusable or not board.on_shift else ():
+    for machine in board.plant.machines if board.unusable or board.state.shadow or not board.on_shift else ():
         known, magazine = board.state.devices[machine], board.state.devices[magazine_of(machine)]
         if known.offline:
             board.wait(machine, Cause.OFFLINE, f"no link: {known.offline}")
-        elif known.down:
+        elif known.reports_down:
             trapped = known.text("pallet_on_table")
             board.wait(
                 machine, Cause.DOWN, "broken down" + (f", with {trapped} on the table" if trapped else "")
@@ -19,6 +19,10 @@ def explain(board: Board) -> None:
             board.wait(machine, Cause.OFFLINE, f"no link to its magazine: {magazine.offline}")
         elif Phase.IN_DOUBT in (known.phase, magazine.phase):
             board.wait(machine, Cause.HELD, "a command's outcome is unknown")
+        elif known.down:
+            board.wait(machine, Cause.DOWN, "its command is long overdue")
+        elif board.state.shadowed(machine):
+            board.wait(machine, Cause.HELD, "in shadow: not handed over yet")
         elif (cell := board.cell_of(machine)) in board.cut_off:
             board.wait(machine, Cause.CART_DOWN, f"{cart_of(cell)} is down")
         elif not board.on_shift:

@@ -7,21 +7,41 @@ const SILENCE_MS = 3000;
 // Times arrive in the plant's zone, which need not be the browser's, so they are shown as written.
 const clockTime = (iso) => iso.slice(11, 16);
 
-async function acknowledge(task) {
-  try {
-    const response = await fetch(`/api/v1/tasks/${task.id}/acknowledge`, { method: "POST" });
-    show("refusal", response.ok ? "" : (await response.json()).detail);
-  } catch {
-    show("refusal", "fmsctl did not answer. Press the button again.");
-  }
+const OUTCOMES = { done: "It was done", not_done: "It was not done", scrap: "The part is scrap" };
+
+// A button that sends a request, and shows a refusal in the element with that id.
+function action(label, method, path, body, refusal) {
+  const button = element("button", label);
+  button.dataset.path = path;
+  button.onclick = async () => {
+    try {
+      const headers = { "Content-Type": "application/json" };
+      const response = await fetch(`/api/v1/${path}`, { method, headers, body: JSON.stringify(body) });
+      show(refusal, response.ok ? "" : (await response.json()).detail);
+    } catch {
+      show(refusal, "fmsctl did not answer. Press the button again.");
+    }
+  };
+  return button;
 }
 
 function task(item) {
-  const button = element("button", item.acknowledged ? "✓ Acknowledged" : "Acknowledge setup");
+  const label = item.acknowledged ? "✓ Acknowledged" : "Acknowledge setup";
+  const button = action(label, "POST", `tasks/${item.id}/acknowledge`, undefined, "refusal");
   button.disabled = item.acknowledged;
-  button.dataset.task = item.id;
-  button.onclick = () => acknowledge(item);
   return element(item.acknowledged ? ".task" : ".task.open", element("p", item.text), element("small", `Since ${clockTime(item.since)}`), button);
+}
+
+function question(item) {
+  const answer = (outcome) => action(OUTCOMES[outcome], "POST", `commands/${item.id}/settle`, { outcome }, "unsettled");
+  return element(".task.open", element("p", `${item.device}: ${item.text}`), element(".answers", item.outcomes.map(answer)));
+}
+
+function handOver([name, device]) {
+  const label = device.shadowed ? "Hand over" : "Take back";
+  const button = action(label, "PUT", `devices/${encodeURIComponent(name)}/control`, { handed_over: device.shadowed }, "kept");
+  const doing = device.shadowed ? `Would: ${device.would || "nothing now"}` : "✓ fmsctl commands it";
+  return element(".shadow", element("p.note", element("b", name), doing), button);
 }
 
 function products(state) {
@@ -71,6 +91,11 @@ function render(state) {
   show("plan", state.planning ? "Planning…" : state.plan ? `Plan of ${clockTime(state.plan.requested)}: ${state.plan.reason}` : "No plan yet");
   show("floor", floor(state));
   show("tasks", setups.length ? setups.map(task) : element("p.quiet", "No setup is waiting."));
+  document.getElementById("asking").hidden = !state.questions.length;
+  document.getElementById("commissioning").hidden = !state.shadow;
+  if (!state.questions.length) show("unsettled", "");
+  show("questions", state.questions.map(question));
+  show("shadow", state.shadow ? Object.entries(state.devices).map(handOver) : []);
   show("alarms", alarms.length ? alarms : element("p.quiet", "None."));
   show("products", products(state));
   show("shortfall", shortfall(state.shortfall));

@@ -1,0 +1,56 @@
+"""`fmsctl probe`: every signal, with its value or its fault."""
+
+import asyncio
+import json
+import sys
+from collections import defaultdict
+from dataclasses import asdict
+from pathlib import Path
+
+from fmsctl.cli.tables import show
+from fmsctl.plant.folder import read_plant
+from fmsctl.supervisor.drivers import make_links
+from fmsctl.supervisor.logs import configure_logs
+from fmsctl.supervisor.probe import Finding, probe
+from fmsctl.supervisor.settings import read_settings
+
+MOST_NAMED = 6
+
+
+def run_probe(file: Path, *, as_json: bool) -> None:
+    settings = read_settings(file)
+    configure_logs(settings.log.level, as_json=settings.log.format == "json")
+    plant = read_plant(file.parent / settings.plant)
+
+    async def probe_all() -> list[Finding]:
+        links = make_links(settings.links, file, plant, settings.clock.clock(plant.calendar))
+        results = await asyncio.gather(*(probe(name, link, plant) for name, link in links.items()))
+        return [finding for findings in results for finding in findings]
+
+    findings = asyncio.run(probe_all())
+    ok = not any(finding.fault for finding in findings)
+    if as_json:
+        print(json.dumps({"ok": ok, "signals": [asdict(finding) for finding in findings]}))
+    else:
+        _print(findings)
+    sys.exit(not ok)
+
+
+def _print(findings: list[Finding]) -> None:
+    """One cause can fail hundreds of signals, so each is spelt out once, at the end."""
+    causes: dict[str, list[str]] = defaultdict(list)
+    rows: dict[str, list[tuple[str, str, str]]] = defaultdict(list)
+    for finding in findings:
+        name, value = f"{finding.device}.{finding.signal}", json.dumps(finding.value, ensure_ascii=False)
+        if finding.fault:
+            causes[finding.fault].append(name)
+            value = f"FAULT {list(causes).index(finding.fault) + 1}"
+        rows[finding.link].append((name, finding.address, value))
+    for link, lines in rows.items():
+        names, addresses, _ = (max(map(len, column)) for column in zip(*lines, strict=True))
+        show(f"Link {link}", *(f"  {n:{names}}  {a:{addresses}}  {value}" for n, a, value in lines), "")
+    for number, (cause, names) in enumerate(causes.items(), start=1):
+        more = f" and {len(names) - MOST_NAMED} more" * (len(names) > MOST_NAMED)
+        show(f"FAULT {number}: {cause}.", f"  {', '.join(names[:MOST_NAMED])}{more}")
+    failed = sum(map(len, causes.values()))
+    show(f"{failed} of {len(findings)} signals fail." if failed else f"All {len(findings)} signals are good.")

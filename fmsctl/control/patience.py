@@ -1,0 +1,77 @@
+"""What happens only because time has passed: a command is overdue, or a silent device counts as down."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from fmsctl.control import events
+from fmsctl.control.settling import by_sensors
+from fmsctl.control.state import Command, Phase, State
+from fmsctl.devices.kinds import Action
+from fmsctl.plant.model import Plant
+
+STATED_MINUTES = {
+    Action.TOOL_IN: "tool_change",
+    Action.TOOL_OUT: "tool_change",
+    Action.REPLACE: "tool_change",
+    Action.MOVE: "cart_move",
+    Action.LOAD: "load",
+    Action.UNLOAD: "unload",
+    Action.SCRAP: "unload",
+    Action.BRING: "container_change",
+    Action.SET_UP: "fixture_setup",
+    Action.WASH: "wash",
+    Action.MEASURE: "measure",
+}
+
+
+@dataclass(frozen=True)
+class Patience:
+    """In plant minutes."""
+
+    breakdown: float = 10
+    overdue: float = 5
+    sensors: float = 0.1  # By then every device has been read again, or else is known to be lost.
+
+
+def next_look(state: State, name: str, patience: Patience, now: float) -> float:
+    device = state.devices[name]
+    again = now + patience.sensors if device.phase is Phase.IN_DOUBT else math.inf
+    return min(again, _overdue_at(state, name, patience), _written_off_at(state, name, patience))
+
+
+def look(state: State, name: str, patience: Patience, now: float) -> Iterator[events.Event]:
+    device = state.devices[name]
+    if now >= device.changed_at + patience.sensors and (settled := by_sensors(state, name)):
+        yield from settled
+    elif now >= _written_off_at(state, name, patience):
+        yield events.WrittenOff(name)
+    elif device.command and now >= _overdue_at(state, name, patience):
+        yield events.CommandOverdue(device.command.id, name)
+
+
+def _overdue_at(state: State, name: str, patience: Patience) -> float:
+    device = state.devices[name]
+    if not device.command or device.troubled or device.down or state.shadowed(name):
+        return math.inf
+    if device.phase is Phase.SENT:
+        return device.changed_at + patience.overdue
+    limit = device.since + 2 * _stated_minutes(state.plant, device.command) + patience.overdue
+    return max(limit, device.changed_at + patience.sensors)
+
+
+def _written_off_at(state: State, name: str, patience: Patience) -> float:
+    """A person who is late is no breakdown."""
+    device = state.devices[name]
+    person_late = state.layout[name].kind.manned and device.phase is Phase.RUNNING and not device.offline
+    if device.written_off or not device.troubled or person_late:
+        return math.inf
+    return device.changed_at + patience.breakdown
+
+
+def _stated_minutes(plant: Plant, command: Command) -> float:
+    if command.action is Action.CUT:
+        part = plant.parts.get(command.text("part"))
+        return part.minutes if part else 0
+    changes = 2 if command.action is Action.REPLACE else 1
+    return changes * float(getattr(plant.minutes, STATED_MINUTES[command.action]))

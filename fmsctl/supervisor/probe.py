@@ -1,0 +1,97 @@
+"""Reads every signal of a link once, for commissioning."""
+
+import asyncio
+from dataclasses import dataclass
+
+from fmsctl.control.observe import PALLET_SENSORS
+from fmsctl.devices.driver import DeviceError, Driver
+from fmsctl.devices.kinds import Reading, Value, fault_in
+from fmsctl.devices.layout import Device
+from fmsctl.plant.model import Plant
+from fmsctl.supervisor.link import Link
+from fmsctl.supervisor.tasks import first_cause
+
+BEAT_SECONDS, LOOK_SECONDS = 2.5, 0.15
+SLOW_SECONDS = 0.5  # A device that takes so long to fail is not asked again for each signal.
+GRACE_SECONDS = 5  # For the rest of a link, once one of its signals has failed.
+
+
+@dataclass
+class Finding:
+    device: str
+    signal: str
+    link: str
+    address: str
+    value: Value | None = None
+    fault: str = ""
+
+
+async def probe(name: str, link: Link, plant: Plant) -> list[Finding]:
+    driver, loop = link.driver, asyncio.get_running_loop()
+    found = {
+        device: {
+            signal.name: Finding(device.name, signal.name, name, driver.address(device, signal))
+            for signal in device.kind.signals.values()
+        }
+        for device in link.devices.values()
+    }
+    cause, limit = "", asyncio.timeout(None)
+    try:
+        async with driver.connected(), limit:
+            for device, findings in found.items():
+                await _read(driver, device, findings, plant)
+                if limit.when() is None and any(finding.fault for finding in findings.values()):
+                    limit.reschedule(loop.time() + GRACE_SECONDS)
+            await _watch_heartbeats(
+                driver, {device: signals["heartbeat"] for device, signals in found.items()}
+            )
+    except Exception as error:
+        late = "not reached in time. Mend the other faults first"
+        cause = late if limit.expired() else str(first_cause(error)) or repr(error)
+    everything = [finding for findings in found.values() for finding in findings.values()]
+    for finding in everything:
+        if finding.value is None or finding.signal == "heartbeat":
+            finding.fault = finding.fault or cause
+    return everything
+
+
+async def _read(driver: Driver, device: Device, findings: dict[str, Finding], plant: Plant) -> None:
+    """All at once. If that fails, one at a time, to tell which."""
+    loop, signals = asyncio.get_running_loop(), list(device.kind.signals.values())
+    batches = [signals]
+    while batches:
+        batch, began = batches.pop(0), loop.time()
+        try:
+            _note(device, await driver.read(device, batch), findings, plant)
+        except DeviceError as error:
+            if len(batch) > 1 and loop.time() - began < SLOW_SECONDS:
+                batches += [[signal] for signal in batch]
+            else:
+                for signal in batch:
+                    findings[signal.name].fault = str(error)
+
+
+def _note(device: Device, reading: Reading, findings: dict[str, Finding], plant: Plant) -> None:
+    for signal, value in reading.items():
+        findings[signal].value, findings[signal].fault = value, fault_in(device.kind, signal, value)
+        if signal in (*PALLET_SENSORS, "pallets"):
+            for name in value if isinstance(value, tuple) else [value]:
+                if name and name not in plant.pallets:
+                    hint = "Check [fixtures], the address and the byte order"
+                    findings[signal].fault = f"the plant has no pallet {name!r}. {hint}"
+
+
+async def _watch_heartbeats(driver: Driver, beats: dict[Device, Finding]) -> None:
+    loop = asyncio.get_running_loop()
+    standing, end = {d: beat for d, beat in beats.items() if not beat.fault}, loop.time() + BEAT_SECONDS
+    while standing and loop.time() < end:
+        await asyncio.sleep(LOOK_SECONDS)
+        for device, beat in list(standing.items()):
+            try:
+                if (await driver.read(device, [device.kind.signals["heartbeat"]]))["heartbeat"] == beat.value:
+                    continue
+            except DeviceError as error:
+                beat.fault = str(error)
+            del standing[device]
+    for beat in standing.values():
+        beat.fault = "it does not change. Check that the PLC is in run, and counts it up"
