@@ -47,8 +47,8 @@ def _print(findings: list[Finding]) -> None:
             value = f"FAULT {list(causes).index(finding.fault) + 1}"
         rows[finding.link].append((name, finding.address, value))
     for link, lines in rows.items():
-        names, addresses, _ = (max(map(len, column)) for column in zip(*lines, strict=True))
-        show(f"Link {link}", *(f"  {n:{names}}  {a:{addresses}}  {value}" for n, a, value in lines), "")
+        left, middle, _ = (max(map(len, column)) for column in zip(*lines, strict=True))
+        show(f"Link {link}", *(f"  {n:{left}}  {a:{middle}}  {value}" for n, a, value in lines), "")
     for number, (cause, names) in enumerate(causes.items(), start=1):
         more = f" and {len(names) - MOST_NAMED} more" * (len(names) > MOST_NAMED)
         show(f"FAULT {number}: {cause}.", f"  {', '.join(names[:MOST_NAMED])}{more}")

@@ -69,7 +69,7 @@ STATUS = (
     Signal("revision", "Changes after any table has changed."),
 )
 CONTROL = (
-    Signal("host_heartbeat", "fmsctl counts it up once a second."),
+    Signal("host_heartbeat", "fmsctl counts it up every two seconds."),
     Signal("sequence", "Number of the command, 1 to 65535. Written last."),
     Signal("acknowledge", "Sequence number of a task acknowledged on the console, else 0."),
     Signal("action", "What to do: the action's number."),

@@ -23,9 +23,9 @@ Report = Callable[[str, Reading | str], None]  # A device's reading, or why ther
 class Timing:
     """In real seconds."""
 
-    heartbeat: float = 1
-    stale: float = 5  # A heartbeat that stands for so long has stopped.
-    sweep: float = 1.3  # Each device is read at least so often. Not 1, at which a blinking bit would stand.
+    heartbeat: float = 2
+    stale: float = 5  # A heartbeat that stands for so long has stopped. A reading so old is made again.
+    sweep: float = 1.3  # Each heartbeat is read so often. Not 1, at which a blinking bit would stand.
     resend: float = 2  # A write that has had no effect is made again.
     retries: tuple[float, ...] = (0.2, 0.5, 1, 2, 5, 10)
     prove_alive: bool = True  # Whether a heartbeat must be seen to change first.
@@ -41,6 +41,7 @@ class _Contact:
     device: Device
     signals: dict[str, Value] = field(default_factory=dict)
     read_at: float = -math.inf
+    read_whole_at: float = -math.inf
     beat: Value | None = None
     beat_at: float = 0  # When it changed, or else was first read.
     beating: bool = False
@@ -121,16 +122,16 @@ class Link:
             awake = {name: c for name, c in self._contacts.items() if now >= c.rests_until}
             new = [name for name, c in awake.items() if not c.beating and now - c.beat_at <= timing.stale]
             due = sorted((c.read_at, name) for name, c in awake.items() if now - c.read_at >= timing.sweep)
-            await self._read(dict.fromkeys(new + [name for _, name in due[:share]]))
+            await self._read(dict.fromkeys(new + [name for _, name in due[:share]]), sweeping=True)
 
-    async def _read(self, names: Iterable[str]) -> None:
+    async def _read(self, names: Iterable[str], *, sweeping: bool = False) -> None:
         """Report them together, so that the controller sees the floor at nearly one instant."""
         async with self._reading:
             readings = []
             for contact in map(self._contacts.__getitem__, names):
                 if (now := self._now()) >= contact.rests_until:
                     try:
-                        if reading := await self._read_alive(contact, now):
+                        if reading := await self._read_alive(contact, now, sweeping=sweeping):
                             readings.append((contact, reading))
                     except DeviceError as error:
                         self._fail(contact, error)
@@ -142,10 +143,17 @@ class Link:
                     contact.reported = reading
                     self._report(contact.device.name, reading)
 
-    async def _read_alive(self, contact: _Contact, now: float) -> Reading | None:
+    async def _read_alive(self, contact: _Contact, now: float, *, sweeping: bool) -> Reading | None:
         """A device is alive once its heartbeat moves, and it takes ours."""
-        contact.read_at = now
-        reading = await self._read_settled(contact)
+        device, contact.read_at = contact.device, now
+        quiet = contact.reported and not contact.written and now - contact.read_whole_at < self._timing.stale
+        if sweeping and quiet:
+            reading = {
+                **contact.signals,
+                **await self.driver.read(device, [device.kind.signals["heartbeat"]]),
+            }
+        else:
+            contact.read_whole_at, reading = now, await self._read_settled(contact)
         if (beat := reading.pop("heartbeat")) != contact.beat:
             contact.beating = contact.beat is not None or not self._timing.prove_alive
             contact.beat, contact.beat_at = beat, now

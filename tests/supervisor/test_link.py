@@ -36,7 +36,7 @@ class ScriptedDriver:
     async def read(self, device, signals):
         if self.read_error and device.name == "cart":
             raise self.read_error
-        reading = dict(self.status[device.name])
+        reading = {signal.name: self.status[device.name][signal.name] for signal in signals}
         self.status[device.name] |= self.after_next_read.pop(device.name, {})
         return reading
 
@@ -81,6 +81,7 @@ def test_a_command_is_written_once_and_in_order(bench):
         bench.link.owe("cart", COMMAND)
         bench.run(0.6)
     assert bench.commands() == COMMAND
+    bench.run(1)
     assert ("wash", {"host_heartbeat": 2}) in bench.driver.writes
 
 
@@ -137,7 +138,7 @@ def test_a_change_that_the_driver_never_announces_is_found(bench):
     bench.driver.announced = ()
     bench.run(0.2)
     bench.driver.status["cart"]["condition"] = 2
-    bench.run(1.5)
+    bench.run(7)
     assert bench.latest("cart")["condition"] == 2
 
 

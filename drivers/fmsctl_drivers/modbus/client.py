@@ -26,7 +26,7 @@ class Options(Section):
     port: int = Field(502, gt=0, le=0xFFFF)
     # By default the link's devices are units 1, 2, 3 and so on.
     units: dict[str, Annotated[int, Field(ge=0, le=255)]] = Field(default_factory=dict)
-    poll_seconds: PositiveFloat = 0.1
+    poll_seconds: PositiveFloat = 0.25
     timeout_seconds: PositiveFloat = 1
     map: Tables = Field(default_factory=dict)
 
@@ -49,6 +49,7 @@ class ModbusDriver:
                 )
         self._places = place(config, self._options.map, self._units)
         self._blocks: dict[tuple[str, ...], list[Block]] = {}
+        self._decoded: dict[tuple[str, ...], tuple[list[list[int]], Reading]] = {}
         self._next_poll = 0.0
 
     def address(self, device: Device, signal: Signal) -> str:
@@ -70,18 +71,14 @@ class ModbusDriver:
 
     async def read(self, device: Device, signals: Sequence[Signal]) -> Reading:
         unit, names = self._units[device.name], [signal.name for signal in signals]
-        found: dict[str, list[Value]] = defaultdict(list)
+        wanted, key = self._blocks_of(device, names), (device.name, *names)
         try:
-            for block in self._blocks_of(device, names):
-                registers = await self._connection.read(unit, block.table, block.address, block.end)
-                for placed in block.members:
-                    own = registers[placed.field.address - block.address : placed.field.end - block.address]
-                    found[name := placed.bound.signal.name].append(value := placed.decode(own))
-                    if name == "signature" and (fault := fault_in(device.kind, name, value)):
-                        raise RefusedError(fault)
+            raw = [await self._connection.read(unit, b.table, b.address, b.end) for b in wanted]
+            if key not in self._decoded or self._decoded[key][0] != raw:  # Most polls find nothing new.
+                self._decoded[key] = raw, _decode(device, wanted, raw)
         except RefusedError as error:
             raise DeviceError(f"{error}{await self._hint(device) if 'signature' in names else ''}") from None
-        return {name: worst(found[name]) for name in names}
+        return self._decoded[key][1]
 
     async def write(self, device: Device, values: Reading) -> None:
         writes = [
@@ -118,3 +115,14 @@ class ModbusDriver:
                     if replace(placed, field=guess).decode(registers) == device.kind.signature:
                         return hint and f". The signature is there, {hint}"
         return ""
+
+
+def _decode(device: Device, wanted: list[Block], raw: list[list[int]]) -> Reading:
+    found: dict[str, list[Value]] = defaultdict(list)
+    for block, registers in zip(wanted, raw, strict=True):
+        for placed in block.members:
+            own = registers[placed.field.address - block.address : placed.field.end - block.address]
+            found[name := placed.bound.signal.name].append(value := placed.decode(own))
+            if name == "signature" and (fault := fault_in(device.kind, name, value)):
+                raise RefusedError(fault)
+    return {name: worst(values) for name, values in found.items()}

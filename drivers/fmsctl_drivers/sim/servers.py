@@ -19,7 +19,7 @@ async def mock_plcs(
     opcua = [device for device in devices if device.kind in over_opcua]
     modbus = [device for device in devices if device.kind not in over_opcua]
     # Look at the devices some twenty times in each cart move.
-    interval = round(min(0.1, max(0.005, live.floor.plant.minutes.cart_move * 60 / speed / 20)), 3)
+    interval = round(min(0.25, max(0.005, live.floor.plant.minutes.cart_move * 60 / speed / 20)), 3)
     links: dict[str, dict[str, Any]] = {}
     async with AsyncExitStack() as servers:
         if opcua:
@@ -28,7 +28,7 @@ async def mock_plcs(
                 "driver": "opcua",
                 "url": f"opc.tcp://127.0.0.1:{port}/",
                 "security": "none",
-                "publish_seconds": interval,
+                "publish_seconds": min(0.1, interval),
             }
             links["opcua"]["devices"] = [device.name for device in opcua]
         if modbus:
