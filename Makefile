@@ -2,13 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint bench
+.PHONY: demo test interop lint bench
 
 demo: $(INSTALLED)
 	$(BIN)/fmsctl demo $(ARGS)
 
 test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+
+interop: $(INSTALLED)
+	tests/interop/install-peers
+	$(BIN)/pytest tests/interop $(ARGS)
 
 bench: $(INSTALLED)
 	$(BIN)/python -m tests.bench.planning $(ARGS)
