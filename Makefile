@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test interop lint bench
+.PHONY: demo test interop lint bench docs
 
 demo: $(INSTALLED)
 	$(BIN)/fmsctl demo $(ARGS)
@@ -17,6 +17,10 @@ interop: $(INSTALLED)
 bench: $(INSTALLED)
 	$(BIN)/python -m tests.bench.planning $(ARGS)
 	$(BIN)/python -m tests.bench.running $(ARGS)
+	$(BIN)/python -m tests.bench.live $(ARGS)
+
+docs: $(INSTALLED)
+	$(BIN)/python -m fmsctl_drivers.manual > docs/signals.md
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -3,8 +3,8 @@
    UNTRIED ON HARDWARE. Review it, and test it on your own PLC, before it moves anything.
 
    Make one instance for each device, and call it once in every scan, after the logic that writes the
-   device's data. When "start" is true, copy the action and its arguments, and begin. When the work has
-   ended, set "outcome" for one scan. *)
+   device's data. If "start" is then true, copy the action and its arguments at once, in the same scan, and
+   begin. When the work has ended, set "outcome" for one scan. *)
 
 FUNCTION_BLOCK FmsHandshake
 VAR_INPUT
@@ -18,6 +18,7 @@ VAR_INPUT
     outcome : UINT;         (* 0 while at work, then the result: 1 to 4 *)
     button : BOOL;          (* The station's acknowledge button *)
     tables_changed : BOOL;  (* For one scan, once a table has been written *)
+    clock_seconds : UINT;   (* From the real-time clock, wrapping *)
 END_VAR
 VAR_OUTPUT RETAIN
     (* Read by fmsctl *)
@@ -52,6 +53,9 @@ IF NOT running THEN
         result := 3;
         done := accepted;
     END_IF;
+    IF boots = 0 THEN       (* Retentive memory was lost, and the last value with it *)
+        boots := clock_seconds;
+    END_IF;
     boots := boots MOD 65535 + 1;
 END_IF;
 
@@ -60,8 +64,8 @@ IF beat.Q THEN
     heartbeat := heartbeat MOD 65535 + 1;
 END_IF;
 host_silence(IN := host_heartbeat = last_host_heartbeat, PT := T#5s);
+host_alive := (host_alive OR host_heartbeat <> last_host_heartbeat) AND NOT host_silence.Q;
 last_host_heartbeat := host_heartbeat;
-host_alive := NOT host_silence.Q;
 
 IF ready THEN
     condition := 1;

@@ -43,7 +43,7 @@ class Cell:
 
 
 @asynccontextmanager
-async def running_cell(folder, orders, tooled, *, manual=False, over_opcua=(MACHINE, MAGAZINE)):
+async def running_cell(folder, orders, tooled, *, manual=False, over_opcua=(MACHINE, MAGAZINE), **more):
     plant, trace = read_plant(folder), []
     rows = [f"{product},{quantity},{MONDAY}" for product, quantity in orders.items()]
     (folder / "orders.csv").write_text("\n".join(["product,quantity,due", *rows]))
@@ -59,7 +59,7 @@ async def running_cell(folder, orders, tooled, *, manual=False, over_opcua=(MACH
             "plant_instant": plant.calendar.moment(floor.now),
             "speed": SPEED,
         }
-        settings = Settings(plant=folder, state_dir=folder / "state", clock=shared_time, links=links)
+        settings = Settings(plant=folder, state_dir=folder / "state", clock=shared_time, links=links, **more)
         running = asyncio.create_task(
             run_together(live.run(), supervise(settings, folder / "fmsctl.toml", listener))
         )

@@ -74,6 +74,20 @@ class Shop:
     def repair(self, device):
         self.floor.set_down(device, False)
 
+    def cut_link(self, device):
+        self.floor.plcs[device].status["signature"] = 0
+        self.floor.plcs[device].show()
+
+    def mend_link(self, device):
+        """And wait out the back-off."""
+        plc = self.floor.plcs[device]
+        plc.status["signature"] = plc.device.kind.signature
+        self.run_until(lambda: not self.state.devices[device].offline or plc.show())
+
+    def settle(self, outcome):
+        (question,) = self.call("GET", "/api/v1/state").json()["questions"]
+        return self.call("POST", f"/api/v1/commands/{question['id']}/settle", json={"outcome": outcome})
+
     def shows(self, device, signal):
         return self.floor.plcs[device].status[signal]
 

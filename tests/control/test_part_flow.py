@@ -91,3 +91,15 @@ def test_nothing_starts_outside_working_time(open_shop, small):
     shop.run(minutes=1100)
     assert not [event for event in shop.trace if 480 < event["start"] < 1440]
     assert shop.finished("body") == 61
+
+
+def test_a_pallet_that_comes_back_to_the_rack_by_hand_is_what_the_rack_reads(open_shop):
+    shop = open_shop({"body": 1}, {"A1": "body"})
+    shop.break_down("wash")
+    pallet = shop.run_until(lambda: shop.shows("A1", "pallet_out"))
+    held = shop.floor._mechanics._pallets[pallet]
+    held.part, held.steps_done = "", 0
+    shop.floor.move_by_hand(pallet, "rack")
+    shop.repair("wash")
+    shop.run_until(lambda: shop.state.stock == {"body": 1})
+    assert len(shop.events("load")) == 2

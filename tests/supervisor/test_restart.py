@@ -3,8 +3,9 @@ from contextlib import closing
 
 import pytest
 
-from fmsctl.control.events import CommandIssued, Started
+from fmsctl.control.events import CommandIssued, HandedOver, Started
 from fmsctl.plant.errors import InputError
+from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.journal import open_journal
 from fmsctl.supervisor.loop import Supervisor
 
@@ -86,3 +87,15 @@ def test_a_journal_that_cannot_be_used_is_refused_untouched(tmp_path, damage, me
     with pytest.raises(InputError, match=message), open_journal(tmp_path) as journal:
         list(journal.replay())
     assert path.read_bytes() == before
+
+
+def test_a_hand_over_outlives_a_restart_in_shadow_but_not_one_without(small, journal):
+    def start(shadow):
+        supervisor = Supervisor(small, Clock(), [], journal, None)
+        supervisor.start([], {}, shadow=shadow)
+        return supervisor
+
+    start(shadow=True).change(HandedOver("A1", True))
+    assert [name for name in small.machines if start(shadow=True).state.shadowed(name)] == ["A2", "B1"]
+    assert not start(shadow=False).state.shadowed("A2")
+    assert start(shadow=True).state.shadowed("A1")
