@@ -1,6 +1,7 @@
 """`fmsctl run`: wires the daemon together from its settings."""
 
 import asyncio
+import gc
 import signal
 import socket
 from collections.abc import Coroutine
@@ -29,6 +30,8 @@ def run_daemon(file: Path) -> None:
     async def daemon() -> None:
         settings = read_settings(file)
         configure_logs(settings.log.level, as_json=settings.log.format == "json")
+        # Once all is loaded. Else each full collection goes through the libraries, and stalls the loop.
+        asyncio.get_running_loop().call_soon(gc.freeze)
         await supervise(settings, file, reload_on=signal.SIGHUP)
 
     until_stopped(daemon())

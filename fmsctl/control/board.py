@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 
 from fmsctl.control.events import CommandIssued, Event
 from fmsctl.control.handshake import next_sequence
@@ -79,6 +80,15 @@ class Board:
     def at(self, place: str) -> list[Pallet]:
         """The pallets that stood there when the turn began."""
         return self._at[place]
+
+    @cached_property
+    def empty_in_rack(self) -> dict[tuple[str, str], list[Pallet]]:
+        """By fixture type and setup."""
+        empty = defaultdict(list)
+        for pallet in self._at[RACK]:
+            if pallet.step is Step.LOAD:
+                empty[self.plant.pallets[pallet.name], pallet.setup].append(pallet)
+        return empty
 
     def usable(self, device: str) -> bool:
         return device not in self.unusable

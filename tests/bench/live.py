@@ -1,6 +1,7 @@
 """The running daemon's figures in `docs/measurements.md`. Name sections as arguments to run only those."""
 
 import asyncio
+import gc
 import json
 import os
 import statistics
@@ -54,6 +55,7 @@ async def daemon(file, port):
 
 
 async def p99(live):
+    gc.freeze()  # A collection over the mock's address space would be timed as the client's delay.
     while not live.samples.empty():
         live.samples.get_nowait()
     samples = [await asyncio.wait_for(live.samples.get(), 60) for _ in range(WARM_UP + SAMPLES)]

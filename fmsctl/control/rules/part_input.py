@@ -91,15 +91,17 @@ def _choose(board: Board, work: Workload, machine: str, cell: str) -> tuple[str,
 
 def _free_fixtures(board: Board, station: str) -> dict[tuple[str, str], Pallet]:
     """For each fixture type and setup, the empty pallet nearest to a load station."""
-    coming = [board.inbound[station]] if station in board.inbound else []
-    fixture_of, free = board.plant.pallets, {}
-    for pallet in reversed(coming + board.at(station) + board.at(RACK)):
-        if (
-            pallet.step is Step.LOAD
-            and pallet.name not in board.claimed
-            and (pallet.name not in board.busy or board.inbound.get(station) is pallet)
-        ):
-            free[fixture_of[pallet.name], pallet.setup] = pallet
+    coming, free = board.inbound.get(station), {}
+
+    def is_free(pallet: Pallet) -> bool:
+        return pallet.name not in board.claimed and (pallet.name not in board.busy or pallet is coming)
+
+    for setup, pallets in board.empty_in_rack.items():
+        if pallet := next(filter(is_free, pallets), None):
+            free[setup] = pallet
+    for pallet in [*reversed(board.at(station)), coming]:
+        if pallet and pallet.step is Step.LOAD and is_free(pallet):
+            free[board.plant.pallets[pallet.name], pallet.setup] = pallet
     return free
 
 
