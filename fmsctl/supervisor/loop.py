@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from fmsctl.control import events
@@ -25,6 +24,8 @@ from fmsctl.supervisor.journal import Journal
 from fmsctl.supervisor.link import Link
 from fmsctl.supervisor.logs import log, log_event, log_proposals
 from fmsctl.supervisor.solver import Solution, Solver
+
+GRACE_MINUTES = 0.01  # What ends on the very minute of its limit is heard of first.
 
 
 class NoSuchTaskError(Exception):
@@ -119,10 +120,9 @@ class Supervisor:
         if now >= state.shift_end:
             self._keep_time(now)
         if now >= self._look_at:
-            self._look_at = math.inf
             for name in state.layout:
                 self._record(look(state, name, self._patience, now), now)
-                self._touched[name] = None
+            self._look_at = min(next_look(state, name, self._patience, now) for name in state.layout)
         self._adopt_plan(now)
         if self._news or now >= self._decision.wake_at:
             self._decide(tasks, now)
@@ -131,7 +131,7 @@ class Supervisor:
             if link := self._link_of.get(name):
                 link.owe(name, writes_owed(state.devices[name], link.devices[name].kind))
         self._touched.clear()
-        return min(self._decision.wake_at, self._look_at)
+        return min(self._decision.wake_at, self._look_at + GRACE_MINUTES)
 
     def _decide(self, tasks: asyncio.TaskGroup, now: float) -> None:
         self._decision = decide(self.state, now)
