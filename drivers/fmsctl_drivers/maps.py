@@ -1,6 +1,7 @@
 """Signal maps: what the settings say of each signal, and turning a PLC's values into ours and back."""
 
 import math
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
@@ -76,10 +77,13 @@ class Bound(Generic[AnyBinding]):
     def ours(self, raw: Raw) -> int | str:
         if isinstance(raw, float) and not math.isfinite(raw):
             raise DeviceError(f"{self.signal.name} reads as {raw}. Check its type and word order")
+        if isinstance(raw, str):
+            raw = raw.strip(" \0")  # PLCs pad their strings.
         if self.codes:
             code = raw if isinstance(raw, str) else f"{raw:.15g}"
-            no_name = self.signal.text_bytes and code in ("", "0")
-            other = self.signal.blank if self.written or no_name else None
+            # A place with no pallet, or a PLC that has yet to end its first command.
+            nothing = code in ("", "0") and (self.signal.text_bytes or self.signal.name == "result")
+            other = self.signal.blank if self.written or nothing else None
             if (value := self.codes.get(code, self.codes.get(ALL, other))) is None:
                 raise DeviceError(f'{self.signal.name} shows "{code}", which its codes do not list')
             return value
@@ -89,7 +93,7 @@ class Bound(Generic[AnyBinding]):
                 f"{self.signal.name} is {found}, not {wanted}. Map another place, or give codes"
             )
         if isinstance(raw, str):
-            return raw.strip(" \0")  # PLCs pad their strings.
+            return raw
         number = round(raw * self.keys.scale + self.keys.offset)
         return number & MAX_NUMBER if -MAX_NUMBER <= number < 0 and self.signal.name in WORDS else number
 
@@ -109,8 +113,18 @@ class Bound(Generic[AnyBinding]):
         if self.signal.name == "host_heartbeat" or (self.signal.name in WORDS and bits == 16):
             return (number - least) % (1 << bits) + least
         if not least <= number < least + (1 << bits):
-            raise DeviceError(f"{self.signal.name} is too small for {number}. Give it a wider type")
+            raise DeviceError(f"{self.signal.name} cannot hold {number}. Give it a wider or a signed type")
         return number
+
+    def check_codes(self, bits: int, signed: bool) -> None:
+        """For an integer of that size. A code that it never shows would pass unnoticed beside "*"."""
+        for code in self.codes:
+            if code != ALL:
+                if not re.fullmatch(r"0|-?[1-9]\d*", code):
+                    raise DeviceError(
+                        f'{self.signal.name} is a number, so "{code}" is no code for it. Use plain decimals'
+                    )
+                self.whole(code, bits, signed=signed)
 
     def text(self, raw: Raw) -> str:
         return raw if isinstance(raw, str) else "" if self.codes else f"{raw:.15g}"

@@ -27,7 +27,7 @@ class Finding:
 
 
 async def probe(name: str, link: Link, plant: Plant) -> list[Finding]:
-    driver, loop = link.driver, asyncio.get_running_loop()
+    driver = link.driver
     found = {
         device: {
             signal.name: Finding(device.name, signal.name, name, driver.address(device, signal))
@@ -39,9 +39,7 @@ async def probe(name: str, link: Link, plant: Plant) -> list[Finding]:
     try:
         async with driver.connected(), limit:
             for device, findings in found.items():
-                await _read(driver, device, findings, plant)
-                if limit.when() is None and any(finding.fault for finding in findings.values()):
-                    limit.reschedule(loop.time() + GRACE_SECONDS)
+                await _read(driver, device, findings, plant, limit)
             await _watch_heartbeats(
                 driver, {device: signals["heartbeat"] for device, signals in found.items()}
             )
@@ -55,7 +53,9 @@ async def probe(name: str, link: Link, plant: Plant) -> list[Finding]:
     return everything
 
 
-async def _read(driver: Driver, device: Device, findings: dict[str, Finding], plant: Plant) -> None:
+async def _read(
+    driver: Driver, device: Device, findings: dict[str, Finding], plant: Plant, limit: asyncio.Timeout
+) -> None:
     """All at once. If that fails, one at a time, to tell which."""
     loop, signals = asyncio.get_running_loop(), list(device.kind.signals.values())
     batches = [signals]
@@ -64,6 +64,8 @@ async def _read(driver: Driver, device: Device, findings: dict[str, Finding], pl
         try:
             _note(device, await driver.read(device, batch), findings, plant)
         except DeviceError as error:
+            if limit.when() is None:
+                limit.reschedule(loop.time() + GRACE_SECONDS)
             if len(batch) > 1 and loop.time() - began < SLOW_SECONDS:
                 batches += [[signal] for signal in batch]
             else:

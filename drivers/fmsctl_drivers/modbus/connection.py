@@ -24,6 +24,7 @@ CAUSES = {
     10: "the gateway has no path to the unit. Check its unit id",
     11: "the unit does not answer the gateway. Check its power, its wiring and its unit id",
 }
+FROM_GATEWAY = (10, 11)
 
 Request = Callable[[], Awaitable[ModbusPDU]]
 
@@ -74,17 +75,25 @@ class Connection:
             if (response := await self._answer(request)) is None:
                 self._silent.add(unit)
                 self._answered.pop(unit, None)
-                # Is it this unit or the connection? One that has answered before can tell.
-                witness = next(iter(self._answered.values()), None)
-                if self._silent == self._units or (witness and await self._answer(witness) is None):
+                if self._silent == self._units or not await self._others_answer():
                     raise ConnectionError(f"{self._server} has stopped answering")
                 raise DeviceError(f"unit {unit} does not answer. Check its power, its wiring and its unit id")
         self._silent.discard(unit)
         if response.isError():
             code = response.exception_code
             cause = CAUSES.get(code, "see the unit's manual")
-            raise RefusedError(f"{doing} (from 0) of unit {unit} gave Modbus exception {code}: {cause}")
+            error = DeviceError if code in FROM_GATEWAY else RefusedError
+            raise error(f"{doing} (from 0) of unit {unit} gave Modbus exception {code}: {cause}")
         return response
+
+    async def _others_answer(self) -> bool:
+        """Is it one unit or the connection? Ask two that lie far apart, since neighbours fail together."""
+        units = sorted(self._answered)
+        for unit in dict.fromkeys(units[-1:] + units[:1]):
+            if await self._answer(self._answered[unit]) is not None:
+                return True
+            del self._answered[unit]
+        return not units
 
     async def _answer(self, request: Request) -> ModbusPDU | None:
         """pymodbus discards a late reply by its transaction id. Left alone, it would also reconnect."""
@@ -94,7 +103,8 @@ class Connection:
             except ModbusException:
                 if self._client.connected:
                     return None
-        raise ConnectionError(f"{self._server} has closed the connection")
+        hint = ". Check that it has one free, and allows our address" * (not self._answered)
+        raise ConnectionError(f"{self._server} has closed the connection{hint}")
 
 
 @asynccontextmanager

@@ -59,7 +59,7 @@ class Placed:
             return field.encode([text])
         if field.type == "float32":
             return field.encode([bound.number(raw)])
-        return field.encode([bound.whole(raw, field.bits, signed=field.type.startswith("int"))])
+        return field.encode([bound.whole(raw, field.bits, signed=field.signed)])
 
 
 @dataclass
@@ -143,12 +143,16 @@ def _check(placed: Placed, plant: Plant) -> None:
         raise bound.refusal("it needs 16 bits, not one.")
     if (field.type == "text") != bool(bound.signal.text_bytes) and not bound.codes:
         raise bound.refusal(f"as {field.type}, it needs codes.")
-    if bound.written or not bound.codes:
-        try:
+    try:
+        if "int" in field.type:
+            bound.check_codes(field.bits, field.signed)
+        if bound.written:
+            placed.encode(bound.signal.blank)  # As an argument that a command does not use.
+        if bound.written or not bound.codes:
             for value in known_values(bound, plant).values():
                 placed.encode(value)
-        except DeviceError as error:
-            raise bound.refusal(f"{error}{'' if bound.codes else ', or codes'}.") from None
+    except DeviceError as error:
+        raise bound.refusal(f"{error}{'' if bound.codes else ', or codes'}.") from None
 
 
 def _overlap(one: Field, other: Field) -> bool:

@@ -43,6 +43,10 @@ class Field:
     def bits(self) -> int:
         return 1 if self.bit is not None or self.table in ("coil", "discrete") else 16 * self.width
 
+    @property
+    def signed(self) -> bool:
+        return self.type.startswith("int")
+
     def encode(self, cells: Sequence[float | str]) -> list[int]:
         registers: list[int] = []
         for cell in cells:

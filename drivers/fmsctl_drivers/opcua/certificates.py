@@ -55,7 +55,7 @@ def make_own(folder: Path) -> x509.Certificate:
 
 def save(files: dict[Path, bytes], private: Path | None = None) -> None:
     """Never over another: a PLC may trust the old one."""
-    if taken := [path for path in files if path.exists()]:
+    if taken := [path for path in files if os.path.lexists(path)]:
         raise InputError(f"{taken[0]} is there already. Move it away, or name another folder.")
     for path, content in files.items():
         try:
@@ -68,16 +68,21 @@ def save(files: dict[Path, bytes], private: Path | None = None) -> None:
 
 
 def read_certificate(path: Path) -> x509.Certificate:
-    return _read(path, "a certificate", x509.load_pem_x509_certificate, x509.load_der_x509_certificate)
+    return _bundle(path)[0]
 
 
 def read_key(path: Path, password: str | None, certificate: x509.Certificate) -> rsa.RSAPrivateKey:
-    secret = password.encode() if password else None
+    def opened(load: Callable[[bytes, bytes | None], Loaded], content: bytes) -> Loaded:
+        try:
+            return load(content, None)  # The password may be for the link's other key.
+        except TypeError:
+            return load(content, password.encode() if password else None)
+
     key = _read(
         path,
-        f"a private key that opens with {'that' if secret else 'no'} password",
-        lambda content: serialization.load_pem_private_key(content, secret),
-        lambda content: serialization.load_der_private_key(content, secret),
+        f"a private key that opens with {'that' if password else 'no'} password",
+        lambda content: opened(serialization.load_pem_private_key, content),
+        lambda content: opened(serialization.load_der_private_key, content),
     )
     if not isinstance(key, rsa.RSAPrivateKey) or key.public_key() != certificate.public_key():
         raise InputError(f"{path}: this is not the RSA key of its certificate.")
@@ -86,7 +91,7 @@ def read_key(path: Path, password: str | None, certificate: x509.Certificate) ->
 
 def read_trusted(folder: Path) -> tuple[list[x509.Certificate], list[x509.CertificateRevocationList]]:
     files = sorted(folder.glob("*"))
-    trusted = [read_certificate(f) for f in files if f.suffix.lower() in (".der", ".pem", ".crt", ".cer")]
+    trusted = [c for f in files if f.suffix.lower() in (".der", ".pem", ".crt", ".cer") for c in _bundle(f)]
     if not trusted:
         raise InputError(f"{folder}: there is no certificate here: no .der, .pem, .crt or .cer file.")
     loaders = x509.load_pem_x509_crl, x509.load_der_x509_crl
@@ -101,12 +106,13 @@ def distrust(certificate: x509.Certificate, folder: Path, host: str) -> str:
     if not _in_date(certificate):
         first, last = certificate.not_valid_before_utc, certificate.not_valid_after_utc
         return f"is valid only from {first:%F} to {last:%F}"
-    serial = certificate.serial_number
-    if any(
-        crl.issuer == certificate.issuer and crl.get_revoked_certificate_by_serial_number(serial) is not None
-        for crl in revocations
-    ):
-        return "has been revoked"
+    chain = [certificate]
+    for member in chain:
+        if any(_revokes(crl, member) for crl in revocations):
+            return (
+                "has been revoked" if member is certificate else "is from an authority that has been revoked"
+            )
+        chain += [issuer for issuer in trusted if issuer not in chain and _issued(member, issuer)]
     hosts = names_in(certificate, x509.DNSName) + names_in(certificate, x509.IPAddress)
     if host.casefold() not in map(str.casefold, hosts):
         return f"is for {', '.join(hosts) or 'no host'}, not {host}"
@@ -134,6 +140,17 @@ def _issued(certificate: x509.Certificate, issuer: x509.Certificate) -> bool:
         certificate.verify_directly_issued_by(issuer)
         return issuer.extensions.get_extension_for_class(x509.BasicConstraints).value.ca and _in_date(issuer)
     return False
+
+
+def _revokes(crl: x509.CertificateRevocationList, certificate: x509.Certificate) -> bool:
+    entry = crl.get_revoked_certificate_by_serial_number(certificate.serial_number)
+    return crl.issuer == certificate.issuer and entry is not None
+
+
+def _bundle(path: Path) -> list[x509.Certificate]:
+    """A PEM file can hold several."""
+    pem, der = x509.load_pem_x509_certificates, x509.load_der_x509_certificate
+    return _read(path, "a certificate", pem, lambda content: [der(content)])
 
 
 def _read(path: Path, what: str, pem: Callable[[bytes], Loaded], der: Callable[[bytes], Loaded]) -> Loaded:

@@ -4,6 +4,7 @@ A subscription only says which devices to read. Its notifications can arrive apa
 so values always come from a read.
 """
 
+import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Collection, Iterable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
@@ -44,6 +45,7 @@ class OpcUaDriver:
         self._bindings = bind_nodes(config, options.map)
         self._security = Security(options, options.url, config.folder, config.where)
         self._nodes: dict[Bound[Keys], Node | None] = {}  # None for an optional one that is absent.
+        self._finding = asyncio.Lock()
 
     def address(self, device: Device, signal: Signal) -> str:
         return "; ".join(str(bound.keys) for bound in self._bindings[device.name][signal.name])
@@ -96,10 +98,10 @@ class OpcUaDriver:
 
     async def _nodes_of(self, device: Device, signals: Iterable[Signal]) -> list[Node]:
         bounds = [bound for signal in signals for bound in self._bindings[device.name][signal.name]]
-        if (lacking := [bound for bound in bounds if bound not in self._nodes]) and (
-            faults := await self._find(lacking)
-        ):
-            raise faults[0]
+        while lacking := [bound for bound in bounds if bound not in self._nodes]:
+            async with self._finding:  # A read and a write can both lack some.
+                if faults := await self._find(lacking):
+                    raise faults[0]
         return [node for bound in bounds if (node := self._nodes[bound])]
 
     async def _find(self, bounds: Sequence[Bound[Keys]]) -> list[DeviceError]:

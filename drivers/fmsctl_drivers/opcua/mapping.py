@@ -1,6 +1,7 @@
 """An OPC UA link's signal map. By default a signal is the variable with the string id `<device>.<signal>`."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 from asyncua import ua
@@ -43,11 +44,12 @@ class Keys(Binding):
     @field_validator("node")
     @classmethod
     def _node_id(cls, node: str) -> str:
-        try:
-            node_id(node, 0)
-        except (ua.UaError, ValueError):
-            raise ValueError("a node id is like s=Name, i=1234, g=GUID or b=BASE64") from None
-        return node
+        with suppress(ua.UaError, ValueError):
+            identifier = node_id(node, 0).Identifier
+            fits = not isinstance(identifier, int) or 0 <= identifier < 1 << 32
+            if fits and re.fullmatch(r"s=.+|[igb]=[^;]+", node):
+                return node
+        raise ValueError("a node id is like s=Name, i=1234, g=GUID or b=BASE64")
 
     def __str__(self) -> str:
         return "Objects/" + "/".join(self.path) if self.path else f"nsu={self.namespace};{self.node}"
@@ -60,6 +62,10 @@ def node_id(node: str, namespace_index: int) -> ua.NodeId:
 
 def bind_nodes(config: DriverConfig, tables: Tables) -> Bindings[Keys]:
     bindings = bind(config, tables, Keys, _expand)
+    machines = {name for name, device in config.devices.items() if device.kind is MACHINE}
+    for who, table in tables.items():
+        if "umati" in table and who not in {ALL, MACHINE.name, *machines}:
+            raise InputError(f"{config.where}: map.{who}: umati is for a machine.")
     owners: dict[tuple[str, str], Bound[Keys]] = {}
     for bound in each(bindings):
         owner = owners.setdefault((bound.keys.namespace, str(bound.keys)), bound)
@@ -88,4 +94,4 @@ def _expand(device: Device, signal: Signal, layers: list[dict[str, Any]]) -> lis
         {"namespace": UMATI, "path": ["Machines", keys["umati"], *path.split("/")], **more}
         for path, more in UMATI_CONDITION.items()
     ]
-    return standard + [keys] * bool(layers[-1])
+    return standard + [keys] * bool(layers[-1].keys() - {"umati"})

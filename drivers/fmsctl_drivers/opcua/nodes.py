@@ -20,6 +20,7 @@ INTEGERS = {Type.Boolean: (1, False), Type.SByte: (8, True), Type.Byte: (8, Fals
 }
 OBJECTS = ua.NodeId(ua.Int32(ua.ObjectIds.ObjectsFolder))
 MOST_BROWSED = 2000
+NO_SUCH_NODE = (ua.StatusCodes.BadNodeIdUnknown, ua.StatusCodes.BadNodeIdInvalid)
 
 
 class AbsentError(DeviceError):
@@ -75,7 +76,7 @@ class Finder:
     def __init__(self, session: Session, plant: Plant) -> None:
         self._session, self._plant = session, plant
         self._namespaces: list[str] = []
-        self._browsed = False
+        self._unknown: set[ua.NodeId] = set()  # Even after browsing.
 
     async def find(self, bounds: Sequence[Bound[Keys]]) -> dict[Bound[Keys], Node | DeviceError]:
         session, attributes = self._session, ua.AttributeIds
@@ -88,13 +89,14 @@ class Finder:
         for bound in bounds:
             try:
                 ids[bound] = await self._locate(bound)
-            except AbsentError as error:
+            except DeviceError as error:
                 found[bound] = error
         nodes = list(ids.values())
         types = await session.read(nodes, attributes.DataType)
-        if not self._browsed and any(_status(data) == ua.StatusCodes.BadNodeIdUnknown for data in types):
+        if _unknown(nodes, types) - self._unknown:
             await self._browse_all()
             types = await session.read(nodes, attributes.DataType)
+        self._unknown = self._unknown.difference(nodes) | _unknown(nodes, types)
         access, values = await session.read(nodes, attributes.UserAccessLevel), await session.read(nodes)
         for (bound, node), *facts in zip(ids.items(), types, access, values, strict=True):
             try:
@@ -122,13 +124,13 @@ class Finder:
                 hint = unknown("node", name, [str(child.BrowseName.Name) for child in children])
                 raise AbsentError(f"{under} {hint.removesuffix('.')}")
             if len({child.NodeId for child in named}) > 1:
-                raise AbsentError(f'{under}, several nodes are called "{name}". Give the namespace of one')
+                raise DeviceError(f'{under}, several nodes are called "{name}". Give the namespace of one')
             node = _local(named[0])
         return node
 
     async def _browse_all(self) -> None:
         """Some servers know a node only once its parent has been browsed."""
-        self._browsed, seen, level = True, {OBJECTS}, [OBJECTS]
+        seen, level = {OBJECTS}, [OBJECTS]
         while level := level[: MOST_BROWSED - len(seen)]:
             seen.update(level)
             children = dict.fromkeys(map(_local, await self._session.children(level)))
@@ -141,7 +143,8 @@ class Finder:
         if (status := _status(kind)) == ua.StatusCodes.BadAttributeIdInvalid:
             raise DeviceError(f"{signal.name} is not a variable")
         if status or not kind.Value:
-            raise AbsentError(f"{signal.name}: {status_text(status)}")
+            error = AbsentError if status in NO_SUCH_NODE else DeviceError
+            raise error(f"{signal.name}: {status_text(status)}")
         # Enumerations and a vendor's own types show what they are made of in their value.
         declared = kind.Value.Value
         if declared.NamespaceIndex == 0 and declared.Identifier in range(1, Type.LocalizedText.value + 1):
@@ -153,6 +156,8 @@ class Finder:
         found = Node(bound, node, own)
         if signal.name in {*WORDS, *COUNTERS} and INTEGERS.get(own, (16,))[0] < 16:
             raise DeviceError(f"{signal.name} is a {own.name}, but it needs 16 bits")
+        if own in INTEGERS:
+            bound.check_codes(*INTEGERS[own])
         if bound.written:
             if access.Value and access.Value.Value is not None and not access.Value.Value & 2:
                 raise DeviceError(
@@ -167,6 +172,11 @@ class Finder:
 
 def _status(data: ua.DataValue) -> int:
     return 0 if data.StatusCode is None or data.StatusCode.is_good() else data.StatusCode.value
+
+
+def _unknown(nodes: list[ua.NodeId], types: list[ua.DataValue]) -> set[ua.NodeId]:
+    answers = zip(nodes, types, strict=True)
+    return {node for node, data in answers if _status(data) in NO_SUCH_NODE}
 
 
 def _local(reference: ua.ReferenceDescription) -> ua.NodeId:

@@ -68,6 +68,21 @@ class SecurityOptions(Section):
 
 
 class _Client(Client):
+    async def send_hello(self) -> None:
+        try:
+            await super().send_hello()
+        except ConnectionError as error:
+            raise ConnectionError("it hangs up. Check the port, and that it has a connection free") from error
+
+    async def open_secure_channel(self, renew: bool = False) -> None:
+        try:
+            await super().open_secure_channel(renew)
+        except (OSError, AssertionError) as error:  # asyncua asserts that the answer is no plain fault.
+            if renew or not self.security_policy.host_certificate:
+                raise
+            # It has just listed its endpoints, and some servers give a stranger no reason.
+            raise ConnectionError("it opens no channel for our certificate. Trust that there") from error
+
     def server_policy(self, token_type: ua.UserTokenType) -> ua.UserTokenPolicy:
         policy = super().server_policy(token_type)
         clear = policy.SecurityPolicyUri == security_policies.SecurityPolicyNone.URI
@@ -164,7 +179,7 @@ def certificate_of(endpoint: ua.EndpointDescription) -> x509.Certificate:
 
 
 async def endpoints_of(url: str, timeout_seconds: float) -> list[ua.EndpointDescription]:
-    client = Client(url, timeout=timeout_seconds)
+    client = _Client(url, timeout=timeout_seconds)
     try:
         await client.connect_socket()
         await client.send_hello()

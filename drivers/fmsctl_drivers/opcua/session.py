@@ -19,7 +19,7 @@ TOO_LARGE = {"BadTooManyOperations", "BadRequestTooLarge", "BadResponseTooLarge"
 CAUSES = {
     "TooManySessions": "it has no session free. Close another client, or wait for an old one to lapse",
     "Certificate|SecurityChecksFailed": "it refuses our certificate. Trust that there, and check its clock",
-    "UserAccessDenied|Identity|UserSignature": "it refuses the user. Check the login, and the user's rights",
+    "UserAccessDenied|Identity|UserSignature": "it refuses the user. Check name, password and rights",
     "SecurityPolicyRejected|SecurityMode": "it does not allow this security. Check security and policy",
     "NodeIdUnknown": "the server has no such node. Check node and namespace, and that the PLC publishes it",
     "NotWritable|NotReadable": "the PLC does not allow that. Check the variable's access rights",
@@ -40,6 +40,11 @@ def url_fault(url: str) -> str:
 def status_text(code: int) -> str:
     name = ua.StatusCode(ua.UInt32(code)).name
     return ": ".join([name, *(cause for pattern, cause in CAUSES.items() if re.search(pattern, name))])
+
+
+def too_large(error: ua.UaStatusCodeError, batch: Sequence[object]) -> bool:
+    """Whether a smaller batch may be taken."""
+    return len(batch) > 1 and ua.StatusCode(error.code).name in TOO_LARGE
 
 
 @contextmanager
@@ -124,7 +129,7 @@ class Session:
             try:
                 answers = await call(some)
             except ua.UaStatusCodeError as error:
-                if len(some) == 1 or ua.StatusCode(error.code).name not in TOO_LARGE:
+                if not too_large(error, some):
                     raise
                 self._limits[limit] = len(some) // 2
             else:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from asyncua import ua
 
 from fmsctl_drivers.opcua.nodes import Node
-from fmsctl_drivers.opcua.session import Session
+from fmsctl_drivers.opcua.session import Session, too_large
 
 KEEP_ALIVE_INTERVALS = 10
 
@@ -68,7 +68,7 @@ class Watch:
         self._wake.clear()
         if self._lost:
             raise self._lost
-        if (now := self._loop.time()) > self._heard_at + self._patience:
+        if (now := self._loop.time()) >= self._heard_at + self._patience:
             raise ConnectionError("its subscription has fallen silent")
         changed, self._changed = self._changed, set()
         if now >= self._next_poll:
@@ -85,9 +85,12 @@ class Watch:
             wanted = ua.CreateMonitoredItemsParameters(
                 self._subscription, ua.TimestampsToReturn.Neither, requests
             )
-            with suppress(ua.uaerrors.BadTooManyMonitoredItems):
+            try:
                 results = await self._session.client.uaclient.create_monitored_items(wanted)
                 return [result.StatusCode.is_good() for result in results]
+            except ua.UaStatusCodeError as error:
+                if too_large(error, requests):
+                    raise
         return [False] * len(requests)
 
     async def _published(self, result: ua.PublishResult) -> None:

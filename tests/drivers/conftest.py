@@ -1,0 +1,3 @@
+from tests.cli.conftest import fmsctl
+
+__all__ = ["fmsctl"]
