@@ -66,17 +66,20 @@ def _settled(state: State, command: Command, outcome: Outcome, *, by_sensors: bo
     """Whatever anyone says of a move, the pallet is where a sensor shows it."""
     settled: list[events.Event] = [events.CommandSettled(command.id, command.device, outcome, by_sensors)]
     if command.action is Action.MOVE:
-        settled.append(events.PalletFound(command.text("pallet"), _seen_at(state, command.text("pallet"))))
+        pallet = command.text("pallet")
+        # A place whose link comes back reports only what has changed, so its last word must count.
+        place = _seen_at(state, pallet) or _seen_at(state, pallet, linked=False)
+        settled.append(events.PalletFound(pallet, place))
     return settled
 
 
-def _seen_at(state: State, pallet: str) -> str:
-    """Blank unless exactly one place shows it."""
+def _seen_at(state: State, pallet: str, *, linked: bool = True) -> str:
+    """Blank unless exactly one place shows it, of those with a link or of those without."""
     places = [
         name
         for name, device in state.layout.items()
         if device.kind is not CART
-        and not state.devices[name].offline
+        and linked != bool(state.devices[name].offline)
         and pallet in pallets_seen(state.devices[name])
     ]
     return places[0] if len(places) == 1 else ""

@@ -1,0 +1,104 @@
+"""The journal's account of each command, held against what the floor began and finished."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from fmsctl.control import events
+from fmsctl.control.state import Command, Outcome, Phase
+from fmsctl.devices.kinds import Action, Result
+
+# After a restart these are written off unseen, and the rules ask again for what the tables still lack.
+READ_OFF_TABLES = (Action.TOOL_IN, Action.TOOL_OUT, Action.BRING)
+
+
+@dataclass
+class Entry:
+    command: Command
+    taken: bool = False
+    result: Result | None = None  # On the floor, whether or not a PLC still remembers it.
+    ending: str = ""  # In the journal.
+
+
+class Ledger:
+    """It is the supervisor's journal, and it watches the floor's PLCs take and end commands."""
+
+    def __init__(self, floor):
+        self.entries = []
+        self.open = {}  # By device.
+        self.breaches = []
+        self.shipped = Counter()
+        self._floor = floor
+        self._at_work = {}  # By device: the entry that its PLC has taken; None for one that nobody issued.
+        self._accepted = dict.fromkeys(floor.plcs, 0)
+        floor.watchers.append(self._watch)
+
+    def replay(self):
+        return iter(())
+
+    def append(self, happened, at):
+        for event in happened:
+            match event:
+                case events.CommandIssued(command):
+                    if command.device in self.open:
+                        self.breaches.append(f"lost: {self.open[command.device]}")
+                    self.open[command.device] = Entry(command)
+                    self.entries.append(self.open[command.device])
+                case events.CommandAdvanced(_, device, Phase.DONE):
+                    self._close(device, "done", self.open[device].result is Result.DONE)
+                case events.CommandAdvanced(_, device, Phase.REFUSED):
+                    self._close(device, "refused", self.open[device].result is Result.REFUSED)
+                case events.CommandSettled(_, device, outcome, by_sensors):
+                    ending = f"{outcome} by {'sensors' if by_sensors else 'operator'}"
+                    self._close(device, ending, self._is_so(self.open[device], outcome, by_sensors))
+                case events.DayBegan(parts=parts):
+                    self.shipped.update(parts)
+
+    def good_unloads(self):
+        unloads = (e for e in self.entries if e.command.action is Action.UNLOAD and e.result is Result.DONE)
+        return Counter(entry.command.text("part") for entry in unloads)
+
+    def _close(self, device, ending, agrees):
+        entry = self.open.pop(device)
+        entry.ending = ending
+        if not agrees:
+            self.breaches.append(f"the floor says otherwise: {entry}")
+
+    def _is_so(self, entry, outcome, by_sensors):
+        command = entry.command
+        if entry.taken and entry.result is None:
+            return False
+        if by_sensors and command.action in READ_OFF_TABLES and outcome is Outcome.NOT_DONE:
+            return True
+        if command.action is Action.MOVE and entry.result is Result.FAILED:  # A person has set it down.
+            return (outcome is Outcome.DONE) == (command.text("destination") == "rack")
+        if outcome is Outcome.SCRAP:
+            return entry.result is Result.FAILED
+        return (outcome is Outcome.DONE) == (entry.result is Result.DONE)
+
+    def _watch(self, device):
+        plc = self._floor.plcs[device]
+        accepted, before = plc.status["accepted"], self._accepted[device]
+        self._accepted[device] = accepted
+        if accepted and accepted != before:
+            self._at_work[device] = self._take(plc)
+        elif plc.status["done"] == accepted and (entry := self._at_work.pop(device, None)):
+            entry.result = Result(plc.status["result"])
+
+    def _take(self, plc):
+        kind, entry = plc.device.kind, self.open.get(plc.device.name)
+        action = dict(enumerate(kind.actions, start=1)).get(plc.control["action"])
+        arguments = {signal.name: plc.control[signal.name] for signal in kind.arguments}
+        took = f"{plc.device.name} took {action} {arguments} as number {plc.status['accepted']}"
+        if entry is None:
+            self.breaches.append(f"not issued, or already ended: {took}")
+        elif entry.taken:
+            self.breaches.append(f"twice: {took}, for {entry}")
+        elif (action, arguments) != (
+            entry.command.action,
+            {signal.name: signal.blank for signal in kind.arguments} | entry.command.arguments,
+        ):
+            self.breaches.append(f"another's arguments: {took}, for {entry}")
+        else:
+            entry.taken = True
+            return entry
+        return None
