@@ -12,6 +12,7 @@ VAR_INPUT
     host_heartbeat : UINT;
     sequence : UINT;
     prepared : UINT;
+    prepared_boots : UINT;
     acknowledge : UINT;
     (* From the device's own logic *)
     ready : BOOL;           (* In automatic mode, and with no fault *)
@@ -86,7 +87,7 @@ IF done <> accepted THEN
         result := outcome;
         done := accepted;
     END_IF;
-ELSIF sequence = accepted MOD 65535 + 1 AND prepared = sequence THEN
+ELSIF sequence = accepted MOD 65535 + 1 AND prepared = sequence AND prepared_boots = boots THEN
     accepted := sequence;
     start := ready;
     IF NOT ready THEN

@@ -20,7 +20,9 @@ from fmsctl.plant.model import Plant
 ALL = "*"  # Of devices, and of codes.
 GROUPS = ("status", "control")
 # These use all 16 bits, and wrap.
-WORDS = frozenset({"signature", "sequence", "prepared", "accepted", "done", "acknowledge", "acknowledged"})
+WORDS = frozenset(
+    {"signature", "sequence", "prepared", "prepared_boots", "accepted", "done", "acknowledge", "acknowledged"}
+)
 # The devices of one PLC may have these in common.
 SHARED = frozenset({"heartbeat", "host_heartbeat", "boots", "revision", "condition"})
 

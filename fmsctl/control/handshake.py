@@ -2,7 +2,8 @@
 
 A command is its arguments, then a new sequence number. The PLC acts once for each number, and echoes
 it as `accepted`, then as `done` with a `result`. So sending the same number again is always safe,
-unless the PLC has restarted and forgotten it.
+unless the PLC has restarted and forgotten it. Numbers are used again after a restart, so the arguments
+also name the `boots` that they were meant for.
 """
 
 from enum import Enum, auto
@@ -77,7 +78,7 @@ def writes_owed(device: DeviceState, kind: Kind) -> tuple[Reading, ...]:
         }
         action = kind.actions.index(command.action) + 1
         prepare = {"acknowledge": 0, "action": action, **arguments, "prepared": command.sequence}
-        return prepare, {"sequence": command.sequence}
+        return prepare | {"prepared_boots": command.boots}, {"sequence": command.sequence}
     if device.phase is Phase.RUNNING and device.acknowledged:
         return ({"acknowledge": command.sequence},)
     return ()

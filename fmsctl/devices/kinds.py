@@ -74,7 +74,10 @@ CONTROL = (
     Signal("acknowledge", "Sequence number of a task acknowledged on the console, else 0."),
     Signal("action", "What to do: the action's number."),
 )
-PREPARED = Signal("prepared", "Number of the command that the arguments belong to. Written with them.")
+PREPARED = (
+    Signal("prepared", "Number of the command that the arguments belong to. Written with them."),
+    Signal("prepared_boots", "The `boots` that the command was issued under. Written with them."),
+)
 # A PLC writes these after the data that they announce.
 COUNTERS = ("boots", "revision", "accepted", "done")
 
@@ -100,7 +103,7 @@ class Kind:
     @cached_property
     def control(self) -> tuple[Signal, ...]:
         """What fmsctl writes."""
-        return CONTROL + self.arguments + (PREPARED,) * bool(self.actions)
+        return CONTROL + self.arguments + PREPARED * bool(self.actions)
 
 
 _HERE = Signal("pallet_here", "The pallet that is here, or blank.", TAG_BYTES)

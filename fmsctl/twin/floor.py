@@ -119,7 +119,9 @@ class Floor:
     def write(self, device: str, values: Reading) -> None:
         plc = self.plcs[device]
         plc.control.update(values)
-        if plc.control["sequence"] == plc.control.get("prepared") == plc.status["accepted"] % MAX_NUMBER + 1:
+        awaited = plc.status["accepted"] % MAX_NUMBER + 1
+        prepared = plc.control.get("prepared"), plc.control.get("prepared_boots")
+        if plc.control["sequence"] == awaited and prepared == (awaited, plc.status["boots"]):
             self._take_command(plc)
         if plc.control["acknowledge"] == plc.status["accepted"]:
             self.press_button(device)

@@ -31,7 +31,8 @@ def test_the_echo_settles_a_command(phase, echo, expected):
 
 def test_the_sequence_number_is_written_last_and_alone():
     assert writes_owed(DeviceState(offline="", command=COMMAND, phase=Phase.SENT), LOAD_STATION) == (
-        {"acknowledge": 0, "action": 2, "pallet": "F1-1", "part": "", "bay": 0, "prepared": 7},
+        {"acknowledge": 0, "action": 2, "pallet": "F1-1", "part": "", "bay": 0, "prepared": 7}
+        | {"prepared_boots": 1},
         {"sequence": 7},
     )
 

@@ -6,10 +6,6 @@ from fmsctl.control import events
 from fmsctl.control.settling import by_operator
 from fmsctl.control.state import Outcome, Phase
 
-UNFENCED = pytest.mark.xfail(
-    strict=True, reason="a PLC cannot tell that a write was made before its restart", raises=AssertionError
-)
-
 
 def hold_back(shop, device, signal):
     """The network keeps the device's writes of this signal. Returns them, and a way round it."""
@@ -25,7 +21,6 @@ def hold_back(shop, device, signal):
     return held, deliver
 
 
-@UNFENCED
 def test_a_command_that_was_settled_as_not_done_is_not_started_by_a_late_write(open_shop):
     shop = open_shop({"body": 1}, {"A1": "body"})
     held, deliver = hold_back(shop, "wash", "sequence")
@@ -37,7 +32,6 @@ def test_a_command_that_was_settled_as_not_done_is_not_started_by_a_late_write(o
     assert not shop.floor.plcs["wash"].job
 
 
-@UNFENCED
 @pytest.mark.parametrize("retentive", [True, False])
 def test_arguments_from_before_a_restart_do_not_run_under_the_next_commands_number(open_shop, retentive):
     shop = open_shop({"body": 1}, {"A1": "body"})

@@ -177,6 +177,7 @@ async def test_a_link_carries_a_command_through_the_handshake_and_leaves_no_task
     async with watching(site.link()) as reports:
         await reports.shows("cart-A", accepted=0)
         move = {"action": 1, "pallet": "F1-1", "source": "rack", "destination": "load-A", "prepared": 1}
+        move["prepared_boots"] = 1
         reports.link.owe("cart-A", (move, {"sequence": 1}))
         await reports.shows("cart-A", accepted=1, done=0)
         site.floor.advance(site.floor.next_event_at)

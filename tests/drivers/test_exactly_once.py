@@ -16,12 +16,8 @@ from tests.plants import write_folder
 
 COMMANDS = int(os.environ.get("COMMANDS", "50"))
 SEEDS = os.environ.get("SEEDS", "1").split(",")
-UNFENCED = pytest.mark.xfail(
-    strict=False, reason="some runs meet the late writes that fail in test_commands_in_doubt.py"
-)
 
 
-@UNFENCED
 @pytest.mark.timeout(300 + 2 * COMMANDS)
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("protocol", TIMEOUT_SECONDS)

@@ -53,7 +53,7 @@ def test_mbpoll_moves_a_pallet_from_the_rack_to_the_load_station(mock):
     assert rack.read(SHELVES, 16) == pallet + registers_of("F1-2", 16)
     assert cart.read(ACCEPTED, 2) == (0, 0)
 
-    cart.write(ACTION, MOVE, *pallet, *registers_of("rack", 32), *registers_of("load-A", 32), 1)
+    cart.write(ACTION, MOVE, *pallet, *registers_of("rack", 32), *registers_of("load-A", 32), 1, 1)
     cart.write(SEQUENCE, 1)
     program.until(lambda: cart.read(ACCEPTED, 2) == (1, 1))
 

@@ -26,6 +26,7 @@ def send(floor, device, action, arguments):
     floor.write(
         device, {"action": plc.device.kind.actions.index(action) + 1, **arguments, "prepared": number}
     )
+    floor.write(device, {"prepared_boots": plc.status["boots"]})
     floor.write(device, {"sequence": number})
 
 

@@ -105,6 +105,9 @@ class ModbusDriver:
                 field, address=field.address + 1
             ),
             "one address down: check address_base": replace(field, address=field.address - 1),
+            "in the other table of registers: change table": replace(
+                field, table="holding" if field.table == "input" else "input"
+            ),
         }
         for hint, guess in guesses.items():
             if guess.address >= 0 and guess.end <= ADDRESSES:

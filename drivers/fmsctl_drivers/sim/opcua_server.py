@@ -28,6 +28,7 @@ async def serve_opcua(live: LiveFloor, devices: Sequence[Device], port: int = 0)
     """Listens on loopback, and yields the port."""
     server = Server()
     await server.init()
+    server.disable_clock()
     server.set_server_name("fmsctl mock PLCs")
     server.set_endpoint(f"opc.tcp://127.0.0.1:{port}/")
     server.set_security_policy([ua.SecurityPolicyType.NoSecurity])

@@ -60,7 +60,8 @@ static void scan(void) {
         uint16_t sequence = device->holding[SEQUENCE], prepared = device->holding[prepared_address(device)];
         status[HEARTBEAT] = (uint16_t)(now_ms() / HEARTBEAT_MS);
         if (status[DONE] == status[ACCEPTED]) {
-            if (sequence == status[ACCEPTED] % 65535 + 1 && prepared == sequence) take_command(index);
+            int this_boot = device->actions[0] && device->holding[prepared_address(device) + 1] == status[BOOTS];
+            if (sequence == status[ACCEPTED] % 65535 + 1 && prepared == sequence && this_boot) take_command(index);
         } else if (now_ms() >= device->ends_at_ms) {
             end_work(index);
             if (device->by_hand) status[ACKNOWLEDGED] = status[ACCEPTED];
@@ -85,7 +86,7 @@ static int answer(modbus_t *bus, const uint8_t *request, int length) {
         .start_input_registers = area * AREA_SPAN,
         .nb_input_registers = device->area_sizes[area],
         .tab_input_registers = device->input[area],
-        .nb_registers = device->actions[0] ? prepared_address(device) + 1 : ARGUMENTS,
+        .nb_registers = device->actions[0] ? prepared_address(device) + 2 : ARGUMENTS,
         .tab_registers = device->holding,
     };
     return modbus_reply(bus, request, length, &mapping);

@@ -45,7 +45,8 @@ async function command() {
   const ended = new Promise((resolve) =>
     done.on("changed", ({ value }) => value.value === number && resolve()),
   );
-  await write({ action: Number(action), ...JSON.parse(args), prepared: number });
+  const prepared = { prepared: number, prepared_boots: await read("boots") };
+  await write({ action: Number(action), ...JSON.parse(args), ...prepared });
   await write({ sequence: number });
   await ended;
 }

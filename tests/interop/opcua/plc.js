@@ -44,7 +44,7 @@ class Block {
       sequence: 0,
       acknowledge: 0,
       action: 0,
-      ...(device.args && { ...device.args, prepared: 0 }),
+      ...(device.args && { ...device.args, prepared: 0, prepared_boots: 0 }),
     };
     for (const [signal, value] of Object.entries({ ...status, ...control })) {
       const access = signal in control ? "CurrentRead | CurrentWrite" : "CurrentRead";
@@ -86,7 +86,11 @@ class Block {
   step() {
     const [accepted, sequence] = [this.get("accepted"), this.get("sequence")];
     if (this.get("done") !== accepted) return performance.now() >= this.endsAt ? this.finish(accepted) : {};
-    const isNew = this.device.args && sequence === after(accepted) && this.get("prepared") === sequence;
+    const isNew =
+      this.device.args &&
+      sequence === after(accepted) &&
+      this.get("prepared") === sequence &&
+      this.get("prepared_boots") === this.get("boots");
     return isNew ? this.begin(sequence) : {};
   }
 
