@@ -13,6 +13,7 @@ from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.settings import Settings
 from fmsctl.supervisor.tasks import run_together
 from fmsctl.twin.live import LiveFloor
+from fmsctl.web.accounts import Accounts, Role
 from fmsctl.web.server import address_of, listen
 from fmsctl_drivers.sim.servers import mock_plcs
 from tests.plants import MONDAY, small_floor
@@ -43,21 +44,28 @@ class Cell:
 
 
 @asynccontextmanager
-async def running_cell(folder, orders, tooled, *, manual=False, over_opcua=(MACHINE, MAGAZINE), **more):
+async def running_cell(
+    folder, orders, tooled, *, manual=False, over_opcua=(MACHINE, MAGAZINE), speed=SPEED, **more
+):
     plant, trace = read_plant(folder), []
     rows = [f"{product},{quantity},{MONDAY}" for product, quantity in orders.items()]
     (folder / "orders.csv").write_text("\n".join(["product,quantity,due", *rows]))
     floor = small_floor(plant, orders, tooled, trace.append, manual=manual, reread=lambda: read_plant(folder))
-    clock = Clock(real_seconds=None, plant_minute=floor.now, speed=SPEED)
+    clock = Clock(real_seconds=None, plant_minute=floor.now, speed=speed)
     live, listener = LiveFloor(floor, clock), listen("127.0.0.1", 0)
+    accounts = Accounts(folder / "state")
+    accounts.add("tester", Role.ADMIN, None)
+    headers = {"Authorization": f"Bearer {accounts.issue('tester')}"}
     async with (
-        mock_plcs(live, SPEED, over_opcua) as links,
-        httpx.AsyncClient(base_url=address_of(listener), trust_env=False, timeout=PATIENCE_SECONDS) as http,
+        mock_plcs(live, speed, over_opcua) as links,
+        httpx.AsyncClient(
+            base_url=address_of(listener), headers=headers, trust_env=False, timeout=PATIENCE_SECONDS
+        ) as http,
     ):
         shared_time = {
             "real_instant": datetime.fromtimestamp(clock.start(), UTC),
             "plant_instant": plant.calendar.moment(floor.now),
-            "speed": SPEED,
+            "speed": speed,
         }
         settings = Settings(plant=folder, state_dir=folder / "state", clock=shared_time, links=links, **more)
         running = asyncio.create_task(

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import structlog
 
-from fmsctl.planning.methods import OPTIMAL
+from fmsctl.history.store import open_store
 from fmsctl.plant.folder import TORINO, read_plant
 from fmsctl.twin.virtual_time import VirtualTimeLoop
 from tests.plants import SMALL, small_floor, write_folder
@@ -47,14 +47,14 @@ def virtual():
 
 
 @pytest.fixture
-def open_shop(small, virtual):
-    def open_shop(orders, tooled, *, manual=False, journal=None, plant=small, method=OPTIMAL):
+def open_shop(small, virtual, tmp_path):
+    def open_shop(orders, tooled, *, manual=False, plant=small, **more):
         trace = []
-        return Shop(
-            virtual, small_floor(plant, orders, tooled, trace.append, manual=manual), trace, journal, method
-        )
+        floor = small_floor(plant, orders, tooled, trace.append, manual=manual)
+        return Shop(virtual, floor, trace, history, **more)
 
-    return open_shop
+    with open_store(tmp_path) as history:
+        yield open_shop
 
 
 @pytest.fixture

@@ -6,16 +6,19 @@ from contextlib import suppress
 import httpx
 
 from fmsctl.control.alarms import alarms
+from fmsctl.history.keeping import Keeper
 from fmsctl.planning.methods import OPTIMAL
 from fmsctl.twin.simulation import SPEED, Simulation
 from fmsctl.web.api import make_api
+from fmsctl.web.desk import Desk
 
 STEP_MINUTES = 0.25
 
 
 class Shop:
-    def __init__(self, runner, floor, trace, journal=None, method=OPTIMAL):
+    def __init__(self, runner, floor, trace, history, journal=None, method=OPTIMAL, started=None):
         self.floor, self.trace, self._runner, self._method = floor, trace, runner, method
+        self._history, self._started = history, started
         self._running = None
         self.restart(journal)
 
@@ -25,12 +28,14 @@ class Shop:
 
         async def start():
             self.floor.watchers.clear()
-            self._simulation = Simulation(self.floor, journal, self._method)
+            self._simulation = Simulation(self.floor, journal, self._method, started=self._started)
+            self.keeper = Keeper(self._simulation.supervisor, self._history)
             self._running = asyncio.create_task(self._simulation.run())
 
         self._runner.run(start())
         self.supervisor = self._simulation.supervisor
-        self.state = self.supervisor.state
+        self.state, self._api = self.supervisor.state, None
+        self.desk = Desk(self.supervisor, self._history, self.keeper.alarms, accounts=None)
 
     def stop(self):
         async def stop():
@@ -60,13 +65,21 @@ class Shop:
 
     def call(self, method, path, **request):
         """The HTTP API, while plant time stands still."""
+        self._api = self._api or make_api(self.desk)
+        self.keeper.look()
 
         async def call():
-            transport = httpx.ASGITransport(make_api(self.supervisor, asyncio.Event(), OPTIMAL, lambda: None))
+            transport = httpx.ASGITransport(self._api)
             async with httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1:8080") as client:
                 return await client.request(method, path, **request)
 
         return asyncio.run(call())
+
+    def get(self, path, **params):
+        return self.call("GET", f"/api/v1/{path}", params=params).raise_for_status().json()
+
+    def tell(self, method, path, **body):
+        return self.call(method, f"/api/v1/{path}", json=body)
 
     def break_down(self, device):
         self.floor.set_down(device, True)
@@ -102,7 +115,10 @@ class Shop:
         return wait and wait.text
 
     def alarms(self):
-        return {alarm.subject: alarm.text for alarm in alarms(self.state, self._simulation.clock.now())}
+        return {
+            alarm.subject: f"{alarm.text} {alarm.remedy}"
+            for alarm in alarms(self.state, self._simulation.clock.now())
+        }
 
 
 def happened(trace, kind, **fields):

@@ -12,7 +12,7 @@ from pydantic import Field, StrictInt
 
 from fmsctl.devices.driver import DeviceError, DriverConfig
 from fmsctl.devices.kinds import KINDS, MAX_NUMBER, Condition, Result, Signal
-from fmsctl.devices.layout import Device, places_for
+from fmsctl.devices.layout import Device, places_of
 from fmsctl.plant.errors import InputError, unknown, validated
 from fmsctl.plant.files import Section
 from fmsctl.plant.model import Plant
@@ -236,7 +236,7 @@ def known_values(bound: Bound[Any], plant: Plant) -> Mapping[str, int | str]:
         "program": [part.program or name for name, part in parts.items()],
         "setup": [part.setup for part in parts.values()],
         "tool": plant.tools,
-        **dict.fromkeys(("source", "destination"), places_for(plant, bound.device.cell)),
+        **dict.fromkeys(("source", "destination"), places_of(plant, bound.device.cell)),
     }
     subject = bound.signal.name.partition("_")[0].removesuffix("s")  # `pallet_in` and `pallets` alike.
     return _named(bound.device, bound.signal) or {name: name for name in names.get(subject, ()) if name}

@@ -10,12 +10,17 @@ from typing import Annotated, Literal
 import typer
 from typer import Argument, Option
 
+from fmsctl.cli import users
+
 app = typer.Typer(
     help="Plan the tooling of a flexible manufacturing system, and run it.",
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+app.add_typer(users.app, name="user")
 
 
 def _positive(value: float | None) -> float | None:

@@ -9,6 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from fmsctl.control.changes import check_files
+from fmsctl.control.events import Started
+from fmsctl.history.keeping import Keeper
+from fmsctl.history.store import open_store
 from fmsctl.planning.budget import Budget
 from fmsctl.planning.methods import Method
 from fmsctl.planning.rolling.horizon import Horizon, Schedule
@@ -23,7 +26,9 @@ from fmsctl.supervisor.loop import Supervisor
 from fmsctl.supervisor.settings import Settings, read_settings
 from fmsctl.supervisor.solver import Solution, schedule_in_worker
 from fmsctl.supervisor.tasks import run_together
-from fmsctl.web.server import address_of, listen, serve
+from fmsctl.web.accounts import Accounts
+from fmsctl.web.desk import Desk
+from fmsctl.web.server import address_of, listen, serve, tls_context
 
 
 def run_daemon(file: Path) -> None:
@@ -43,8 +48,10 @@ async def supervise(
     file: Path,
     listener: socket.socket | None = None,
     reload_on: signal.Signals | None = None,
+    *,
+    demo: bool = False,
 ) -> None:
-    """The daemon, until cancelled. `file` is where the settings came from."""
+    """The daemon, until cancelled. `file` is where the settings came from. The demo needs no login."""
     folder, method = file.parent / settings.plant, Method(settings.solver.method)
 
     def read_files() -> tuple[Plant, tuple[Order, ...]]:
@@ -75,22 +82,31 @@ async def supervise(
         budget = Budget.of(settings.solver.time_limit_seconds)
         return await schedule_in_worker(horizon, method, budget)
 
-    state_dir = file.parent / settings.state_dir
+    state_dir, web = file.parent / settings.state_dir, settings.http
+    tls = None
+    if web.tls_certificate and web.tls_private_key:
+        tls = tls_context(file.parent / web.tls_certificate, file.parent / web.tls_private_key)
     with (
         open_journal(state_dir) as journal,
-        listener or listen(settings.http.host, settings.http.port) as http,
+        open_store(state_dir) as history,
+        listener or listen(web.host, web.port) as http,
     ):
+        accounts = None if demo else Accounts(state_dir)
         patience = settings.patience.at_speed(settings.clock.speed)
         supervisor = Supervisor(plant, clock, links, journal, solver, patience)
         if settings.clock.plant_instant and not settings.clock.real_instant and supervisor.state.day:
             raise InputError(
                 f"{state_dir}: [clock] starts time anew, but this holds an earlier run. Use a new folder."
             )
-        supervisor.start(orders, stock, shadow=settings.shadow)
+        keeper = Keeper(supervisor, history)
+        supervisor.start(orders, stock, Started(settings.shadow, settings.approve_retooling))
         if reload_on:
             asyncio.get_running_loop().add_signal_handler(reload_on, reload_or_complain)
-        log.info("started", plant=plant.name, console=address_of(http), shadow=settings.shadow)
-        await run_together(supervisor.run(), serve(supervisor, http, method, reload))
+        log.info("started", plant=plant.name, console=address_of(http, tls=bool(tls)), shadow=settings.shadow)
+        if accounts and not accounts.users():
+            log.warning(f"nobody can log in yet. Run: fmsctl user add NAME --role admin --config {file}")
+        desk = Desk(supervisor, history, keeper.alarms, accounts, method, reload, web.login_hours)
+        await run_together(supervisor.run(), keeper.run(), serve(desk, http, tls))
 
 
 def until_stopped(work: Coroutine[Any, Any, None]) -> None:

@@ -139,7 +139,7 @@ def run_demo(
                     flush=True,
                 )
                 until = mock.floor.scenario.end if scenario else math.inf
-                await run_together(live.run(until), supervise(settings, file, listener))
+                await run_together(live.run(until), supervise(settings, file, listener, demo=True))
 
         until_stopped(serve())
     print_figures(mock.trace.figures(), as_json=as_json)

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from fmsctl.control.observe import pallets_seen
-from fmsctl.control.state import DeviceState, Phase, State
+from fmsctl.control.state import NOT_REACHED, DeviceState, Pallet, Phase, State
+from fmsctl.devices.kinds import CART, Action
+from fmsctl.devices.layout import magazine_of
 
 REFUSAL_MINUTES = 10  # A refusal lapses after this long, if the device has been asked nothing since.
 COUNTS_AS_DOWN = " It has lasted so long that it counts as a breakdown."
@@ -13,45 +15,111 @@ COUNTS_AS_DOWN = " It has lasted so long that it counts as a breakdown."
 
 @dataclass(frozen=True)
 class Alarm:
+    cause: str  # With the subject, it names the alarm for as long as that stands.
     subject: str
     text: str
+    remedy: str
+    fleeting: bool = False  # It can be so for a moment in normal work, while one reading lags another.
 
 
 def alarms(state: State, now: float) -> Iterator[Alarm]:
-    offline = defaultdict(list)
+    yield from _devices(state, now)
+    yield from _pallets(state)
+    things: list[tuple[str, DeviceState | Pallet]] = [*state.devices.items(), *state.pallets.items()]
+    for name, out in things:
+        if out.out_of_service and out.back_at and now > out.back_at:
+            text = "It is out of service, and was expected back by now."
+            yield Alarm("not_back", name, text, "Put it back in service, or give a new time.")
+    for part in sorted(state.no_castings):
+        text = "There are no castings for it, so its products wait."
+        yield Alarm("no_castings", part, text, "Get some, and then report that they are back.")
+    if waiting := [name for name in state.plant.machines if state.tooling[name].unapproved is not None]:
+        text = f"The re-tooling of {', '.join(waiting)} waits for approval."
+        yield Alarm("approval", "plan", text, "Have a planner look at it on the Plan page.")
+    if state.plan and state.plan.trouble:
+        text = f"{state.plan.trouble}. A simpler plan is in use until the next one."
+        yield Alarm("solver", "solver", text, "If it happens again, raise solver.time_limit_seconds.")
+
+
+def _devices(state: State, now: float) -> Iterator[Alarm]:
+    offline, machine_of = defaultdict(list), {magazine_of(name): name for name in state.plant.machines}
     for name in state.layout:
         device = state.devices[name]
-        if device.offline:
-            offline[device.offline, device.written_off].append(name)
+        machine = state.devices[machine_of.get(name, name)]
+        if device.out_of_service or machine.out_of_service:
             continue
-        if device.reports_down:
-            yield Alarm(name, "It is down. Work goes round it until it reports ready.")
-        if trouble := _command_trouble(device, now, shadowed=state.shadowed(name)):
-            yield Alarm(name, trouble + COUNTS_AS_DOWN * device.written_off)
-        for stranger in sorted(pallets_seen(device) - state.plant.pallets.keys()):
-            yield Alarm(name, f'The plant has no pallet "{stranger}". Take it out, or add it to [fixtures].')
-    for (cause, written_off), names in offline.items():
-        text = f"No link: {cause}. No commands go there until it answers."
-        yield Alarm(", ".join(names), text + COUNTS_AS_DOWN * written_off)
-    if not offline and (lost := [name for name in state.plant.pallets if not state.pallets[name].place]):
-        yield Alarm(", ".join(lost), "No device has reported this pallet. Put it in the rack.")
-    if state.plan and state.plan.trouble:
-        yield Alarm("solver", f"{state.plan.trouble}. A simpler plan is in use until the next one.")
+        if device.offline:
+            offline[device.offline].append(name)
+        elif device.reports_down:
+            if machine is device or not machine.reports_down:
+                remedy = "Have it repaired, and say when it will be back. Work goes round it meanwhile."
+                yield Alarm("down", name, "It is down.", remedy)
+        elif trouble := _command_trouble(device, now, shadowed=state.shadowed(name)):
+            cause, text, remedy = trouble
+            yield Alarm(
+                cause, name, text + COUNTS_AS_DOWN * device.written_off, remedy, cause == "unknown_command"
+            )
+    for cause, names in offline.items():
+        text = f"No link: {cause}." + COUNTS_AS_DOWN * state.devices[names[0]].written_off
+        remedy = (
+            "Check its power and its network, and run fmsctl probe. It gets no commands until it answers."
+        )
+        yield Alarm("no_link", ", ".join(names), text, remedy, cause == NOT_REACHED)
 
 
-def _command_trouble(device: DeviceState, now: float, *, shadowed: bool) -> str:
+def _command_trouble(device: DeviceState, now: float, *, shadowed: bool) -> tuple[str, str, str] | None:
     what = f"{device.command.action} (number {device.command.sequence})" if device.command else ""
     if device.phase is Phase.IN_DOUBT:
-        return f"Its {what} failed or was forgotten. Go and look, and then say how it ended."
+        return "in_doubt", f"Its {what} failed or was forgotten.", "Go and look, and then say how it ended."
     if device.overdue and device.phase is Phase.SENT:
-        return f"It has not taken its {what}. Check that its PLC runs the handshake, or restart that."
+        return (
+            "not_taken",
+            f"It has not taken its {what}.",
+            "Check that its PLC runs the handshake, or restart that.",
+        )
     if device.overdue:
-        return f"Its {what} is overdue. Have it finished, or abort it at the PLC and then say how it ended."
-    if device.down or shadowed:
-        return ""
+        remedy = "Have it finished, or abort it at the PLC and then say how it ended."
+        return "overdue", f"Its {what} is overdue.", remedy
+    if shadowed:
+        return None
     if device.refusals and now < device.since + REFUSAL_MINUTES:
         count = f"{device.refusals} commands in a row" if device.refusals > 1 else "a command"
-        return f"It has refused {count}. Look at its panel. In manual mode, work goes round it."
+        return (
+            "refused",
+            f"It has refused {count}.",
+            "Look at its panel. If that takes long, take it out of service.",
+        )
     if not device.command and device.number("accepted") != device.number("done"):
-        return "Its PLC is at work on a command that fmsctl does not know. Let it finish, or abort it there."
-    return ""
+        text = "Its PLC is at work on a command that fmsctl does not know."
+        return "unknown_command", text, "Let it finish, or abort it there."
+    return None
+
+
+def _pallets(state: State) -> Iterator[Alarm]:
+    seen = {
+        name: pallets_seen(state.devices[name]) for name in state.layout if not state.devices[name].offline
+    }
+    commands = (device.command for device in state.devices.values() if device.command)
+    explained = {command.text("pallet") for command in commands if command.action is Action.MOVE}
+    for place, names in seen.items():
+        for name in sorted(names - explained):
+            if name not in state.plant.pallets:
+                text = f'The plant has no pallet "{name}".'
+                yield Alarm("stranger", place, text, "Take it out, or add it to [fixtures].")
+            elif state.layout[place].kind is CART and not state.shadowed(place):
+                explained.add(name)
+                text = f"It is on {place}, which has no order for it."
+                yield Alarm("on_cart", name, text, "Set it down by hand, best in the rack.", fleeting=True)
+    lost = []
+    for name in state.plant.pallets:
+        pallet = state.pallets[name]
+        if pallet.out_of_service or pallet.vouched or name in explained or state.shadowed(pallet.place):
+            continue
+        if not pallet.place:
+            lost.append(name)
+        elif name not in seen.get(pallet.place, {name}):
+            text = f"It should be at {pallet.place}, but no sensor shows it there."
+            yield Alarm("vanished", name, text, "Put it in the rack, or say where it is.", fleeting=True)
+    if lost and len(seen) == len(state.layout):
+        remedy = "Put it in the rack, or take it out of service."
+        yield Alarm("lost", ", ".join(lost), "No device has reported this pallet.", remedy)

@@ -20,6 +20,9 @@ class Cause(StrEnum):
     HELD = "held"
     CART_DOWN = "cart_down"
     OFF_SHIFT = "off_shift"
+    OUT_OF_SERVICE = "out_of_service"
+    PAUSED = "paused"
+    APPROVAL = "approval"
     TOOL_CHANGE = "tool_change"
     OUTPUT_FULL = "output_full"
     PALLET_COMING = "pallet_coming"
@@ -75,7 +78,10 @@ class Board:
             if pallet.name not in moving:
                 self._at[pallet.place].append(pallet)
         self.cut_off = {cell for cell in self.plant.cells if state.devices[cart_of(cell)].down}
-        self.trapped = self._trapped() if self.unusable else set()
+        # Pallets whose part, or whose fixture, nobody can count on.
+        self.trapped = {p.name for p in self.pallets if not p.place or (p.out_of_service and not p.part)}
+        if self.unusable:
+            self.trapped |= self._trapped()
 
     def at(self, place: str) -> list[Pallet]:
         """The pallets that stood there when the turn began."""
@@ -86,7 +92,7 @@ class Board:
         """By fixture type and setup."""
         empty = defaultdict(list)
         for pallet in self._at[RACK]:
-            if pallet.step is Step.LOAD:
+            if pallet.step is Step.LOAD and not pallet.out_of_service:
                 empty[self.plant.pallets[pallet.name], pallet.setup].append(pallet)
         return empty
 
@@ -143,7 +149,7 @@ class Board:
             or command.text("part") not in self.plant.parts
         ):
             return 0
-        elapsed = (known.down_since if known.down else self.now) - known.since if known.command else 0
+        elapsed = (known.down_since if known.reports_down else self.now) - known.since if known.command else 0
         return max(0, self.plant.parts[command.text("part")].minutes - elapsed)
 
     def has_room(self, place: str) -> bool:
@@ -161,8 +167,8 @@ class Board:
         if pallet.name in self.busy or pallet.place not in self.state.layout:
             return False
         place = self.state.devices[pallet.place]
-        if place.offline:
-            return False
+        if place.offline or pallet.vouched:
+            return not place.offline
         if pallet.place == RACK:
             return pallet.name in place.table("pallets")
         return pallet.name in (place.text("pallet_here"), place.text("pallet_in"), place.text("pallet_out"))
@@ -178,7 +184,7 @@ class Board:
         if here and there and here != there:
             destination = RACK
         for cell in [here or there] if here or there else self.plant.cells:
-            if self.free(cart := cart_of(cell)):
+            if self.free(cart := cart_of(cell)) and not self.shows(cart, "pallet_here"):
                 if not self.has_room(destination):
                     self.decision.awaited.add(destination)
                     return False
@@ -208,16 +214,12 @@ class Board:
     def _trapped(self) -> set[str]:
         """The pallets in a device that has stopped, or in a cell whose cart has."""
         # A lost link alone is no reason to give up on a part, unless it hides a whole cycle.
-        devices = self.state.devices
         held = {
             pallet
             for pallet, command in self.busy.items()
-            if command.device in self.unusable
-            and (
-                command.action is Action.CUT
-                or devices[command.device].down
-                or not devices[command.device].offline
-            )
+            if (device := self.state.devices[command.device]).reports_down
+            or device.written_off
+            or (command.action is Action.CUT if device.offline else device.phase is Phase.IN_DOUBT)
         }
         return held.union(
             p.name for p in self.pallets if self.cut_off and self.cell_of(p.place) in self.cut_off

@@ -1,4 +1,4 @@
-"""What people may change while the plant runs. Each function checks a request, and gives its event."""
+"""What a planner may change while the plant runs. Each function checks a request."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -11,8 +11,8 @@ from fmsctl.plant.model import Plant
 from fmsctl.plant.orders import Order
 
 
-def change_order(state: State, order: Order) -> events.OrderChanged:
-    """Or add it. With no date, it is due today."""
+def checked_order(state: State, order: Order) -> Order:
+    """A new or a changed one. With no date, it is due today."""
     if order.product not in state.plant.products:
         raise InputError(f"Order {order.id}: {unknown('product', order.product, state.plant.products)}")
     if delivered := state.delivered[order.id]:
@@ -21,15 +21,19 @@ def change_order(state: State, order: Order) -> events.OrderChanged:
             raise InputError(f"{had}, so the quantity cannot be less. Cancel it to stop the rest.")
         if order.product != state.orders.get(order.id, order).product:
             raise InputError(f"{had}, so the product cannot change. Add a new order.")
-    return events.OrderChanged(replace(order, due=order.due or state.day))
+    return replace(order, due=order.due or state.day)
 
 
-def expect_return(state: State, device: str, minute: float | None, now: float) -> events.ReturnExpected:
+def expect_return(state: State, device: str, minute: float | None) -> events.ReturnExpected:
     if minute is not None and not state.devices[device].down:
         raise InputError(f"{device} is not down, so it needs no estimate.")
+    return events.ReturnExpected(device, minute)
+
+
+def ahead(state: State, minute: float | None, now: float) -> float | None:
     if minute is not None and minute <= now:
         raise InputError(f"That time has passed: it is {state.plant.calendar.moment(now):%Y-%m-%d %H:%M}.")
-    return events.ReturnExpected(device, minute)
+    return minute
 
 
 def hand_over(state: State, device: str, handed_over: bool) -> events.HandedOver:

@@ -14,7 +14,7 @@ from fmsctl.control.rules import (
     standstill,
     tooling,
 )
-from fmsctl.control.state import Command, Phase, State
+from fmsctl.control.state import Command, Mode, Phase, State
 from fmsctl.control.workload import Workload
 from fmsctl.devices.kinds import CART
 
@@ -25,15 +25,17 @@ def decide(state: State, now: float, *, preview: bool = False) -> Decision:
     work = Workload(board)
     replanning.request_plan(board, work)
     standstill.explain(board)
-    if board.on_shift:
+    if board.on_shift and state.mode is not Mode.PAUSE:
         tooling.change_tools(board, work)
         operations.start_operations(board, work)
         unfed = feeding.feed_machines(board, work)
         finishing.move_finished_parts(board)
-        part_input.release_parts(board, work, unfed)
-        setups.phase_setups(board, work)
+        if state.mode is Mode.RUN:
+            part_input.release_parts(board, work, unfed)
+            setups.phase_setups(board, work)
         giving_up.free_fixtures(board, work)
         parking.clear_stations(board, work)
+    standstill.explain_mode(board)
     return board.decision
 
 
@@ -59,7 +61,10 @@ def is_news(state: State, last: Decision, event: events.Event) -> bool:
             case "accepted" | "acknowledged" | "revision" | "setups" | "loaded" | "pallet_on_table", _:
                 news = False
             case "pallet_here" | "pallet_in" | "pallet_out", _:
-                news = state.layout[event.device].kind is not CART if value else event.device in last.awaited
+                if state.layout[event.device].kind is CART:  # One that is unloaded by hand is free again.
+                    news = not (value or before.command)
+                else:
+                    news = bool(value) or event.device in last.awaited
             case "pallets" | "parts", tuple(names):
                 news = not {"", *before.table(signal)}.issuperset(names)
             case "castings", tuple(counts):

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from datetime import date
 
-from fmsctl.control.state import Command, Outcome, Phase, Premises, Step
+from fmsctl.control.state import Command, Flaw, Mode, Outcome, Phase, Premises, Step
 from fmsctl.devices.kinds import Value
 from fmsctl.planning.rolling.horizon import Purpose, Schedule
+from fmsctl.plant.model import Magazine
 from fmsctl.plant.orders import Order
 
 
@@ -14,6 +15,75 @@ class Started:
     """The daemon began. Nothing read before counts as fresh."""
 
     shadow: bool = False
+    approve_retooling: bool = False
+
+
+@dataclass(frozen=True)
+class Asked:
+    """Who asked for the events that are stored with this one."""
+
+    user: str
+    what: str
+    key: str = ""  # The client's own name for the request, by which a repeat is known,
+    fingerprint: str = ""  # and a digest of its content.
+
+
+@dataclass(frozen=True)
+class ModeSet:
+    mode: Mode
+
+
+@dataclass(frozen=True)
+class DeviceServiced:
+    device: str
+    out_of_service: bool
+    back_at: float | None
+
+
+@dataclass(frozen=True)
+class PalletServiced:
+    pallet: str
+    out_of_service: bool
+    back_at: float | None
+
+
+@dataclass(frozen=True)
+class PalletCorrected:
+    pallet: str
+    place: str  # Blank if it is outside the cell.
+    setup: str
+    part: str
+    step: Step
+
+
+@dataclass(frozen=True)
+class PartSpoilt:
+    pallet: str
+    flaw: Flaw
+
+
+@dataclass(frozen=True)
+class ToolLifeSet:
+    machine: str
+    pocket: int
+    used: float  # Its share of the life; 1 if it is broken.
+
+
+@dataclass(frozen=True)
+class CastingsReported:
+    part: str
+    missing: bool
+
+
+@dataclass(frozen=True)
+class StockCorrected:
+    part: str
+    quantity: int
+
+
+@dataclass(frozen=True)
+class RetoolingApproved:
+    magazines: dict[str, Magazine]
 
 
 @dataclass(frozen=True)
@@ -44,10 +114,10 @@ class OrdersFiled:
 
 
 @dataclass(frozen=True)
-class OrderChanged:
+class OrdersChanged:
     """Or added."""
 
-    order: Order
+    orders: tuple[Order, ...]
 
 
 @dataclass(frozen=True)
@@ -166,11 +236,21 @@ class PlanAdopted:
 
 Event = (
     Started
+    | Asked
+    | ModeSet
+    | DeviceServiced
+    | PalletServiced
+    | PalletCorrected
+    | PartSpoilt
+    | ToolLifeSet
+    | CastingsReported
+    | StockCorrected
+    | RetoolingApproved
     | HandedOver
     | StockCounted
     | PlantRead
     | OrdersFiled
-    | OrderChanged
+    | OrdersChanged
     | OrderCancelled
     | ReturnExpected
     | ShiftBegan

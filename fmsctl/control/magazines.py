@@ -19,20 +19,26 @@ class WornTool:
     life_left_percent: int
 
 
+def wanted(state: State, machine: str) -> Magazine:
+    """By the plan."""
+    plan, held = state.plan, state.magazine(machine)
+    return plan.schedule.magazines.get(machine, held) if plan and machine in plan.premises.machines else held
+
+
 def tooled(state: State, machine: str) -> Tooled:
-    plant, held = state.plant, state.magazine(machine)
-    plan = state.plan
-    wanted = (
-        plan.schedule.magazines.get(machine, held) if plan and machine in plan.premises.machines else held
-    )
-    ours, theirs = tools_of(held), tools_of(wanted)
+    plant, held, aim, unapproved = state.plant, state.magazine(machine), wanted(state, machine), None
+    if state.approve_retooling:
+        approved = state.approved.get(machine, held)
+        if tools_of(aim) not in (tools_of(held), tools_of(approved)):
+            aim, unapproved = approved, aim
+    ours, theirs = tools_of(held), tools_of(aim)
     now, later, planned = (
         tuple(plant.tooled_parts(tools.elements())) for tools in (ours, ours & theirs, theirs)
     )
-    return Tooled(now, later, planned, *_to_do(held, wanted))
+    return Tooled(now, later, planned, *changes_between(held, aim), unapproved)
 
 
-def _to_do(held: Magazine, wanted: Magazine) -> tuple[list[Pocketed], list[Pocketed]]:
+def changes_between(held: Magazine, wanted: Magazine) -> tuple[list[Pocketed], list[Pocketed]]:
     """What goes in, and what comes out. A move is both. The right tools in other pockets are left alone."""
     lacking, surplus = tools_of(wanted) - tools_of(held), tools_of(held) - tools_of(wanted)
     if (lacking or surplus) and all(pocket for pocket, _ in wanted):

@@ -1,6 +1,7 @@
 """Turns a device's reading into events."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from fmsctl.control import events
 from fmsctl.control.handshake import next_phase
@@ -17,6 +18,8 @@ def pallets_seen(device: DeviceState) -> set[str]:
 
 def observe(state: State, name: str, reading: Reading) -> Iterator[events.Event]:
     device = state.devices[name]
+    if "tools" in reading:
+        reading = {**reading, "tools": _each_once(state, reading["tools"])}
     changed = {signal: value for signal, value in reading.items() if device.signals.get(signal) != value}
     if changed or device.offline:
         yield events.SignalsRead(name, changed)
@@ -29,16 +32,23 @@ def observe(state: State, name: str, reading: Reading) -> Iterator[events.Event]
         yield from _arrivals(state, name, DeviceState(dict(reading)))
 
 
+def _each_once(state: State, listed: Any) -> tuple[str, ...]:
+    """Some magazines list a wide tool in every pocket that it covers."""
+    tools = list(listed)
+    for first, name in enumerate(tools):
+        if (tool := state.plant.tools.get(name)) and tool.slots > 1:
+            covered = slice(first + 1, first + tool.slots)
+            tools[covered] = [other * (other != name) for other in tools[covered]]
+    return tuple(tools)
+
+
 def _arrivals(state: State, place: str, now: DeviceState) -> Iterator[events.Event]:
     """A pallet that no cart was told to bring is taken to be where it is seen."""
     for name in sorted(pallets_seen(now) - pallets_seen(state.devices[place])):
         pallet = state.pallets.get(name)
         if pallet is None:
             continue
-        moving = any(
-            other.command and other.command.action is Action.MOVE and other.command.text("pallet") == name
-            for other in state.devices.values()
-        )
+        moving = (command := state.command_on(name)) and command.action is Action.MOVE
         if found := pallet.place != place and not moving:
             yield events.PalletFound(name, place)
         if place == RACK:

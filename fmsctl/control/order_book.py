@@ -1,10 +1,13 @@
-"""Changes to the orders, and what leaves at each day's end."""
+"""The order book: changes to it, what it requires, and what leaves at each day's end."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from fmsctl.control import events
-from fmsctl.control.state import State
-from fmsctl.plant.orders import Order, fill
+from fmsctl.control.requirements import requirements_of
+from fmsctl.control.state import State, Step
+from fmsctl.plant.orders import MOST, Order, fill
 
 
 def owed(state: State) -> list[Order]:
@@ -44,3 +47,51 @@ def follow_calendar(state: State, now: float) -> Iterator[events.Event]:
     """Between two production days, a new holiday or extra shift may change which day is next."""
     if state.day and now < state.day_span[0] and (day := state.plant.calendar.day_at(now)) != state.day:
         yield events.DayBegan(day, {}, {})
+
+
+def refile(state: State, event: events.OrdersFiled) -> None:
+    """An order with no date is due on the day when it is first seen."""
+    for name in event.removed:
+        # A dated row that comes back is the same order. One with no date is a new one.
+        if not state.filed.pop(name).due:
+            del state.delivered[name]
+        state.orders.pop(name, None)
+    for row in event.changed:
+        old = state.orders.get(row.id, row)
+        state.filed[row.id] = row
+        state.orders[row.id] = replace(
+            row, due=row.due or old.due or event.today, held=old.held, rush=old.rush
+        )
+    revise(state, "the orders changed")
+
+
+def revise(state: State, change: str) -> None:
+    state.revision, state.last_change = state.revision + 1, change
+    follow_the_book(state)
+
+
+def follow_the_book(state: State) -> None:
+    if day := state.day:
+        calendar, shifts = state.plant.calendar, state.plant.calendar.shifts_on(day)
+        shift = max(0, min(state.shift, shifts - 1))
+        state.day_span, state.shift_end = (
+            calendar.span(day),
+            calendar.shift_start(day, min(shift + 1, shifts)),
+        )
+        # With three shifts: midway through the second, and midway through the third (paper §4.6).
+        state.cycle_times = {
+            "stock": calendar.shift_start(day, min(shifts / 2, shifts - 0.75)),
+            "tomorrow": calendar.shift_start(day, shifts - 0.5),
+        }
+        state.requirements = requirements_of(state.plant, _makeable(state), day, shift)
+
+
+def _makeable(state: State) -> list[Order]:
+    """With no castings for a part, only so much of its products as the parts in hand allow."""
+    orders, plant = state.open_orders(), state.plant
+    if not state.no_castings:
+        return orders
+    loaded = Counter(p.part for p in state.pallets.values() if p.step is not Step.SCRAP)
+    in_hand = dict.fromkeys(plant.parts, MOST**2) | {p: state.stock[p] + loaded[p] for p in state.no_castings}
+    filled = fill(plant, orders, in_hand)
+    return [replace(order, quantity=filled[order.id]) for order in orders if order.id in filled]

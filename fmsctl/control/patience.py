@@ -52,7 +52,7 @@ def look(state: State, name: str, patience: Patience, now: float) -> Iterator[ev
 
 def _overdue_at(state: State, name: str, patience: Patience) -> float:
     device = state.devices[name]
-    if not device.command or device.troubled or device.down or state.shadowed(name):
+    if not device.command or device.troubled or device.reports_down or state.shadowed(name):
         return math.inf
     if device.phase is Phase.SENT:
         return device.changed_at + patience.overdue

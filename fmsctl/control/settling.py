@@ -4,14 +4,10 @@ from fmsctl.control import events
 from fmsctl.control.observe import pallets_seen
 from fmsctl.control.state import Command, Outcome, Phase, State
 from fmsctl.devices.kinds import CART, Action
-from fmsctl.plant.errors import InputError
+from fmsctl.plant.errors import InputError, OutdatedError
 
 ON_A_PART = (Action.LOAD, Action.CUT, Action.WASH, Action.MEASURE, Action.UNLOAD)
 SHOWN_IN_TABLES = (Action.TOOL_IN, Action.TOOL_OUT, Action.BRING)  # Nothing is counted from these.
-
-
-class NothingInDoubtError(Exception):
-    pass
 
 
 def outcomes(command: Command) -> list[Outcome]:
@@ -22,7 +18,7 @@ def by_operator(state: State, command_id: int, outcome: Outcome) -> list[events.
     doubts = (d.command for name in state.layout if (d := state.devices[name]).phase is Phase.IN_DOUBT)
     command = next((command for command in doubts if command and command.id == command_id), None)
     if command is None:
-        raise NothingInDoubtError(f"Command {command_id} is not in doubt. It may have been settled already.")
+        raise OutdatedError(f"Command {command_id} is not in doubt. It may have been settled already.")
     if outcome not in outcomes(command):
         raise InputError(f"A {command.action} spoils no part. Choose done or not_done.")
     if obstacle := _obstacle(state, command, outcome):

@@ -47,6 +47,21 @@ class Outcome(StrEnum):
     SCRAP = "scrap"
 
 
+class Mode(StrEnum):
+    RUN = "run"
+    DRAIN = "drain"  # What is loaded is finished, and nothing new goes in.
+    PAUSE = "pause"  # Open commands are finished, and no others are given.
+
+
+class Flaw(StrEnum):
+    """Why a part has to come off its pallet."""
+
+    SCRAP = "scrap"
+    FAILED_MEASURING = "failed_measuring"
+    WRONG_CASTING = "wrong_casting"
+    NO_CASTING = "no_casting"
+
+
 @dataclass(slots=True)
 class Pallet:
     name: str
@@ -54,6 +69,11 @@ class Pallet:
     setup: str = ""
     part: str = ""
     step: Step = Step.IDENTIFY
+    serial: int = 0  # Of its part: the id of the command that loads it.
+    spoilt: bool = False  # Its part is to come off, once the command that has it ends.
+    vouched: bool = False  # It is at its place on an operator's word, whatever the sensor shows.
+    out_of_service: bool = False
+    back_at: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,7 +101,8 @@ class DeviceState:
     overdue: bool = False  # The open command.
     changed_at: float = 0  # When the link came or went, or the command moved on or fell overdue.
     written_off: bool = False  # Its trouble has lasted so long that it counts as a breakdown.
-    down: bool = False  # By its own report, or written off.
+    out_of_service: bool = False
+    down: bool = False  # By its own report, or written off, or out of service.
     down_since: float = 0
     trouble_since: float = 0  # The same, but of the first of several breakdowns in quick succession.
     repaired_at: float = -math.inf
@@ -132,6 +153,8 @@ class Loading:
     cuts: Counter[tuple[str, str]] = field(default_factory=Counter)  # Begun since, by machine and part.
     schedule: Schedule = field(default_factory=lambda: Schedule({}, [], {}, {}))
     trouble: str = ""  # Why the solver's own answer could not be used.
+    found: dict[str, Magazine] = field(default_factory=dict)  # The magazines when it was adopted.
+    products_before: dict[str, int] = field(default_factory=dict)  # By the plan that it replaced.
 
 
 @dataclass(frozen=True, slots=True)
@@ -143,6 +166,7 @@ class Tooled:
     planned: tuple[str, ...] = ()  # All that it can cut once it is re-tooled.
     to_load: list[Pocketed] = field(default_factory=list)
     to_take_out: list[Pocketed] = field(default_factory=list)
+    unapproved: Magazine | None = None  # What the plan wants, while that waits for approval.
 
 
 @dataclass(slots=True)
@@ -169,6 +193,11 @@ class State:
     cycle_done: tuple[Purpose, date, int] | None = None  # The daily cycle's last step, its day and revision.
     shadow: bool = False  # Only the devices that have been handed over are written to.
     handed_over: set[str] = field(default_factory=set)
+    mode: Mode = Mode.RUN
+    no_castings: set[str] = field(default_factory=set)  # Parts.
+    approve_retooling: bool = False
+    approved: dict[str, Magazine] = field(default_factory=dict)  # By machine.
+    requests: dict[tuple[str, str], str] = field(default_factory=dict)  # The latest, by user and key.
     # These follow from the above, and are kept only to save working them out on every turn.
     day_span: tuple[float, float] = (0, 0)
     shift_end: float = 0
@@ -187,6 +216,10 @@ class State:
 
     def pallet(self, name: str) -> Pallet:
         return self.pallets.setdefault(name, Pallet(name))
+
+    def command_on(self, pallet: str) -> Command | None:
+        commands = (device.command for device in self.devices.values() if device.command)
+        return next((command for command in commands if command.text("pallet") == pallet), None)
 
     def magazine(self, machine: str) -> Magazine:
         pockets = enumerate(self.devices[magazine_of(machine)].table("tools"), start=1)

@@ -52,6 +52,7 @@ class Workload:
             part: left
             for part, count in self._required.items()
             if (left := count - self.secured.get(part, 0) - self.uncut.get(part, 0)) > 0
+            and part not in state.no_castings
         }
 
     def _make_again(self, trapped: list[str]) -> None:

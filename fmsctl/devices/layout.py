@@ -43,10 +43,11 @@ def forklift_of(cell: str) -> str:
     return f"forklift-{cell}"
 
 
-def places_for(plant: Plant, cell: str) -> list[str]:
-    """Those that the cell's cart reaches."""
-    machines = [name for name, machine in plant.machines.items() if machine.cell == cell]
-    return [*machines, load_station_of(cell), SETUP, WASH, MEASURE, RACK]
+def places_of(plant: Plant, cell: str = "") -> list[str]:
+    """All of them, or those that one cell's cart reaches."""
+    cells = [cell] if cell else plant.cells
+    machines = [name for name, machine in plant.machines.items() if machine.cell in cells]
+    return [*machines, *map(load_station_of, cells), SETUP, WASH, MEASURE, RACK]
 
 
 def devices_of(plant: Plant) -> dict[str, Device]:

@@ -13,6 +13,10 @@ class InputError(Exception):
     """A bad file, flag or setting. The message says where, what, and what to do."""
 
 
+class OutdatedError(InputError):
+    """A request that rests on something that is no longer so."""
+
+
 def unknown(what: str, name: str, known: Iterable[str]) -> str:
     """Say that a name does not exist, and suggest the nearest one that does."""
     by_folded = {candidate.casefold(): candidate for candidate in known}

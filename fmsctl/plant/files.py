@@ -6,6 +6,7 @@ import tomllib
 from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import date, datetime
 from difflib import get_close_matches
 from pathlib import Path
@@ -38,6 +39,20 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
+@dataclass(frozen=True)
+class Upload:
+    """A file that has come by another way than the disk."""
+
+    name: str
+    content: bytes
+
+    def __str__(self) -> str:
+        return self.name
+
+    def read_bytes(self) -> bytes:
+        return self.content
+
+
 def _iso(kind: type[date], example: str) -> BeforeValidator:
     """Only ISO 8601. Left alone, pydantic would read a bare number as seconds since 1970."""
 
@@ -65,7 +80,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}.") from None
 
 
-def read_table(path: Path, model: type[AnyRow]) -> Iterator[tuple[str, AnyRow]]:
+def read_table(path: Path | Upload, model: type[AnyRow]) -> Iterator[tuple[str, AnyRow]]:
     """Each row, with its place in the file for error messages."""
     lines = _read_cells(path)
     _, header = next(lines, ("", [""]))
@@ -89,7 +104,7 @@ def write_whole(file: Path, text: str) -> None:
         raise InputError(f"{file}: cannot be written: {error.strerror}.") from None
 
 
-def _read_text(path: Path) -> str:
+def _read_text(path: Path | Upload) -> str:
     try:
         raw = path.read_bytes()
         text = raw.decode("utf-16" if raw.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) else "utf-8-sig")
@@ -102,7 +117,7 @@ def _read_text(path: Path) -> str:
     return text
 
 
-def _read_cells(path: Path) -> Iterator[tuple[str, list[str]]]:
+def _read_cells(path: Path | Upload) -> Iterator[tuple[str, list[str]]]:
     text = _read_text(path)
     separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
     reader = csv.reader(
@@ -117,7 +132,7 @@ def _read_cells(path: Path) -> Iterator[tuple[str, list[str]]]:
         raise InputError(f"{path}, row {reader.line_num}: {error}. Check the quotation marks.") from None
 
 
-def _check_header(path: Path, columns: list[str], model: type[Row]) -> None:
+def _check_header(path: Path | Upload, columns: list[str], model: type[Row]) -> None:
     others = [column for column in columns if column and column not in model.model_fields]
     for name, field in model.model_fields.items():
         if columns.count(name) > 1:

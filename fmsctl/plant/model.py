@@ -50,6 +50,7 @@ class Tool(Row):
     tool: str
     slots: PositiveInt
     life_minutes: PositiveFloat | None = None
+    life_uses: PositiveInt | None = None  # In parts. With both, whichever runs out first.
     copies: NonNegativeInt | None = None
 
 
@@ -127,6 +128,9 @@ class Plant:
         for use in self.tool_uses:
             if (life := self.tools[use.tool].life_minutes) and use.cutting_minutes:
                 shares[use.part][use.tool] += use.cutting_minutes / life
+        for use in self.tool_uses:
+            if uses := self.tools[use.tool].life_uses:
+                shares[use.part][use.tool] = max(shares[use.part][use.tool], 1 / uses)
         return {part: dict(by_tool) for part, by_tool in shares.items()}
 
     @cached_property

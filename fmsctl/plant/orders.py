@@ -9,7 +9,7 @@ from pathlib import Path
 from pydantic import Field, PositiveInt
 
 from fmsctl.plant.errors import InputError, unknown
-from fmsctl.plant.files import Day, Row, read_table
+from fmsctl.plant.files import Day, Row, Upload, read_table
 from fmsctl.plant.model import Plant
 
 MOST = 1_000_000  # Of a quantity or a priority.
@@ -36,19 +36,21 @@ class _OrderRow(Row):
     shift: PositiveInt | None = None
 
 
-def read_orders(path: Path, plant: Plant) -> tuple[Order, ...]:
+def read_orders(path: Path | Upload, plant: Plant, today: date | None = None) -> tuple[Order, ...]:
+    """With `today`, that is the date of a row that has none."""
     orders: dict[str, Order] = {}
     alike: Counter[str] = Counter()
     for where, row in read_table(path, _OrderRow):
         if row.product not in plant.products:
             raise InputError(f"{where}: {unknown('product', row.product, plant.products)}")
         # A made-up id ignores the row number, so that it survives edits elsewhere in the file.
-        stem = f"{row.product}/{row.due or 'undated'}"
+        due = row.due or today
+        stem = f"{row.product}/{due or 'undated'}"
         alike[stem] += not row.id
         order_id = row.id or f"{stem}/{alike[stem]}"
         if order_id in orders:
             raise InputError(f'{where}: the id "{order_id}" is used twice. Give each row its own.')
-        orders[order_id] = Order(order_id, row.product, row.quantity, row.due, row.priority, row.shift)
+        orders[order_id] = Order(order_id, row.product, row.quantity, due, row.priority, row.shift)
     return tuple(orders.values())
 
 

@@ -3,10 +3,10 @@
 import logging
 import sys
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 import structlog
+from structlog.typing import EventDict
 
 from fmsctl.control import events
 from fmsctl.control.state import NOT_REACHED, Command, Phase, State
@@ -23,6 +23,7 @@ def configure_logs(level: str, *, as_json: bool = False) -> None:
         processors=[
             structlog.processors.add_log_level,
             structlog.processors.TimeStamper(fmt="iso" if as_json else "%H:%M:%S", utc=as_json),
+            _as_text,
             structlog.processors.format_exc_info,
             structlog.processors.JSONRenderer() if as_json else console,
         ],
@@ -32,6 +33,11 @@ def configure_logs(level: str, *, as_json: bool = False) -> None:
     # They log each lost connection with a traceback. We report it once, with the devices that it affects.
     for library in ("asyncua", "pymodbus"):
         logging.getLogger(library).setLevel(logging.WARNING if level == "debug" else logging.CRITICAL)
+
+
+def _as_text(_: object, __: str, entry: EventDict) -> EventDict:
+    """No name or note may forge a line, or steer a terminal."""
+    return {k: repr(v)[1:-1] if isinstance(v, str) and not v.isprintable() else v for k, v in entry.items()}
 
 
 def log_event(state: State, event: events.Event, at: float) -> None:
@@ -75,8 +81,8 @@ def _entry(state: State, event: events.Event) -> tuple[int, str, dict[str, Any]]
         case events.CommandSettled(_, device, outcome, by_sensors):
             by = "sensors" if by_sensors else "operator"
             return logging.INFO, "command settled", {"device": device, "outcome": str(outcome), "by": by}
-        case events.HandedOver(device, handed_over):
-            return logging.INFO, "handed over" if handed_over else "taken back", {"device": device}
+        case events.Asked(user, what):
+            return logging.INFO, "asked", {"user": user, "what": what}
         case events.PlanRequested(_, reason):
             return logging.INFO, "planning", {"reason": reason}
         case events.PlanAdopted(schedule, trouble):
@@ -88,16 +94,10 @@ def _entry(state: State, event: events.Event) -> tuple[int, str, dict[str, Any]]
             if wanted := schedule.requisition:
                 fields |= {"order_for": str(wanted.day), "castings": wanted.castings, "tools": wanted.tools}
             return (logging.ERROR, trouble, fields) if trouble else (logging.INFO, "plan adopted", fields)
-        case events.OrderChanged(order):
-            return logging.INFO, "order changed", asdict(order) | {"due": str(order.due)}
         case events.CastingGivenUp(pallet):
             return logging.WARNING, "casting given up", {"pallet": pallet, "part": state.pallets[pallet].part}
-        case events.OrderCancelled(name):
-            return logging.INFO, "order cancelled", {"id": name}
         case events.OrdersFiled(changed_rows, removed):
             return logging.INFO, "orders file read", {"changed": len(changed_rows), "removed": len(removed)}
-        case events.TaskAcknowledged(task, device):
-            return logging.INFO, "task acknowledged", {"device": device, "task": task}
         case events.DayBegan(day, delivered):
             return logging.INFO, "production day", {"day": str(day), "delivered": sum(delivered.values())}
     return None

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Protocol
 
 from fmsctl.control import events
 from fmsctl.control.apply import apply
@@ -28,8 +29,11 @@ from fmsctl.supervisor.solver import Solution, Solver
 GRACE_MINUTES = 0.01  # What ends on the very minute of its limit is heard of first.
 
 
-class NoSuchTaskError(Exception):
-    pass
+class Onlooker(Protocol):
+    def before(self, state: State, event: events.Event, at: float) -> None:
+        """The event is in the journal, and is about to be applied."""
+
+    def decided(self, state: State, waits: Mapping[str, Wait], at: float) -> None: ...
 
 
 class Supervisor:
@@ -47,7 +51,9 @@ class Supervisor:
         self.state = State.of(plant)
         self.clock = clock
         self.proposals: Mapping[str, Command] = {}  # What the devices in shadow would be told.
-        self._patience, self._look_at = patience or Patience(), 0.0
+        self.onlookers: list[Onlooker] = []
+        self.changes = 0  # Counts the events since the start.
+        self.patience, self._look_at = patience or Patience(), 0.0
         self._decision, self._news = Decision(0), True
         self._links, self._journal, self._solver = links, journal, solver
         self._reports: dict[str, Reading | str] = {}  # Signals are levels, so only the latest matters.
@@ -66,11 +72,13 @@ class Supervisor:
     def waits(self) -> Mapping[str, Wait]:
         return self._decision.waits
 
-    def start(self, orders: Iterable[Order], stock: Mapping[str, int], *, shadow: bool = False) -> None:
+    def start(
+        self, orders: Iterable[Order], stock: Mapping[str, int], started: events.Started | None = None
+    ) -> None:
         """Take the order book. The stock counts only on a first start: from then on the journal knows."""
         now = self.clock.now()
         first = [events.StockCounted(dict(stock))] if self.state.day is None else []
-        self._record([events.Started(shadow), *first], now)
+        self._record([started or events.Started(), *first], now)
         self.take_files(self.state.plant, orders)
 
     def take_files(self, plant: Plant, orders: Iterable[Order]) -> None:
@@ -95,16 +103,6 @@ class Supervisor:
             while True:
                 await wait_until(self.clock, self._turn(tasks), self._wake)
 
-    def acknowledge(self, task_id: int) -> None:
-        """Record that a person has done a task, and pass that on to their station."""
-        for name, device in self.state.layout.items():
-            known = self.state.devices[name]
-            if device.kind.manned and known.command and known.command.id == task_id:
-                if not known.acknowledged:
-                    self.change(events.TaskAcknowledged(task_id, name))
-                return
-        raise NoSuchTaskError(f"There is no open task {task_id}. It may have been finished at the station.")
-
     def _report(self, device: str, report: Reading | str) -> None:
         self._reports[device], self._touched[device] = report, None
         self._wake.set()
@@ -121,13 +119,13 @@ class Supervisor:
             self._keep_time(now)
         if now >= self._look_at:
             for name in state.layout:
-                self._record(look(state, name, self._patience, now), now)
-            self._look_at = min(next_look(state, name, self._patience, now) for name in state.layout)
+                self._record(look(state, name, self.patience, now), now)
+            self._look_at = min(next_look(state, name, self.patience, now) for name in state.layout)
         self._adopt_plan(now)
         if self._news or now >= self._decision.wake_at:
             self._decide(tasks, now)
         for name in self._touched:
-            self._look_at = min(self._look_at, next_look(state, name, self._patience, now))
+            self._look_at = min(self._look_at, next_look(state, name, self.patience, now))
             if link := self._link_of.get(name):
                 link.owe(name, writes_owed(state.devices[name], link.devices[name].kind))
         self._touched.clear()
@@ -144,6 +142,8 @@ class Supervisor:
                 if self._solving:
                     self._solving.cancel()
                 self._solving = tasks.create_task(self._solve(horizon_of(self.state, now)))
+        for onlooker in self.onlookers:
+            onlooker.decided(self.state, self.waits, now)
         if self.state.shadow:
             before, self.proposals = self.proposals, proposals(self.state, now)
             log_proposals(before, self.proposals)
@@ -167,7 +167,10 @@ class Supervisor:
         """The journal first: nothing is acted on that a restart would not know of."""
         if batch := list(happened):
             self._journal.append(batch, now)
+            self.changes += len(batch)
             for event in batch:
+                for onlooker in self.onlookers:
+                    onlooker.before(self.state, event, now)
                 if self._logging:
                     log_event(self.state, event, now)
                 self._news = self._news or is_news(self.state, self._decision, event)

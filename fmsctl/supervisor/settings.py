@@ -11,7 +11,6 @@ from pydantic import (
     Field,
     PositiveFloat,
     ValidationError,
-    field_validator,
     model_validator,
 )
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
@@ -38,13 +37,21 @@ def is_loopback(host: str) -> bool:
 class HttpSettings(Section):
     host: str = "127.0.0.1"
     port: int = Field(8080, ge=0, le=0xFFFF)
+    tls_certificate: Path | None = None
+    tls_private_key: Path | None = None
+    allow_plain: bool = False
+    login_hours: float = Field(12, gt=0, le=24 * 365)
 
-    @field_validator("host")
-    @classmethod
-    def _loopback(cls, host: str) -> str:
-        if not is_loopback(host):
-            raise ValueError("the console has no logins, so it listens on loopback only, such as 127.0.0.1")
-        return host
+    @model_validator(mode="after")
+    def _safe(self) -> Self:
+        if bool(self.tls_certificate) != bool(self.tls_private_key):
+            raise ValueError("tls_certificate and tls_private_key go together")
+        if not (is_loopback(self.host) or self.tls_certificate or self.allow_plain):
+            raise ValueError(
+                "beyond loopback, passwords need TLS. Give tls_certificate and tls_private_key, "
+                "or allow_plain = true behind a proxy that has it"
+            )
+        return self
 
 
 class ClockSettings(Section):
@@ -110,6 +117,7 @@ class Settings(BaseSettings):
     count_stock: bool = True  # Whether a first start takes the plant's stock.csv as its stock.
     state_dir: Path
     shadow: bool = False  # Write only to the devices that have been handed over.
+    approve_retooling: bool = False
     patience: PatienceSettings = PatienceSettings()
     http: HttpSettings = HttpSettings()
     clock: ClockSettings = ClockSettings()

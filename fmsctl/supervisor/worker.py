@@ -1,6 +1,7 @@
 """Runs a job in a process of its own, which is killed at its deadline: HiGHS can overrun its own limit."""
 
 import asyncio
+import os
 import pickle
 import sys
 from collections.abc import Callable, Iterator
@@ -32,6 +33,12 @@ async def run_in_worker(
     except OSError as error:
         return f"The solver could not start: {error.strerror}"
     return f"The solver stopped with status {status}" if status else ""
+
+
+def politely(job: Callable[[Budget], Iterator[Result]], budget: Budget) -> Iterator[Result]:
+    """For a job that must take no time from the floor, or from its solver."""
+    os.nice(10)
+    return job(budget)
 
 
 async def _run(command: tuple[str, ...], request: bytes, report: Callable[[Result], None]) -> int:

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from fmsctl.control.board import Board
 from fmsctl.control.outlook import expected_back
-from fmsctl.control.state import Phase, State, Step
+from fmsctl.control.state import Mode, Phase, State, Step
 from fmsctl.devices.kinds import Action
 from fmsctl.devices.layout import RACK, devices_of, forklift_of, magazine_of
 from fmsctl.planning.budget import Budget
@@ -126,8 +126,9 @@ def _settle(twin: State, now: float) -> Opening:
     Each cycle goes on where it is. All other pallets start from the rack, and other commands start again.
     """
     plant, board, begun = twin.plant, Board(twin, now), {}
+    twin.mode = Mode.RUN
     for pallet in board.pallets:
-        command = board.busy.get(pallet.name)
+        command, pallet.vouched, pallet.spoilt = board.busy.get(pallet.name), False, False
         if pallet.part not in plant.parts:
             pallet.place, pallet.part, pallet.step = RACK, "", Step.LOAD
         elif command and command.action is Action.CUT:
@@ -138,6 +139,7 @@ def _settle(twin: State, now: float) -> Opening:
             pallet.place, begun[pallet.name] = RACK, Begun(pallet.part, STEPS_DONE[pallet.step])
     for device in twin.devices.values():
         device.command, device.phase, device.refusals, device.overdue = None, Phase.DONE, 0, False
+        device.out_of_service = False  # The floor has it down instead, until it is expected back.
         if wear := device.table("wear"):
             device.signals["wear"] = (0,) * len(wear)
     return Opening(

@@ -260,7 +260,7 @@ class Mechanics:
             shelf = plc.status["pallets"].index("")
             plc.show_row(shelf, pallets=pallet, setups=held.setup, loaded=int(bool(held.part)))
         else:
-            plc.show(**{self._entrance(place): pallet})
+            plc.show(**{self._entrance(place) or "pallet_here": pallet})
 
     def _clear_table(self, machine: Plc) -> None:
         """The pallet changer moves a finished pallet to the output buffer as soon as that is free."""

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from fmsctl.control.board import Wait
-from fmsctl.control.events import Event
+from fmsctl.control.events import Event, Started
 from fmsctl.control.state import State
 from fmsctl.planning.methods import OPTIMAL, Method
 from fmsctl.planning.rolling.horizon import Horizon, Schedule
@@ -49,6 +49,7 @@ class Simulation:
         journal: Journal | None = None,
         method: Method = OPTIMAL,
         state: State | None = None,
+        started: Started | None = None,
     ) -> None:
         """The controller starts from its `journal`, or else goes on from a `state` that matches the floor."""
         self._method = method
@@ -59,7 +60,7 @@ class Simulation:
         link = Link(FloorDriver(self.live, devices), devices, TIMING)
         self.supervisor = Supervisor(floor.plant, self.clock, [link], journal or _NoJournal(), self._solve)
         self.supervisor.state = state or self.supervisor.state
-        self.supervisor.start(tuple(state.filed.values()) if state else floor.scenario.orders, {})
+        self.supervisor.start(tuple(state.filed.values()) if state else floor.scenario.orders, {}, started)
 
     async def run(self) -> None:
         """To the scenario's end."""

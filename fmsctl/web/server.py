@@ -2,15 +2,18 @@
 
 import asyncio
 import socket
-from collections.abc import Callable, Iterator
+import ssl
+from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import uvicorn
 
-from fmsctl.planning.methods import Method
 from fmsctl.plant.errors import InputError
-from fmsctl.supervisor.loop import Supervisor
 from fmsctl.web.api import make_api
+from fmsctl.web.desk import Desk
+
+MOST_CONNECTIONS = 500
 
 
 class _Server(uvicorn.Server):
@@ -30,29 +33,44 @@ def listen(host: str, port: int) -> socket.socket:
         ) from None
 
 
-def address_of(listener: socket.socket) -> str:
+def address_of(listener: socket.socket, *, tls: bool = False) -> str:
     host, port, *_ = listener.getsockname()
-    return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+    return f"http{'s' * tls}://{f'[{host}]' if ':' in host else host}:{port}/"
 
 
-async def serve(
-    supervisor: Supervisor, listener: socket.socket, method: Method, reload: Callable[[], None]
-) -> None:
+def tls_context(certificate: Path, private_key: Path) -> ssl.SSLContext:
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    try:
+        context.load_cert_chain(certificate, private_key, password="")
+    except OSError as error:
+        cause = (
+            "they must be a matching pair, in PEM, with no password"
+            if isinstance(error, ssl.SSLError)
+            else error.strerror
+        )
+        raise InputError(f"http: {certificate} and {private_key} cannot be used: {cause}.") from None
+    return context
+
+
+async def serve(desk: Desk, listener: socket.socket, tls: ssl.SSLContext | None = None) -> None:
     """Until cancelled; then it lets open requests finish."""
-    stopping = asyncio.Event()
     config = uvicorn.Config(
-        make_api(supervisor, stopping, method, reload),
+        make_api(desk),
         lifespan="off",
         ws="none",
         log_config=None,
         access_log=False,
+        server_header=False,
+        limit_concurrency=MOST_CONNECTIONS,
         timeout_graceful_shutdown=2,
     )
+    config.load()
+    config.ssl = tls
     server = _Server(config)
     serving = asyncio.create_task(server.serve([listener]))
     try:
         await asyncio.shield(serving)
     finally:
-        stopping.set()
+        desk.stopping.set()
         server.should_exit = True
         await serving

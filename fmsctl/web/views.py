@@ -1,46 +1,35 @@
 """The live state as the API shows it. Programs rely on these fields: add to them, and change none."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from datetime import date, datetime
 from typing import Literal
 
 from pydantic import BaseModel
 
-from fmsctl.control.alarms import Alarm, alarms
 from fmsctl.control.board import Board, Wait
 from fmsctl.control.magazines import WornTool, tools_to_prepare
 from fmsctl.control.observe import PALLET_SENSORS
 from fmsctl.control.order_book import owed
 from fmsctl.control.outlook import expected_back
 from fmsctl.control.settling import outcomes
-from fmsctl.control.state import Command, Outcome, Phase, State, Step
+from fmsctl.control.state import Command, Mode, Outcome, Phase, State, Step
+from fmsctl.control.upcoming import wording
 from fmsctl.devices.kinds import Action
 from fmsctl.devices.layout import Device, forklift_of
 from fmsctl.planning.rolling.horizon import Requisition, Shortfall
 from fmsctl.plant.orders import fill
+from fmsctl.web.desk import Desk
 
-WORDING = {
-    Action.CUT: "Cut {part}",
-    Action.TOOL_IN: "Put in tool {tool}",
-    Action.TOOL_OUT: "Take out tool {tool}",
-    Action.REPLACE: "Replace tool {tool} with a fresh one",
-    Action.MOVE: "Move {pallet} from {source} to {destination}",
-    Action.LOAD: "Load {part} on {pallet} from bay {bay}",
-    Action.UNLOAD: "Unload {part} from {pallet}",
-    Action.SCRAP: "Take the part off {pallet}, and set it aside",
-    Action.BRING: "Bring a container of {part} to bay {bay}",
-    Action.SET_UP: "Change {pallet} from setup {old_setup} to setup {setup}",
-    Action.WASH: "Wash {part}",
-    Action.MEASURE: "Measure {part}",
-}
+Status = Literal["idle", "busy", "down", "in_doubt", "offline", "out_of_service"]
 
 
 class DeviceView(BaseModel):
     kind: str
     cell: str
-    status: Literal["idle", "busy", "down", "in_doubt", "offline"]
+    status: Status
     doing: str
+    place: str  # A cart's: where it is bound for.
     expected_back: datetime | None  # While it is down: the operator's estimate, or else the planner's guess.
     pallets: dict[str, str]  # By signal name; blank where there is none.
     shadowed: bool
@@ -62,6 +51,10 @@ class PalletView(BaseModel):
     setup: str
     part: str
     next_step: Step
+    serial: int  # Of its part; 0 for none.
+    spoilt: bool
+    out_of_service: bool
+    expected_back: datetime | None
 
 
 class BayView(BaseModel):
@@ -87,6 +80,16 @@ class QuestionView(BaseModel):
     outcomes: list[Outcome]
 
 
+class AlarmView(BaseModel):
+    id: int
+    cause: str
+    subject: str
+    text: str
+    remedy: str
+    raised: datetime
+    acknowledged_by: str
+
+
 class ProductView(BaseModel):
     owed: int
     complete: int
@@ -102,13 +105,20 @@ class StateView(BaseModel):
     plant: str
     time: datetime
     day: date | None
+    day_starts: datetime
+    day_ends: datetime
+    shift: int  # From 1.
+    mode: Mode
+    changes: int  # It moves with anything that happens,
+    revision: int  # and this with the orders, the stock counts and the estimates.
+    no_castings: list[str]
     devices: dict[str, DeviceView]
     machines: dict[str, MachineView]
     pallets: dict[str, PalletView]
     bays: dict[str, list[BayView]]
     tasks: list[TaskView]
     questions: list[QuestionView]
-    alarms: list[Alarm]
+    alarms: list[AlarmView]
     shadow: bool
     products: dict[str, ProductView]
     stock: dict[str, int]
@@ -119,16 +129,23 @@ class StateView(BaseModel):
     tools_to_prepare: list[WornTool]
 
 
-def state_view(
-    state: State, waits: Mapping[str, Wait], proposals: Mapping[str, Command], now: float
-) -> StateView:
-    plant, board, plan = state.plant, Board(state, now), state.plan
+def state_view(desk: Desk) -> StateView:
+    state, now, supervisor = desk.state, desk.now, desk.supervisor
+    plant, board, plan, waits = state.plant, Board(state, now), state.plan, supervisor.waits
+    moment = plant.calendar.moment
     return StateView(
         plant=plant.name,
-        time=plant.calendar.moment(now),
+        time=moment(now),
         day=state.day,
+        day_starts=moment(state.day_span[0]),
+        day_ends=moment(state.day_span[1]),
+        shift=state.shift + 1,
+        mode=state.mode,
+        changes=supervisor.changes,
+        revision=state.revision,
+        no_castings=sorted(state.no_castings),
         devices={
-            name: _device(state, device, proposals.get(name), now) for name, device in state.layout.items()
+            n: _device(state, device, supervisor.proposals.get(n), now) for n, device in state.layout.items()
         },
         machines={name: _machine(board, name, waits.get(name)) for name in plant.machines},
         pallets={
@@ -138,17 +155,24 @@ def state_view(
                 setup=pallet.setup,
                 part=pallet.part,
                 next_step=pallet.step,
+                serial=pallet.serial,
+                spoilt=pallet.spoilt,
+                out_of_service=pallet.out_of_service,
+                expected_back=moment(pallet.back_at) if pallet.back_at else None,
             )
             for pallet in board.pallets
         },
         bays={cell: _bays(state, cell) for cell in plant.cells},
         tasks=list(_tasks(state)),
         questions=[
-            QuestionView(id=c.id, device=name, text=_wording(state, c), outcomes=outcomes(c))
+            QuestionView(id=c.id, device=name, text=wording(state, c), outcomes=outcomes(c))
             for name, c in board.commands.items()
             if state.devices[name].phase is Phase.IN_DOUBT
         ],
-        alarms=list(alarms(state, now)),
+        alarms=[
+            AlarmView(id=s.id, raised=moment(s.raised), acknowledged_by=s.acknowledged_by, **vars(s.alarm))
+            for s in desk.alarms.look(state, now)
+        ],
         shadow=state.shadow,
         products=_products(state),
         stock=dict(sorted(state.stock.items())),
@@ -162,16 +186,12 @@ def state_view(
     )
 
 
-def _wording(state: State, command: Command) -> str:
-    pallet = state.pallets.get(command.text("pallet"))
-    text = WORDING[command.action].format(old_setup=pallet and pallet.setup, **command.arguments)
-    return f"{text}, pocket {pocket}" if (pocket := command.arguments.get("pocket")) else text
-
-
 def _device(state: State, device: Device, proposal: Command | None, now: float) -> DeviceView:
     known = state.devices[device.name]
-    status: Literal["idle", "busy", "down", "in_doubt", "offline"] = "busy" if known.command else "idle"
-    if known.offline:
+    status: Status = "busy" if known.command else "idle"
+    if known.out_of_service:
+        status = "out_of_service"
+    elif known.offline:
         status = "offline"
     elif known.phase is Phase.IN_DOUBT and not known.reports_down:
         status = "in_doubt"
@@ -181,13 +201,14 @@ def _device(state: State, device: Device, proposal: Command | None, now: float) 
         kind=device.kind.name,
         cell=device.cell,
         status=status,
-        doing=_wording(state, known.command) if known.command else "",
+        doing=wording(state, known.command) if known.command else "",
+        place=known.command.text("destination") if known.command else "",
         expected_back=state.plant.calendar.moment(expected_back(state, device.name, now))
         if known.down
         else None,
         pallets={s.name: known.text(s.name) for s in device.kind.reports if s.name in PALLET_SENSORS},
         shadowed=state.shadowed(device.name),
-        would=_wording(state, proposal) if proposal else "",
+        would=wording(state, proposal) if proposal else "",
     )
 
 
@@ -219,7 +240,7 @@ def _tasks(state: State) -> Iterator[TaskView]:
                 id=command.id,
                 device=name,
                 action=command.action,
-                text=_wording(state, command),
+                text=wording(state, command),
                 since=state.plant.calendar.moment(known.since),
                 acknowledged=known.acknowledged or at_station,
             )

@@ -15,10 +15,12 @@ import tomli_w
 
 from fmsctl.plant.folder import BUNDLED
 from fmsctl.supervisor.logs import configure_logs
+from fmsctl.supervisor.settings import read_settings
+from fmsctl.web.accounts import Accounts, Role
 from fmsctl.web.server import listen
 from tests.bench.stations import STATIONS, serving
 
-SAMPLES, WARM_UP, FOOTPRINT_SECONDS = 400, 20, 120
+SAMPLES, WARM_UP, FOOTPRINT_SECONDS, CONSOLES = 400, 20, 120, 50
 
 
 @asynccontextmanager
@@ -28,6 +30,7 @@ async def process(*arguments):
     )
     try:
         yield child
+        assert child.returncode is None, f"{arguments[0]} has stopped"
     finally:
         child.terminate()
         await child.wait()
@@ -41,10 +44,13 @@ def free_port():
 @asynccontextmanager
 async def daemon(file, port):
     """Once it has a plan."""
+    accounts = Accounts(file.parent / read_settings(file).state_dir)
+    accounts.add("bench", Role.ADMIN, None)
     async with (
         process("fmsctl", "run", "--config", file) as child,
         httpx.AsyncClient(base_url=f"http://127.0.0.1:{port}/api/v1", trust_env=False) as http,
     ):
+        http.headers["Authorization"] = f"Bearer {accounts.issue('bench')}"
         async with asyncio.timeout(120):
             while True:
                 await asyncio.sleep(0.5)
@@ -72,7 +78,7 @@ async def keep_the_solver_busy(http, looks):
         await asyncio.sleep(0.1)
 
 
-async def reaction_of(protocol, times, *, bare=False, busy=False):
+async def reaction_of(protocol, times, *, bare=False, busy=False, consoles=0):
     """In milliseconds."""
     with tempfile.TemporaryDirectory(dir=".") as folder:  # On a real disk: the journal is part of the time.
         async with serving(Path(folder), times, protocol, bare=bare) as (live, settings):
@@ -82,6 +88,10 @@ async def reaction_of(protocol, times, *, bare=False, busy=False):
             file, port = Path(folder, "fmsctl.toml"), free_port()
             file.write_text(tomli_w.dumps(settings | {"http": {"port": port}}))  # noqa: ASYNC240
             async with daemon(file, port) as (_, http):
+                if consoles:
+                    async with process("tests.bench.consoles", port, http.headers["Authorization"], consoles):
+                        await asyncio.sleep(3)
+                        return await p99(live)
                 if not busy:
                     return await p99(live)
                 live.floor.set_down("A1-0", True)
@@ -102,6 +112,12 @@ async def reaction():
         print(f"    with the solver busy {busy:.0f} ms, or {busy / bare:.2f} times the echo", flush=True)
         sixty = await reaction_of(protocol, 10)
         print(f"    with 60 machines {sixty:.0f} ms, or {sixty / six:.2f} times that with six", flush=True)
+
+
+async def consoles():
+    print(f"The same with {CONSOLES} consoles open, on all of the pages, and one that has stopped reading")
+    alone, watched = await reaction_of("modbus", 1), await reaction_of("modbus", 1, consoles=CONSOLES)
+    print(f"  {watched:.0f} ms against {alone:.0f} ms, or {watched / alone:.2f} times")
 
 
 def used_by(pid):
@@ -137,6 +153,6 @@ async def footprint():
 
 if __name__ == "__main__":
     configure_logs("error")
-    for section in (reaction, footprint):
+    for section in (reaction, consoles, footprint):
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             asyncio.run(section())

@@ -1,6 +1,7 @@
 import pytest
 
-from fmsctl.supervisor.loop import NoSuchTaskError
+from fmsctl.control.reports import acknowledge
+from fmsctl.plant.errors import OutdatedError
 
 
 def setup_task(shop):
@@ -26,7 +27,7 @@ def test_a_setup_waits_for_its_acknowledgement_while_other_work_goes_on(open_sho
     shop.run(minutes=200)
     assert (shop.finished("body"), shop.events("setup")) == (3, [])
     assert shop.why("A2") == "no free F2 on setup 2"
-    shop.supervisor.acknowledge(task.id)
+    shop.supervisor.change(*acknowledge(shop.state, task.id))
     shop.run_until(lambda: shop.finished("ring"), within=60)
 
 
@@ -36,15 +37,15 @@ def test_the_button_at_the_station_acknowledges_too(open_shop):
     shop.run(minutes=30)
     shop.floor.press_button("setup")
     shop.run_until(lambda: shop.finished("ring"), within=60)
-    with pytest.raises(NoSuchTaskError):
-        shop.supervisor.acknowledge(task.id)
+    with pytest.raises(OutdatedError):
+        shop.supervisor.change(*acknowledge(shop.state, task.id))
 
 
 def test_an_early_or_repeated_acknowledgement_neither_shortens_a_setup_nor_answers_the_next(open_shop):
     shop = open_shop({"ring": 9}, {"A1": "ring"}, manual=True)
     task = setup_task(shop)
-    shop.supervisor.acknowledge(task.id)
-    shop.supervisor.acknowledge(task.id)
+    shop.supervisor.change(*acknowledge(shop.state, task.id))
+    shop.supervisor.change(*acknowledge(shop.state, task.id))
     shop.run(minutes=120)
     (setup,) = shop.events("setup")
     assert setup["end"] - setup["start"] == pytest.approx(10)

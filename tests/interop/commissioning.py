@@ -59,9 +59,12 @@ class Daemon:
 
 @contextmanager
 def running(folder, link):
-    with started(folder / "fmsctl.log", *FMSCTL, "run", "--config", write_settings(folder, link)) as program:
+    config = "--config", write_settings(folder, link)
+    token = run(*FMSCTL, "user", "add", "mes", "--role", "viewer", "--program", *config).stdout.strip()
+    with started(folder / "fmsctl.log", *FMSCTL, "run", *config) as program:
         console = program.until(lambda: re.search(r"http://127\.0\.0\.1:\d+/", program.output))
         with httpx.Client(base_url=console[0], trust_env=False, timeout=PATIENCE_SECONDS) as http:
+            http.headers["Authorization"] = f"Bearer {token}"
             yield Daemon(program, http)
 
 

@@ -92,7 +92,7 @@ def test_a_journal_that_cannot_be_used_is_refused_untouched(tmp_path, damage, me
 def test_a_hand_over_outlives_a_restart_in_shadow_but_not_one_without(small, journal):
     def start(shadow):
         supervisor = Supervisor(small, Clock(), [], journal, None)
-        supervisor.start([], {}, shadow=shadow)
+        supervisor.start([], {}, Started(shadow))
         return supervisor
 
     start(shadow=True).change(HandedOver("A1", True))

@@ -45,7 +45,7 @@ def test_a_misspelt_variable_is_named(load, monkeypatch):
         ("", "links is missing"),
         ("[http\n", "not valid TOML"),
         (f"[http]\nprot = 1\n{LINK}", 'no setting "http.prot". Did you mean "http.port"'),
-        (f'[http]\nhost = "plant.example"\n{LINK}', "loopback only"),
+        (f'[http]\nhost = "plant.example"\n{LINK}', "passwords need TLS"),
         (f"[clock]\nspeed = 5\n{LINK}", "need a plant_instant"),
         (f"[solver]\ntime_limit_seconds = 0\n{LINK}", 'solver.time_limit_seconds is "0"'),
         (f"_env_file = 1\n{LINK}", 'no setting "_env_file"'),

@@ -39,7 +39,7 @@ def test_every_machine_is_either_cutting_or_says_why_not(open_shop):
         shop.run(minutes=0.5)
         if minute == 90:
             shop.break_down("A1")
-        view = state_view(shop.state, shop.supervisor.waits, {}, shop.floor.now)
+        view = state_view(shop.desk)
         assert all(machine.wait or machine.cycle_minutes for machine in view.machines.values())
 
 
@@ -63,9 +63,12 @@ def test_a_page_from_another_site_cannot_acknowledge(shop, call, headers):
 def test_the_console_is_served_whole_and_loads_nothing_from_elsewhere(call):
     page = call("GET", "/")
     assert page.headers["content-security-policy"].startswith("default-src 'self'")
-    imported = re.findall(r'from "\./(.+)"', (CONSOLE / "console.js").read_text())
-    files = re.findall(r'(?:href|src)="(.+?)"', page.text) + [f"/console/{name}" for name in imported]
-    assert [call("GET", file).status_code for file in files] == [200] * 5
+    files = re.findall(r'(?:href|src)="(.+?)"', page.text)
+    for script in CONSOLE.rglob("*.js"):
+        imported = re.findall(r'from "(.+)"', script.read_text())
+        files += [f"/console/{(script.parent / name).resolve().relative_to(CONSOLE)}" for name in imported]
+    assert {call("GET", file).status_code for file in set(files)} == {200}
+    assert not [file for file in CONSOLE.rglob("*.[jc]*s") if "://" in file.read_text()]
     assert "/api/v1/events" in call("GET", "/openapi.json").json()["paths"]
 
 

@@ -11,7 +11,7 @@ def free_fixtures(board: Board, work: Workload) -> None:
     """Its order was cancelled, say, or its tools made way for a rushed one. It is taken off again, uncut."""
     state, plant = board.state, board.plant
     waiting = [p for p in board.at(RACK) if p.step is Step.CUT and board.unspoken_for(p)]
-    if not waiting or board.plan_pending:
+    if not waiting or board.plan_pending or any(t.unapproved for t in state.tooling.values()):
         return
     tooling = [state.tooling[machine] for machine in plant.machines if not state.devices[machine].down]
     cuttable = set().union(*(tooled.now + tooled.planned for tooled in tooling))

@@ -24,8 +24,7 @@ def release_parts(board: Board, work: Workload, machines: list[str]) -> None:
     chosen: dict[str, list[str]] = defaultdict(list)
     for machine in machines:
         if work.runs_out(machine):
-            text = "no work left that it has the tools for" if work.to_load else "no work left for today"
-            board.wait(machine, Cause.NO_WORK, text)
+            board.wait(machine, *_why_no_work(board, work, machine))
         elif choice := _choose(board, work, machine, cell := _loading_cell(board, machine)):
             part, pallet = choice
             work.release(part)
@@ -42,6 +41,17 @@ def release_parts(board: Board, work: Workload, machines: list[str]) -> None:
         for part in parts:
             if part not in at_hand:
                 containers.bring(board, cell, part, parts, worth)
+
+
+def _why_no_work(board: Board, work: Workload, machine: str) -> tuple[Cause, str]:
+    if board.state.tooling[machine].unapproved is not None:
+        return Cause.APPROVAL, "its re-tooling waits for approval"
+    if missing := [part for part in work.cuts_later[machine] if part in board.state.no_castings]:
+        return Cause.NO_CASTINGS, f"there are no castings for {', '.join(missing)}"
+    return (
+        Cause.NO_WORK,
+        "no work left that it has the tools for" if work.to_load else "no work left for today",
+    )
 
 
 def _loading_cell(board: Board, machine: str) -> str:
@@ -100,7 +110,7 @@ def _free_fixtures(board: Board, station: str) -> dict[tuple[str, str], Pallet]:
         if pallet := next(filter(is_free, pallets), None):
             free[setup] = pallet
     for pallet in [*reversed(board.at(station)), coming]:
-        if pallet and pallet.step is Step.LOAD and is_free(pallet):
+        if pallet and pallet.step is Step.LOAD and not pallet.out_of_service and is_free(pallet):
             free[board.plant.pallets[pallet.name], pallet.setup] = pallet
     return free
 

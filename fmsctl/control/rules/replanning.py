@@ -3,7 +3,7 @@
 from fmsctl.control import events
 from fmsctl.control.board import Board
 from fmsctl.control.outlook import premises_of
-from fmsctl.control.state import Loading, Premises, State
+from fmsctl.control.state import NOT_REACHED, Loading, Premises, State
 from fmsctl.control.workload import Workload
 from fmsctl.planning.rolling.horizon import Purpose
 
@@ -22,7 +22,8 @@ def request_plan(board: Board, work: Workload) -> None:
             if device.steady_at > board.now:
                 board.wake_by(device.steady_at)
     if latest is None:
-        reason = "first plan" if premises.machines else ""
+        heard = all(state.devices[name].offline != NOT_REACHED for name in state.layout)
+        reason = "first plan" if premises.machines and heard else ""
     elif latest.premises != premises:
         reason = _difference(state, latest.premises, premises)
     elif latest is state.pending_plan or not board.on_shift:

@@ -34,7 +34,7 @@ def fixture_minutes(plant: Plant, parts: Mapping[str, float]) -> dict[Setup, flo
 def phase_setups(board: Board, work: Workload) -> None:
     if SETUP in board.commands or SETUP in board.inbound or not board.usable(SETUP):
         return
-    if not (board.at(SETUP) or board.carts_free()) or not (change := _best_change(board, work)):
+    if not (board.at(SETUP) or board.carts_free()) or not (change := best_change(board, work)):
         return
     pallet, setup = change
     board.claimed.add(pallet.name)
@@ -44,10 +44,14 @@ def phase_setups(board: Board, work: Workload) -> None:
         board.issue(SETUP, Action.SET_UP, pallet=pallet.name, setup=setup)
 
 
-def _best_change(board: Board, work: Workload) -> tuple[Pallet, str] | None:
+def best_change(board: Board, work: Workload) -> tuple[Pallet, str] | None:
     """Give a setup that has run out of empty pallets one from a setup with far less work for each."""
     plant, fixture_of = board.plant, board.plant.pallets
-    empty = [p for p in board.pallets if p.step is Step.LOAD and p.name not in work.carrying]
+    empty = [
+        p
+        for p in board.pallets
+        if p.step is Step.LOAD and p.name not in work.carrying and not p.out_of_service
+    ]
     has_empty = {(fixture_of[p.name], p.setup) for p in empty if p.name not in board.trapped}
     if not (lacking := [part for part in work.to_load if plant.setups[part] not in has_empty]):
         return None

@@ -1,14 +1,16 @@
 """Reasons for a machine to stand that no dispatching can mend."""
 
 from fmsctl.control.board import Board, Cause
-from fmsctl.control.state import Phase
+from fmsctl.control.state import Mode, Phase
 from fmsctl.devices.layout import cart_of, magazine_of
 
 
 def explain(board: Board) -> None:
     for machine in board.plant.machines if board.unusable or board.state.shadow or not board.on_shift else ():
         known, magazine = board.state.devices[machine], board.state.devices[magazine_of(machine)]
-        if known.offline:
+        if known.out_of_service:
+            board.wait(machine, Cause.OUT_OF_SERVICE, "out of service")
+        elif known.offline:
             board.wait(machine, Cause.OFFLINE, f"no link: {known.offline}")
         elif known.reports_down:
             trapped = known.text("pallet_on_table")
@@ -27,3 +29,11 @@ def explain(board: Board) -> None:
             board.wait(machine, Cause.CART_DOWN, f"{cart_of(cell)} is down")
         elif not board.on_shift:
             board.wait(machine, Cause.OFF_SHIFT, "outside working time")
+
+
+def explain_mode(board: Board) -> None:
+    if (mode := board.state.mode) is not Mode.RUN:
+        for machine in board.plant.machines:
+            board.wait(
+                machine, Cause.PAUSED, "the cell is paused" if mode is Mode.PAUSE else "the cell is draining"
+            )

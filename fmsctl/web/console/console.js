@@ -1,127 +1,116 @@
-// Follows the daemon's event stream, and keeps the page in step with it.
-import { bar, element, show } from "./dom.js";
-import { floor } from "./floor.js";
+// The frame around the pages: the login, the header, the alarm strip, and the daemon's event stream.
+import { app, request } from "./app.js";
+import { close, form, open, refused } from "./dialogs.js";
+import { el, show } from "./dom.js";
+import { alarmsPage } from "./pages/alarms.js";
+import { floorPage } from "./pages/floor.js";
+import { historyPage } from "./pages/history.js";
+import { ordersPage } from "./pages/orders.js";
+import { planPage } from "./pages/plan.js";
+import { stationPage } from "./pages/station.js";
+import { modeDialog } from "./reports.js";
+import { button, clock, day, quiet } from "./widgets.js";
 
-const SILENCE_MS = 3000;
+const SILENCE_MS = 2500;
+const RETRY_MS = 1000;
+const SLOW_PAGE_MS = 1000;
+const PAGES = {
+  floor: ["Floor", floorPage], station: ["Station", stationPage], plan: ["Plan", planPage],
+  orders: ["Orders", ordersPage], alarms: ["Alarms", alarmsPage], history: ["History", historyPage],
+};
+const MODES = { run: "▶ Running", drain: "◢ Draining", pause: "❚❚ Paused" };
+const byId = (id) => document.getElementById(id);
+let stream, timer, renderedAt = 0;
 
-// Times arrive in the plant's zone, which need not be the browser's, so they are shown as written.
-const clockTime = (iso) => iso.slice(11, 16);
-
-const OUTCOMES = { done: "It was done", not_done: "It was not done", scrap: "The part is scrap" };
-
-// A button that sends a request, and shows a refusal in the element with that id.
-function action(label, method, path, body, refusal) {
-  const button = element("button", label);
-  button.dataset.path = path;
-  button.onclick = async () => {
-    try {
-      const headers = { "Content-Type": "application/json" };
-      const response = await fetch(`/api/v1/${path}`, { method, headers, body: JSON.stringify(body) });
-      show(refusal, response.ok ? "" : (await response.json()).detail);
-    } catch {
-      show(refusal, "fmsctl did not answer. Press the button again.");
-    }
-  };
-  return button;
+function route() {
+  const [name, ...rest] = location.hash.slice(2).split("/");
+  return Object.hasOwn(PAGES, name) ? [name, decodeURIComponent(rest.join("/"))] : ["floor", ""];
 }
 
-function task(item) {
-  const label = item.acknowledged ? "✓ Acknowledged" : "Acknowledge setup";
-  const button = action(label, "POST", `tasks/${item.id}/acknowledge`, undefined, "refusal");
-  button.disabled = item.acknowledged;
-  return element(item.acknowledged ? ".task" : ".task.open", element("p", item.text), element("small", `Since ${clockTime(item.since)}`), button);
+function header(current) {
+  const { state, user } = app;
+  const logOut = () => request("POST", "logout").then(() => location.reload(), refused);
+  const account = () => open(user.name, el("p", `Role: ${user.role}`), user.demo ? quiet("The demo needs no login.") : button("Log out", logOut));
+  return [
+    el("h1", state.plant),
+    el("nav", Object.entries(PAGES).map(([name, [label]]) => el("a", { href: `#/${name}`, "aria-current": name === current && "page" }, label))),
+    state.shadow && el("span.shadow", "◐ Shadow mode"),
+    button(MODES[state.mode], modeDialog, state.mode === "run" ? "" : "held", { disabled: !app.may("operator"), title: "Pause or drain" }),
+    el("time", el("small", `${day(state.time)}, shift ${state.shift}`), clock(state.time)),
+    button(user.name, account, "user"),
+  ];
 }
 
-function question(item) {
-  const answer = (outcome) => action(OUTCOMES[outcome], "POST", `commands/${item.id}/settle`, { outcome }, "unsettled");
-  return element(".task.open", element("p", `${item.device}: ${item.text}`), element(".answers", item.outcomes.map(answer)));
+function strip() {
+  const { alarms } = app.state;
+  const fresh = alarms.filter((alarm) => !alarm.acknowledged_by);
+  const [first] = [...fresh, ...alarms];
+  if (!first) return el("a", { href: "#/alarms" }, "No alarms");
+  return el(`a.${fresh.length ? "fresh" : "seen"}`, { href: "#/alarms" },
+    el("b", `${fresh.length ? "▲" : "△"} ${first.subject}`), el("span", `${first.text} ${first.remedy}`),
+    el("b", `${alarms.length} ${alarms.length === 1 ? "alarm" : "alarms"}, ${fresh.length} new`));
 }
 
-function handOver([name, device]) {
-  const label = device.shadowed ? "Hand over" : "Take back";
-  const button = action(label, "PUT", `devices/${encodeURIComponent(name)}/control`, { handed_over: device.shadowed }, "kept");
-  const doing = device.shadowed ? `Would: ${device.would || "nothing now"}` : "✓ fmsctl commands it";
-  return element(".shadow", element("p.note", element("b", name), doing), button);
+function login() {
+  const fields = [
+    { name: "name", label: "Name", required: true, autocomplete: "username", autocapitalize: "none", autofocus: true },
+    { name: "password", label: "Password", required: true, type: "password", autocomplete: "current-password" },
+  ];
+  return el("section.panel.login", el("h1", "fmsctl"), form(fields, "Log in", (values) => request("POST", "login", values).then(follow)));
 }
 
-function products(state) {
-  const lines = Object.entries(state.products);
-  if (!lines.length) return element("p.quiet", "Nothing is owed today.");
-  const total = (key) => lines.reduce((sum, [, line]) => sum + line[key], 0);
-  const row = (name, line) => element(
-    "tr", element("th", name), element("td", bar(line.complete, line.owed)),
-    [line.complete, state.plan ? line.planned : "–", line.owed].map((count) => element("td", count)),
-  );
-  return element(
-    "table",
-    element("thead", element("tr", ["", "", "Complete", "Planned", "Owed"].map((name) => element("th", name)))),
-    element("tbody", lines.map(([name, line]) => row(name, line))),
-    element("tfoot", row("All", { complete: total("complete"), planned: total("planned"), owed: total("owed") })),
-  );
+app.render = () => {
+  renderedAt = performance.now();
+  byId("lost").hidden = !app.lost;
+  byId("page").inert = app.lost && Boolean(app.user);
+  document.body.classList.toggle("stale", app.lost);
+  if (app.user && app.state) {
+    const [name, rest] = route();
+    document.title = `${PAGES[name][0]} · ${app.state.plant}`;
+    show(byId("header"), header(name));
+    show(byId("strip"), strip());
+    show(byId("page"), el(`.${name}`, { "data-key": location.hash }, PAGES[name][1](rest)));
+  } else if (!app.user && !app.lost && !document.querySelector(".login")) {
+    close();
+    stream?.close();
+    clearTimeout(timer);
+    for (const id of ["header", "strip"]) byId(id).replaceChildren();
+    byId("page").replaceChildren(login());
+  }
+};
+
+function retry(ms) {
+  clearTimeout(timer);
+  timer = setTimeout(() => { lose(); follow(); }, ms);
 }
 
-const counts = (byName) => Object.entries(byName).map(([name, count]) => `${name}\u00a0×${count}`).join(", ") || "none";
-
-function shortfall(short) {
-  if (!short) return [];
-  return element(
-    "p.note", element("b", `Short by ${(short.minutes / 60).toFixed(1)} hours of cutting`),
-    element("span", `Work ${short.extra_shifts} extra ${short.extra_shifts === 1 ? "shift" : "shifts"},`),
-    element("span", `or have a job shop make ${counts(short.job_shop)},`),
-    element("span", `or deliver late ${counts(short.backlog)}.`),
-  );
+function lose() {
+  app.lost = true;
+  app.render();
 }
 
-function requisitions(state) {
-  const worn = state.tools_to_prepare.map((tool) => element(
-    "p.note", element("b", `Have a fresh ${tool.tool} ready`), `${tool.machine}, pocket ${tool.pocket}: ${tool.life_left_percent}% of its life is left`,
-  ));
-  const planned = state.requisitions.flatMap((wanted) => [element(
-    "p.note", element("b", `${wanted.purpose === "stock" ? "For stock on" : "For"} ${wanted.day}`),
-    element("span", `Castings: ${counts(wanted.castings)}`), element("span", `Tools: ${counts(wanted.tools)}`),
-  ), shortfall(wanted.day > state.day && wanted.shortfall)].flat());
-  return worn.length + planned.length ? [...worn, ...planned] : element("p.quiet", "Nothing yet.");
-}
-
-function render(state) {
-  const setups = state.tasks.filter((item) => item.action === "set_up");
-  const alarms = state.alarms.map((alarm) => element("p.alarm", element("b", `▲ ${alarm.subject}`), alarm.text));
-  show("plant", state.plant);
-  show("time", `${state.time.slice(0, 10)} ${clockTime(state.time)}`);
-  show("plan", state.planning ? "Planning…" : state.plan ? `Plan of ${clockTime(state.plan.requested)}: ${state.plan.reason}` : "No plan yet");
-  show("floor", floor(state));
-  show("tasks", setups.length ? setups.map(task) : element("p.quiet", "No setup is waiting."));
-  document.getElementById("asking").hidden = !state.questions.length;
-  document.getElementById("commissioning").hidden = !state.shadow;
-  if (!state.questions.length) show("unsettled", "");
-  show("questions", state.questions.map(question));
-  show("shadow", state.shadow ? Object.entries(state.devices).map(handOver) : []);
-  show("alarms", alarms.length ? alarms : element("p.quiet", "None."));
-  show("products", products(state));
-  show("shortfall", shortfall(state.shortfall));
-  show("requisitions", requisitions(state));
-}
-
-function setLost(lost) {
-  document.getElementById("lost").hidden = !lost;
-  document.body.classList.toggle("stale", lost);
-}
-
-function follow() {
-  const stream = new EventSource("/api/v1/events");
-  const reconnect = () => {
-    stream.close();
-    setLost(true);
-    follow();
-  };
-  let silence = setTimeout(reconnect, SILENCE_MS);
-  stream.onerror = () => setLost(true);
+async function follow() {
+  stream?.close();
+  retry(2 * SILENCE_MS);
+  try {
+    app.user = await request("GET", "me");
+  } catch (error) {
+    app.lost = error.status !== 401;
+    if (app.lost) retry(RETRY_MS);
+    else clearTimeout(timer);
+    return app.render();
+  }
+  app.forget();
+  stream?.close();
+  stream = new EventSource("/api/v1/events");
+  stream.onerror = () => { stream.close(); lose(); retry(RETRY_MS); };
   stream.onmessage = (message) => {
-    clearTimeout(silence);
-    silence = setTimeout(reconnect, SILENCE_MS);
-    setLost(false);
-    render(JSON.parse(message.data));
+    const urgent = app.lost || !app.state || ["floor", "station", "alarms"].includes(route()[0]);
+    retry(SILENCE_MS);
+    Object.assign(app, { lost: false, state: JSON.parse(message.data) });
+    if (urgent || performance.now() > renderedAt + SLOW_PAGE_MS) app.render();
   };
 }
 
+addEventListener("hashchange", () => { close(); app.render(); scrollTo(0, 0); });
 follow();

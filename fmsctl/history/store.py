@@ -1,0 +1,57 @@
+"""`history.sqlite`. Times are plant minutes. No fault in it may stop the floor."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from fmsctl.supervisor.database import open_database
+from fmsctl.supervisor.logs import log
+
+FORMAT_VERSION = 1
+SCHEMA = """
+    CREATE TABLE spans (machine TEXT, activity TEXT, part TEXT, start REAL, end REAL);
+    CREATE INDEX spans_by_end ON spans (end);
+    CREATE TABLE parts (serial INTEGER PRIMARY KEY, part TEXT, pallet TEXT, machine TEXT, loaded REAL,
+        finished REAL, outcome TEXT);
+    CREATE INDEX parts_by_time ON parts (loaded);
+    CREATE TABLE steps (serial INTEGER, device TEXT, what TEXT, start REAL, end REAL, outcome TEXT);
+    CREATE INDEX steps_by_part ON steps (serial);
+    CREATE TABLE alarms (id INTEGER PRIMARY KEY AUTOINCREMENT, cause TEXT, subject TEXT, text TEXT,
+        remedy TEXT, raised REAL, cleared REAL, acknowledged_by TEXT, acknowledged REAL);
+    CREATE TABLE actions (at REAL, user TEXT, what TEXT);
+    CREATE INDEX actions_by_time ON actions (at);
+"""
+
+
+class Store:
+    def __init__(self, database: sqlite3.Connection, path: Path) -> None:
+        self._database, self._path, self._failing = database, path, False
+
+    def write(self, statement: str, *values: object) -> int | None:
+        """The new row's id, or None if it could not be written."""
+        try:
+            with self._database:
+                row = self._database.execute(statement, values).lastrowid
+        except sqlite3.Error as error:
+            if not self._failing:
+                log.error("the history cannot be written", cause=str(error))
+            self._failing = True
+            return None
+        self._failing = False
+        return row
+
+    def read(self, statement: str, *values: object) -> list[sqlite3.Row]:
+        """From any thread."""
+        with closing(sqlite3.connect(f"{self._path.resolve().as_uri()}?mode=ro", uri=True)) as database:
+            database.row_factory = sqlite3.Row
+            return database.execute(statement, values).fetchall()
+
+
+@contextmanager
+def open_store(state_dir: Path) -> Iterator[Store]:
+    path = state_dir / "history.sqlite"
+    with open_database(path, "history", b"fmsh", SCHEMA, FORMAT_VERSION) as database:
+        database.execute("PRAGMA journal_mode = WAL")
+        database.execute("PRAGMA synchronous = NORMAL")  # A power cut may cost the last moments.
+        yield Store(database, path)

@@ -1,0 +1,121 @@
+// The cell as it stands: each cart's rail with its load station and machines, then the central places.
+import { app } from "../app.js";
+import { el } from "../dom.js";
+import { deviceDialog, palletDialog, question } from "../reports.js";
+import { bar, button, clock, panel, quiet, shortfall, sum, table, when } from "../widgets.js";
+
+const TROUBLE = { down: "▲ Down", offline: "▲ No link", in_doubt: "▲ In doubt", out_of_service: "⊘ Out of service" };
+const AWAITS = { cut: "raw", wash: "cut", measure: "washed", unload: "done", scrap: "scrap" };
+const MOST_ROOMY = 8; // Machines. A larger plant is drawn more tightly.
+const parked = {}; // Where each cart went last.
+
+function pallet(name, label) {
+  const known = app.state.pallets[name];
+  if (!known) return el("span.pallet.none", name || label);
+  const step = known.spoilt ? "scrap" : known.next_step;
+  const load = step === "load" ? known.setup && `setup ${known.setup}` : `${known.part} ${AWAITS[step] ?? "?"}`;
+  const look = known.out_of_service ? "out" : step === "scrap" ? "scrap" : known.part ? "loaded" : "empty";
+  const mark = { out: "⊘ ", scrap: "✕ " }[look] ?? "";
+  return button([el("b", mark + name), el("span", load)], () => palletDialog(name), `pallet.${look}`, { "data-key": name, title: `${name}: ${load}` });
+}
+
+function tile(name, title, status, ...body) {
+  const device = app.state.devices[name];
+  const shown = TROUBLE[device.status] ?? (device.shadowed ? "◐ Shadow" : status);
+  return el(`article.tile.${device.status}`, { "aria-label": name },
+    button([el("b", title), el("span", shown)], () => deviceDialog(name), "title"), ...body);
+}
+
+const doing = (device) => el("p", device.would ? `Would: ${device.would}` : device.doing || "Idle");
+
+function machine(name) {
+  const device = app.state.devices[name];
+  const { wait, cycle_minutes: cycle, minutes_left: left } = app.state.machines[name];
+  const soon = Date.parse(device.expected_back) - Date.parse(app.state.time) < 20 * 3_600_000;
+  const back = device.expected_back ? `; back about ${(soon ? clock : when)(device.expected_back)}` : "";
+  return tile(name, name, wait ? "■ Waiting" : "▶ Cutting",
+    el(".spots", [["pallet_in", "in"], ["pallet_on_table", "table"], ["pallet_out", "out"]].map(([signal, label]) => pallet(device.pallets[signal], label))),
+    bar(cycle ? 1 - left / cycle : 0),
+    wait && !device.would ? el("p.reason", wait.text[0].toUpperCase() + wait.text.slice(1) + back) : cycle ? el("p", `${device.doing}, ${left ? `${Math.ceil(left)} min left` : "about to end"}`) : doing(device));
+}
+
+function station(name, title, ...more) {
+  const device = app.state.devices[name];
+  return tile(name, title, device.doing ? "▶ At work" : "", el(".beside", pallet(device.pallets.pallet_here), doing(device)), ...more);
+}
+
+function loadStation(cell) {
+  const name = `forklift-${cell}`;
+  const forklift = app.state.devices[name];
+  const bays = app.state.bays[cell].map((bay) => el(`span.bay.${bay.castings ? "" : "none"}`, bay.castings ? `${bay.part}\u00a0×${bay.castings}` : "–"));
+  return station(`load-${cell}`, `Load ${cell}`,
+    button(TROUBLE[forklift.status] ? `${TROUBLE[forklift.status]}: forklift` : bays, () => deviceDialog(name), `bays.${forklift.status}`, { title: forklift.doing || "Castings", "aria-label": name }));
+}
+
+function cart(cell, share) {
+  const name = `cart-${cell}`;
+  const device = app.state.devices[name];
+  const carried = device.pallets.pallet_here;
+  const text = TROUBLE[device.status] ?? (device.place ? `${carried} → ${device.place}` : carried || (device.would && `Would: ${device.would}`));
+  return button([el("b", `Cart ${cell}`), text], () => deviceDialog(name), `cart.${device.status}`,
+    { style: `left: ${100 * share}%; translate: ${share === 1 ? -100 : -50}% 0`, "aria-label": name });
+}
+
+function cell(name, perRow) {
+  const { devices, machines } = app.state;
+  const places = [`load-${name}`, ...Object.keys(machines).filter((id) => devices[id].cell === name)];
+  parked[name] = devices[`cart-${name}`].place || parked[name] || places[0];
+  const at = places.indexOf(parked[name]);
+  const rows = Array.from({ length: Math.ceil(places.length / perRow) }, (_, row) => row * perRow).map((first, row, all) => {
+    const here = at < 0 ? row === all.length - 1 : at >= first && at < first + perRow;
+    return [
+      el(".places", { style: `--columns: ${perRow}` }, places.slice(first, first + perRow).map((id) => (id in machines ? machine(id) : loadStation(name)))),
+      el(".rail", here && cart(name, at < 0 ? 1 : (at - first + 0.5) / perRow)),
+    ];
+  });
+  return el("section.cell", { "aria-label": `Cell ${name}` }, rows);
+}
+
+function centre() {
+  const pallets = Object.entries(app.state.pallets);
+  const stored = pallets.filter(([, known]) => known.place === "rack" && !known.moving_to).map(([name]) => name);
+  const shown = new Set([...stored, ...Object.values(app.state.devices).flatMap((device) => Object.values(device.pallets))]);
+  const unseen = pallets.filter(([name, known]) => !shown.has(name) && !known.moving_to).map(([name]) => pallet(name));
+  return el("section.centre", { "aria-label": "Central stations" },
+    el(".places", { style: "--columns: 3" }, station("wash", "Wash"), station("measure", "Measuring"), station("setup", "Fixture setup")),
+    tile("rack", "Rack", `${stored.length} pallets`, el(".shelves", stored.map((name) => pallet(name)), unseen.length > 0 && [el("span.quiet", "Seen nowhere:"), unseen])));
+}
+
+function today() {
+  const { products, plan, time, day_starts: starts, day_ends: ends } = app.state;
+  const total = (key) => sum(Object.values(products).map((line) => line[key] ?? 0));
+  const gone = (Date.parse(time) - Date.parse(starts)) / (Date.parse(ends) - Date.parse(starts));
+  const rows = Object.entries(products).map(([name, line]) => [name, bar(line.complete / line.owed), line.complete, line.planned ?? "–", line.owed]);
+  return panel("Today",
+    rows.length > 0 && [
+      el("p.figure", el("b", total("complete")), ` of ${total("owed")} complete`),
+      bar(total("complete") / total("owed"), gone),
+      quiet(plan && `The plan reaches ${total("planned")} by ${clock(ends)}. `, "The line shows the time of day."),
+    ],
+    table(["Product", "", "Done>", "Plan>", "Due>"], rows, "Nothing is due today."), shortfall(app.state.shortfall),
+    quiet(app.state.planning ? "Planning…" : plan ? `Plan of ${clock(plan.requested)}: ${plan.reason}` : "No plan yet"));
+}
+
+function people() {
+  const { tasks, questions, devices } = app.state;
+  const stationOf = (name) => ({ magazine: "tools", forklift: `load-${devices[name].cell}` })[devices[name].kind] ?? name;
+  const line = (task) => el(`a.task.${task.action === "set_up" && !task.acknowledged ? "open" : ""}`,
+    { href: `#/station/${encodeURIComponent(stationOf(task.device))}` }, el("small", `${task.device}, since ${clock(task.since)}`), task.text);
+  const first = (task) => -(task.action === "set_up");
+  return panel("Tasks", questions.map(question), tasks.toSorted((a, b) => first(a) - first(b)).map(line), !(tasks.length + questions.length) && quiet("Nobody is needed now."));
+}
+
+export function floorPage() {
+  const { bays, devices, machines } = app.state;
+  const cells = Object.keys(bays);
+  const tight = Object.keys(machines).length > MOST_ROOMY;
+  const longest = 1 + Math.max(...cells.map((name) => Object.keys(machines).filter((id) => devices[id].cell === name).length));
+  const room = Math.max(1, Math.floor((innerWidth > 1500 ? innerWidth - 440 : innerWidth) / (tight ? 168 : 190)));
+  const perRow = Math.max(Math.min(3, room), Math.ceil(longest / Math.ceil(longest / room)));
+  return [el(`.plant.${tight ? "tight" : ""}`, cells.map((name) => cell(name, perRow)), centre()), el("aside", today(), people())];
+}

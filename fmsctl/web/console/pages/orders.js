@@ -1,0 +1,103 @@
+// The order book with its forecast, and the stock.
+import { app, path, request } from "../app.js";
+import { ask, close, form, open, refused, send } from "../dialogs.js";
+import { el } from "../dom.js";
+import { castingsBack } from "../reports.js";
+import { button, day, loaded, panel, quiet, sum, table, when } from "../widgets.js";
+
+const PAGE_ROWS = 100;
+const FORECAST_REST_MS = 10_000;
+const STATUS = { ready: "✓ In stock", on_time: "On time", at_risk: "△ At risk", late: "▲ Late" };
+const view = { search: "", rows: PAGE_ROWS, round: 0 };
+const route = (order) => path`orders/${order.id}?version=${order.version}`;
+
+async function edit(order) {
+  const plant = await request("GET", "plant").catch(refused);
+  if (!plant) return;
+  const number = (name, label, min, value) => ({ name, label, type: "number", min, value, required: true });
+  const fields = [
+    !order && { name: "id", label: "Order number", required: true, maxlength: 200 },
+    { name: "product", label: "Product", value: order?.product, options: Object.keys(plant.products) },
+    number("quantity", "Quantity", 0, order?.quantity),
+    { name: "due", label: "Due", type: "date", required: true, value: order?.due ?? app.state.day },
+    number("priority", "Priority: what one unit counts for", 1, order?.priority ?? 1),
+  ];
+  const save = ({ id, product, quantity, due, priority }) => request(
+    order ? "PATCH" : "PUT", route(order ?? { id, version: "new" }), { product, due, quantity: Number(quantity), priority: Number(priority) }).then(close);
+  const cancel = () => ask(`Cancel order ${order.id}?`, "Parts that are already loaded are finished for stock.", [], "Cancel the order", () => request("DELETE", route(order)));
+  open(order ? `Order ${order.id}` : "New order", form(fields, "Save", save), order && button("Cancel the order…", cancel));
+}
+
+async function upload({ target }) {
+  const [chosen] = target.files;
+  try {
+    const file = new Blob([await chosen.arrayBuffer()]); // What was previewed, even if the file is saved again.
+    const { rows, version } = await request("POST", path`uploads/preview?name=${chosen.name}`, file);
+    const count = (change) => rows.filter((row) => row.change === change).length;
+    const changed = rows.filter((row) => row.change !== "same");
+    const both = ({ order, was }, key, text = String) => (was && was[key] !== order[key] ? el("b", `${text(was[key])} → ${text(order[key])}`) : text(order[key]));
+    open(`Preview of ${chosen.name}`,
+      el("p", `${count("new")} new, ${count("changed")} changed, ${count("same")} as they are. Other orders stay.`),
+      table(["Order", "Change", "Product", "Quantity>", "Due", "Priority>"], changed.slice(0, 5 * PAGE_ROWS).map(
+        (row) => [row.order.id, row.change, both(row, "product"), both(row, "quantity"), both(row, "due", day), both(row, "priority")]), "It would change nothing."),
+      changed.length > 5 * PAGE_ROWS && quiet(`And ${changed.length - 5 * PAGE_ROWS} more.`),
+      changed.length > 0 && form([], `Take ${changed.length} ${changed.length === 1 ? "order" : "orders"}`,
+        () => request("POST", path`uploads?name=${chosen.name}&version=${version}`, file).then(close)));
+  } catch (error) {
+    refused(error);
+  }
+  target.value = "";
+}
+
+function row(order, forecast) {
+  const late = order.due < app.state.day;
+  const toggle = (key, label, undo) => button(order[key] ? undo : label, send("PATCH", route(order), { [key]: !order[key] }));
+  const status = order.held ? "❚❚ Held" : forecast ? STATUS[forecast.status] : "–";
+  return {
+    key: order.id,
+    cells: [
+      el("b", order.rush && "» ", order.id), order.product, order.quantity - order.delivered, order.in_stock,
+      el(`span.${late ? "warning" : ""}`, late && "▲ ", day(order.due), order.rush && ", rushed"),
+      order.held || forecast?.status === "ready" ? "–" : when(forecast?.finish), el(`span.${order.held ? "" : forecast?.status ?? ""}`, status),
+      app.may("planner") && el(".buttons", toggle("held", "Hold", "Release"), toggle("rush", "Rush", "Unrush"), button("Edit", () => edit(order))),
+    ],
+  };
+}
+
+function book(orders) {
+  const { day: today, revision, devices } = app.state;
+  const down = Object.values(devices).filter((device) => device.expected_back).length;
+  const forecast = app.data("forecast", `${today} ${revision} ${down} ${view.round}`, FORECAST_REST_MS);
+  const finishes = new Map(forecast.value?.orders.map((order) => [order.id, order]));
+  const found = orders.filter((order) => `${order.id} ${order.product}`.toLowerCase().includes(view.search.toLowerCase()))
+    .sort((a, b) => b.rush - a.rush || a.due.localeCompare(b.due));
+  const units = (keep) => sum(orders.filter(keep).map((order) => order.quantity - order.delivered));
+  const backlog = units((order) => order.due < today);
+  const figure = (number, label, look = "") => el(`p.figure.${look}`, el("b", look && "▲ ", number), ` ${label}`);
+  const late = forecast.value?.orders.filter((order) => order.status === "late").length;
+  const tools = [
+    el("input", { type: "search", placeholder: "Find an order", "aria-label": "Find an order", value: view.search, oninput: ({ target }) => { view.search = target.value; app.render(); } }),
+    app.may("planner") && [button("New order…", () => edit()), el("label.button.primary", "Upload…", el("input.hidden", { type: "file", accept: ".csv,.tsv,.txt", onchange: upload }))],
+  ];
+  return panel(["Orders", ...tools],
+    el(".figures", figure(units(() => true), "open"), figure(units((order) => order.due === today), "due today"), figure(backlog, "in backlog", backlog ? "warning" : ""),
+      figure(late ?? "…", "orders forecast late", late ? "warning" : "")),
+    table(["Order", "Product", "Open>", "In stock>", "Due", "Forecast finish", "Status", ""], found.slice(0, view.rows).map((order) => row(order, finishes.get(order.id))), "No open order."),
+    el(".buttons",
+      found.length > view.rows && button(`Show more of the ${found.length}`, () => { view.rows += PAGE_ROWS; app.render(); }),
+      button("Refresh the forecast", () => { view.round += 1; }, "", { disabled: forecast.busy }),
+      quiet(forecast.busy ? "Simulating ahead…" : forecast.fault || (forecast.value && `Forecast of ${when(forecast.value.made)}. It leaves out held orders, and those that are not yet firm.`))));
+}
+
+function stock(parts) {
+  const correct = (part, was) => ask(`Stock of ${part}`, "For a finished part that turns out to be scrap, or parts from a job shop.",
+    [{ name: "quantity", label: "Good parts in stock", type: "number", min: 0, required: true, value: was }], "Correct",
+    ({ quantity }) => request("PUT", path`stock/${part}`, { quantity: Number(quantity), was }));
+  const rows = Object.entries(parts).map(([part, line]) => ({
+    key: part,
+    cells: [[el("b", part), line.castings_missing && el("span.warning", " ▲ no castings")], line.stock, line.in_work, line.due, app.may("operator") && button("Count", () => correct(part, line.stock))],
+  }));
+  return panel("Stock", table(["Part", "Stock>", "In work>", "Due>", ""], rows), app.may("operator") && el(".menu", app.state.no_castings.map(castingsBack)));
+}
+
+export const ordersPage = () => [loaded(app.data("orders"), book), loaded(app.data("stock"), stock)];

@@ -1,0 +1,52 @@
+// The pieces that the pages share.
+import { el } from "./dom.js";
+
+// Times arrive in the plant's zone, which need not be the browser's, so they are shown as written.
+export const clock = (iso) => iso.slice(11, 16);
+export const day = (iso) => new Date(`${iso.slice(0, 10)}T12:00Z`).toUTCString().slice(0, 11).replace(",", "").replace(/(\d) /, "$1\u00a0");
+export const when = (iso) => (iso ? `${day(iso)} ${clock(iso)}` : "–");
+export const words = (name) => name.replaceAll("_", " ");
+export const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
+export const percent = (share) => `${Math.round(100 * share)}%`;
+export const counts = (byName) => Object.entries(byName).map(([name, n]) => `${name}\u00a0×${n}`).join(", ") || "none";
+export const quiet = (...text) => el("p.quiet", ...text);
+export const button = (label, onclick, look = "", more = {}) => el(`button.${look}`, { type: "button", onclick, ...more }, label);
+
+export function panel(title, ...body) {
+  const [name, ...tools] = [title].flat();
+  return el("section.panel", { "aria-label": name }, el(".head", el("h2", name), tools), ...body);
+}
+
+// `mark` draws a line at that share, such as where the plan expects to be.
+export function bar(share, mark) {
+  const at = (value) => `${(100 * Math.max(0, Math.min(1, value || 0))).toFixed(1)}%`;
+  return el("span.bar", el("i", { style: `width: ${at(share)}` }), mark !== undefined && el("u", { style: `left: ${at(mark)}` }));
+}
+
+// A heading that ends in ">" is that of a column of numbers. A row is its cells, or { key, look, cells }.
+export function table(headings, rows, empty = "Nothing.") {
+  if (!rows.length) return quiet(empty);
+  const cell = (tag, n, content) => el(`${tag}.${headings[n].endsWith(">") ? "number" : ""}`, [content]);
+  const line = (row) => el(`tr.${row.look ?? ""}`, { "data-key": row.key }, (row.cells ?? row).map((content, n) => cell("td", n, content)));
+  return el(".scroll", el("table",
+    el("thead", el("tr", headings.map((text, n) => cell("th", n, text.replace(/>$/, ""))))),
+    el("tbody", rows.map(line))));
+}
+
+export function tabs(choices, chosen, ...more) {
+  return el("nav.tabs", choices.map(([label, target]) => el("a", { href: `#/${target}`, "aria-current": target === chosen && "page" }, label)), more);
+}
+
+// For what `app.data` gives: the content, or why there is none yet.
+export function loaded({ value, fault }, render, waiting = "Loading…") {
+  if (value !== undefined) return render(value);
+  return fault ? el("p.warning", `▲ ${fault}`) : quiet(waiting);
+}
+
+export function shortfall(short) {
+  return short && el(".note.warning",
+    el("b", `▲ Short by ${(short.minutes / 60).toFixed(1)} hours of cutting`),
+    el("span", `Work ${short.extra_shifts} extra ${short.extra_shifts === 1 ? "shift" : "shifts"},`),
+    el("span", `or have a job shop make ${counts(short.job_shop)},`),
+    el("span", `or deliver late ${counts(short.backlog)}.`));
+}

@@ -1,0 +1,122 @@
+"""What has happened, as JSON or for a spreadsheet."""
+
+import asyncio
+import csv
+import io
+import re
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from fastapi import Depends, Path, Query, Response
+from pydantic import BaseModel
+
+from fmsctl.control.board import Cause
+from fmsctl.history.chronicle import CUTTING
+from fmsctl.history.queries import PartRecord, PastAlarm, Queries, RouteStep, ShiftUse, Span, UserAction
+from fmsctl.plant.errors import InputError
+from fmsctl.plant.files import Day
+from fmsctl.web.accounts import Role
+from fmsctl.web.desk import TheDesk, routes_for
+
+MOST_DAYS = 92
+ACTIVITIES = (CUTTING, *Cause)
+EXPORTS: dict[str, tuple[type[BaseModel], Callable[[Queries], Sequence[BaseModel]]]] = {
+    "spans": (Span, Queries.spans),
+    "shifts": (ShiftUse, Queries.shifts),
+    "parts": (PartRecord, Queries.parts),
+    "alarms": (PastAlarm, Queries.alarms),
+    "actions": (UserAction, Queries.actions),
+}
+
+viewer = routes_for(Role.VIEWER)
+ROUTERS = (viewer,)
+
+
+async def _queries(
+    desk: TheDesk,
+    first: Annotated[
+        Day | None, Query(description="A production day. Default: the latest that has begun.")
+    ] = None,
+    last: Annotated[Day | None, Query(description="Default: `first`.")] = None,
+) -> Queries:
+    calendar = desk.state.plant.calendar
+    today = calendar.moment(desk.now).date()
+    first = first or today.fromordinal(today.toordinal() - (desk.now < calendar.span(today)[0]))
+    if not 0 <= ((last := last or first) - first).days < MOST_DAYS:
+        raise InputError(f"From {first} to {last} is not 1 to {MOST_DAYS} days.")
+    return Queries(desk.history, calendar, first, last)
+
+
+Days = Annotated[Queries, Depends(_queries)]
+
+
+@viewer.get("/history/spans")
+async def read_spans(days: Days) -> list[Span]:
+    """What each machine did, or why it waited. Time while fmsctl was stopped is left out."""
+    return await asyncio.to_thread(days.spans)
+
+
+@viewer.get("/history/shifts")
+async def read_shifts(days: Days) -> list[ShiftUse]:
+    """Utilisation and losses, for each shift and machine."""
+    return await asyncio.to_thread(days.shifts)
+
+
+@viewer.get("/history/parts")
+async def find_parts(
+    days: Days,
+    search: Annotated[
+        str, Query(max_length=200, description="A serial, part, pallet, machine or outcome, on any day.")
+    ] = "",
+    limit: Annotated[int, Query(ge=1, le=10_000)] = 100,
+) -> list[PartRecord]:
+    """The latest first."""
+    return await asyncio.to_thread(days.parts, search, limit)
+
+
+@viewer.get("/history/parts/{serial}")
+async def read_route(serial: Annotated[int, Path(ge=0, lt=2**53)], days: Days) -> list[RouteStep]:
+    """One part's route, from its loading."""
+    return await asyncio.to_thread(days.route, serial)
+
+
+@viewer.get("/history/alarms")
+async def read_past_alarms(days: Days) -> list[PastAlarm]:
+    return await asyncio.to_thread(days.alarms)
+
+
+@viewer.get("/history/actions")
+async def read_actions(days: Days) -> list[UserAction]:
+    """Who did what."""
+    return await asyncio.to_thread(days.actions)
+
+
+@viewer.get("/exports/{table}.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+async def export(table: Literal["spans", "shifts", "parts", "alarms", "actions"], days: Days) -> Response:
+    """One of the tables above. Times are the plant's."""
+    model, query = EXPORTS[table]
+    text = await asyncio.to_thread(lambda: _csv(model, query(days)))
+    return Response(
+        text, media_type="text/csv", headers={"Content-Disposition": f'attachment; filename="{table}.csv"'}
+    )
+
+
+def _csv(model: type[BaseModel], rows: Sequence[BaseModel]) -> str:
+    columns = [
+        name for field in model.model_fields for name in (ACTIVITIES if field == "minutes" else [field])
+    ]
+    text = io.StringIO()
+    text.write("\ufeff")  # Without it, Excel takes the file for its own code page.
+    writer = csv.writer(text)
+    writer.writerow(columns)
+    for values in map(vars, rows):
+        writer.writerow(_cell((values | values.get("minutes", {})).get(name, 0)) for name in columns)
+    return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet runs text that starts like a formula, also after a semicolon that it splits on."""
+    if isinstance(value, datetime):
+        return f"{value:%Y-%m-%d %H:%M:%S}"
+    return re.sub(r"(^|[;\t\r\n])(\s*[=+\-@])", r"\1'\2", value) if isinstance(value, str) else value

@@ -1,0 +1,167 @@
+"""The plan in force, and plans that are only looked at."""
+
+from datetime import datetime
+from typing import Annotated
+
+from fastapi import Query, Response
+from pydantic import BaseModel, Field
+
+from fmsctl.control.events import RetoolingApproved
+from fmsctl.control.state import State
+from fmsctl.control.what_if import Retooling, WhatIf, n_minus_1, retooling, what_if
+from fmsctl.devices.layout import magazine_of
+from fmsctl.planning.outages import Outage
+from fmsctl.plant.errors import OutdatedError
+from fmsctl.plant.files import Section
+from fmsctl.plant.model import Magazine
+from fmsctl.web.accounts import Role
+from fmsctl.web.desk import Desk, Refusal, TheCaller, TheDesk, known, routes_for, version_of
+
+WHAT_IF_SECONDS, N_MINUS_1_SECONDS = 20, 20
+
+viewer, planner = routes_for(Role.VIEWER), routes_for(Role.PLANNER)
+ROUTERS = (viewer, planner)
+FAILED: dict[int | str, dict[str, object]] = {503: {"description": "The solver failed", "model": Refusal}}
+
+
+class PocketView(BaseModel):
+    pocket: int
+    tool: str
+    slots: int
+    life_left_percent: int | None  # None if its life is not counted.
+    leaving: bool
+
+
+class MachinePlan(BaseModel):
+    in_plan: bool  # False while it is down.
+    parts: dict[str, float]  # Its share of the cutting, when the plan was made,
+    begun: dict[str, int]  # and what it has begun since.
+    tooled_for: list[str]
+    slots: int
+    pockets: list[PocketView]
+    to_load: list[str]
+
+
+class LastPlan(BaseModel):
+    requested: datetime
+    reason: str
+    products_before: int  # That are due, and were to be ready by the plan before.
+    products: int
+    retooling: list[Retooling]
+
+
+class Approval(Section):
+    version: str = Field(description="That of the changes that you have looked at.")
+
+
+class Awaiting(BaseModel):
+    retooling: list[Retooling]
+    version: str
+
+
+class WholePlan(BaseModel):
+    machines: dict[str, MachinePlan]
+    pooling: dict[str, list[str]]  # For each part, the working machines that can cut it.
+    last: LastPlan | None
+    awaiting_approval: Awaiting | None
+
+
+@viewer.get("/plan", response_model=WholePlan)
+async def read_plan(desk: TheDesk) -> Response:
+    """What to order, and any shortfall, are in `/state`."""
+    return desk.shared(_whole_plan)
+
+
+@viewer.get("/plan/n-minus-1", responses=FAILED)
+async def read_n_minus_1(desk: TheDesk) -> list[Outage]:
+    """What each machine's stopping would cost of the products that are due now. It takes seconds."""
+    return await desk.analyst.answer(n_minus_1, N_MINUS_1_SECONDS)
+
+
+@viewer.get("/plan/what-if", responses=FAILED)
+async def read_what_if(
+    desk: TheDesk, machine: str, hours: Annotated[float, Query(gt=0, le=1000)] = 8
+) -> WhatIf:
+    """The plan if a machine stopped now, for so many working hours. It changes nothing, and takes seconds."""
+    known("machine", machine, desk.state.plant.machines)
+    return await desk.analyst.answer(what_if, WHAT_IF_SECONDS, desk.method, machine, hours)
+
+
+@planner.post("/plan/approve", status_code=204)
+async def approve_retooling(approval: Approval, desk: TheDesk, caller: TheCaller) -> None:
+    """Let the tool changes that wait under `approve_retooling` be made."""
+    if not (waiting := _unapproved(desk.state)):
+        raise OutdatedError("No re-tooling waits for approval now.")
+    if approval.version != version_of(waiting):
+        raise OutdatedError("A newer plan wants other tool changes. Look at those first.")
+    caller.asks(f"approved the re-tooling of {', '.join(waiting)}", RetoolingApproved(waiting))
+
+
+@planner.post("/reload", status_code=204)
+async def read_files_again(desk: TheDesk, caller: TheCaller) -> None:
+    """Take new parts, tools, calendar and orders from the files. If any is refused, nothing changes."""
+    desk.reload()
+    caller.asks("had the plant's files read again", record=True)
+
+
+def _unapproved(state: State) -> dict[str, Magazine]:
+    return {m: wanted for m in state.plant.machines if (wanted := state.tooling[m].unapproved) is not None}
+
+
+def _whole_plan(desk: Desk) -> WholePlan:
+    state, plant, plan = desk.state, desk.state.plant, desk.state.plan
+    machines, waiting = {name: _machine(state, name) for name in plant.machines}, _unapproved(state)
+    held = {name: state.magazine(name) for name in plant.machines}
+    return WholePlan(
+        machines=machines,
+        pooling={
+            part: [n for n, m in machines.items() if m.in_plan and part in m.tooled_for]
+            for part in plant.parts
+        },
+        last=plan
+        and LastPlan(
+            requested=plant.calendar.moment(plan.requested_at),
+            reason=plan.reason,
+            products_before=sum(plan.products_before.values()),
+            products=sum(plan.schedule.products.values()),
+            retooling=retooling(
+                state,
+                plan.found,
+                {m: t for m, t in plan.schedule.magazines.items() if m in plan.premises.machines},
+            ),
+        ),
+        awaiting_approval=Awaiting(retooling=retooling(state, held, waiting), version=version_of(waiting))
+        if waiting
+        else None,
+    )
+
+
+def _machine(state: State, name: str) -> MachinePlan:
+    plant, plan, tooled, wear = (
+        state.plant,
+        state.plan,
+        state.tooling[name],
+        state.devices[magazine_of(name)].wear,
+    )
+    counted = {tool for shares in plant.wear.values() for tool in shares}
+    shares = plan.schedule.quantities.get(name, {}) if plan else {}
+    return MachinePlan(
+        in_plan=bool(plan and name in plan.premises.machines),
+        parts={part: round(units, 1) for part, units in shares.items() if round(units, 1)},
+        begun={part: n for (machine, part), n in plan.cuts.items() if machine == name and n} if plan else {},
+        tooled_for=list(tooled.now),
+        slots=plant.machines[name].magazine_slots,
+        pockets=[
+            PocketView(
+                pocket=pocket,
+                tool=tool,
+                slots=plant.slots([tool]),
+                life_left_percent=max(0, round(100 * (1 - wear.get(pocket, 0))))
+                if tool in counted or pocket in wear
+                else None,
+                leaving=(pocket, tool) in tooled.to_take_out,
+            )
+            for pocket, tool in state.magazine(name)
+        ],
+        to_load=[tool for _, tool in tooled.to_load],
+    )

@@ -1,0 +1,180 @@
+"""The console in Chromium, against the daemon and mock PLCs."""
+
+import os
+import re
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from fmsctl.web.routes import live
+
+PATIENCE_MS = 60_000
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+
+
+@pytest.fixture
+def page():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on the path")
+    expect.set_options(timeout=PATIENCE_MS)
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=chromium, args=QUIET) as browser,
+    ):
+        page, faults = browser.new_page(viewport={"width": 1180, "height": 820}, timezone_id="Asia/Tokyo"), []
+        page.set_default_timeout(PATIENCE_MS)
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("console", lambda message: "Content Security" in message.text and faults.append(message.text))
+        yield page
+        assert not faults
+
+
+def log_in(page, served, role, where=""):
+    served.add_user(role)
+    page.goto(f"{served.url}#/{where}")
+    page.get_by_label("Name").fill(role)
+    page.get_by_label("Password").fill(f"{role} password")
+    press(page, "Log in")
+    expect(page.get_by_role("button", name=role)).to_be_visible()
+
+
+def press(scope, name):
+    scope.get_by_role("button", name=name).click()
+
+
+def go(page, name):
+    page.get_by_role("link", name=name, exact=True).last.click()
+
+
+def test_an_operator_logs_in_acknowledges_a_setup_and_sees_the_pallet_leave(serve_cell, page):
+    served = serve_cell({"ring": 1}, {"A1": "ring"}, manual=True)
+    page.goto(served.url)
+    page.get_by_label("Name").fill("tester")
+    page.get_by_label("Password").fill("a guess")
+    press(page, "Log in")
+    expect(page.get_by_text("The name or the password is wrong")).to_be_visible()
+
+    log_in(page, served, "operator")
+    station = page.get_by_role("article", name="setup")
+    expect(station).to_contain_text("F2-1")
+    page.get_by_role("link", name="Change F2-1 from setup 1 to setup 2").click()
+    expect(page.locator(".what")).to_have_text("Change F2-1 from setup 1 to setup 2")
+    assert not served.cell.events("setup")
+    page.get_by_role("button", name="Done").dblclick()
+    go(page, "Floor")
+    expect(station).not_to_contain_text("F2-1")
+    expect(page.get_by_role("region", name="Today")).to_contain_text("1 of 1 complete")
+    assert [event["pallet"] for event in served.cell.events("setup")] == ["F2-1"]
+
+    go(page, "History")
+    go(page, "Actions")
+    expect(
+        page.get_by_role("row", name=re.compile(r"Mon 04.Jan .* operator acknowledged task \d+$"))
+    ).to_have_count(1)
+    press(page, "operator")
+    press(page, "Log out")
+    expect(page.get_by_label("Password")).to_be_visible()
+
+
+def test_a_planner_follows_a_breakdown_through_its_replan(serve_cell, page):
+    tooled = {"A1": "body", "A2": "lid ring", "B1": "lid ring"}
+    served = serve_cell({"body": 30}, tooled, speed=200, approve_retooling=True)
+    log_in(page, served, "planner", "plan/risks")
+    press(page, "Preview")
+    expect(page.get_by_role("region", name="What if")).to_contain_text("If A1 stops for 8 hours")
+    expect(page.get_by_role("region", name="N-1").get_by_role("row")).to_have_count(4)
+
+    go(page, "Floor")
+    served.do(served.cell.floor.set_down, "A1", True)
+    expect(page.get_by_role("article", name="A1")).to_contain_text(re.compile("▲ Down.*Broken down"))
+    page.locator("#strip a").click()
+    alarm = page.get_by_role("article").filter(has_text="It is down")
+    expect(alarm).to_contain_text("Have it repaired")
+    press(alarm, "Acknowledge")
+    expect(alarm).to_contain_text("Acknowledged by planner")
+
+    go(page, "Open the plan")
+    expect(page.get_by_role("region", name="Last re-plan")).to_contain_text(
+        re.compile("A1 is down.*body.*b1, b2")
+    )
+    assert not served.cell.events("tool_in")
+    press(page, "Approve re-tooling")
+    expect(page.get_by_role("row", name="Pooled on")).to_have_text(re.compile("Pooled on[12]"))
+    assert served.until(lambda: served.cell.events("tool_in", tool="b2"))
+
+    served.do(served.cell.floor.set_down, "A1", False)
+    go(page, "Alarms")
+    expect(page.get_by_role("region", name="Cleared today")).to_contain_text("It is down.planner")
+    go(page, "History")
+    expect(page.locator(".lane .stopped").first).to_be_visible()
+
+
+def test_a_planner_uploads_orders_and_holds_one(serve_cell, page):
+    served = serve_cell({"body": 1}, {"A1": "body lid"}, speed=60)
+    log_in(page, served, "planner", "orders")
+    markup = "<img src=x onerror=alert(1)>"
+
+    def upload(text):
+        page.get_by_label("Upload").set_input_files(
+            {"name": "week.csv", "mimeType": "text/csv", "buffer": text.encode()}
+        )
+
+    upload("product,quantity\nlidd,2\n")
+    expect(page.get_by_role("dialog")).to_contain_text('week.csv, row 2: there is no product "lidd"')
+    press(page, "Close")
+    upload(f"id,product,quantity,due\n{markup},lid,2,2027-01-05\n4711,lid,3,2027-01-04\n")
+    expect(page.get_by_role("dialog")).to_contain_text("2 new, 0 changed")
+    expect(page.get_by_role("region", name="Orders").get_by_role("row")).to_have_count(2)
+    press(page, "Take 2 orders")
+    order = page.get_by_role("row").filter(has_text=markup)
+    expect(order).to_contain_text("On time")
+    press(order, "Hold")
+    expect(order).to_contain_text("Held")
+    assert page.locator("img").count() == 0
+
+    press(page.get_by_role("row", name="4711"), "Edit")
+    page.get_by_label("Quantity").fill("5")
+    page.request.patch(f"{served.url}api/v1/orders/4711", data={"quantity": 4})
+    press(page, "Save")
+    expect(page.get_by_role("dialog")).to_contain_text("has been changed meanwhile. It is now 4 of lid")
+
+
+def test_an_operator_scraps_a_part_and_finds_its_route(serve_cell, page):
+    served = serve_cell({"body": 1}, {"A1": "body"}, speed=600)
+    floor = served.cell.floor
+    served.do(floor.set_down, "wash", True)  # So that the part waits for the operator.
+    log_in(page, served, "operator")
+    press(page.get_by_role("article", name="A1"), "F1-1 body cut")
+    press(page, "Scrap the part")
+    page.get_by_label("It is the wrong casting").check()
+    press(page, "Scrap it")
+    served.until(lambda: served.cell.events("unload", pallet="F1-1", good=False))
+    served.do(floor.set_down, "wash", False)
+    expect(page.get_by_role("region", name="Today")).to_contain_text("1 of 1 complete")
+
+    go(page, "History")
+    go(page, "Parts")
+    page.get_by_label("Find a part").fill("body")
+    press(page.get_by_role("row", name="wrong casting"), "Route")
+    expect(page.get_by_role("dialog")).to_contain_text(
+        re.compile("Load body.*Cut body.*wrong casting.*Take the part off")
+    )
+
+
+def test_a_viewer_can_change_nothing_and_is_told_when_the_daemon_falls_silent(serve_cell, page, monkeypatch):
+    served = serve_cell({"ring": 1}, {"A1": "ring"}, manual=True, speed=60)
+    log_in(page, served, "viewer", "station/setup")
+    expect(page.get_by_role("button", name="Done")).to_be_disabled()
+    lost = page.get_by_text("No answer from fmsctl")
+    expect(lost).to_be_hidden()
+
+    page.route("**/api/v1/me", lambda route: route.abort())
+    monkeypatch.setattr(live, "REFRESH_SECONDS", 20)
+    expect(lost).to_be_visible()
+    monkeypatch.undo()
+    page.unroute("**/api/v1/me")
+    expect(lost).to_be_hidden()
+
+    served.accounts.revoke("viewer")
+    expect(page.get_by_label("Password")).to_be_visible()
