@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test interop lint bench docs
+.PHONY: demo test interop campaign lint bench docs
 
 demo: $(INSTALLED)
 	$(BIN)/fmsctl demo $(ARGS)
@@ -14,10 +14,14 @@ interop: $(INSTALLED)
 	tests/interop/install-peers
 	$(BIN)/pytest tests/interop $(ARGS)
 
+campaign: $(INSTALLED)
+	$(BIN)/python -m tests.campaign $(ARGS)
+
 bench: $(INSTALLED)
 	$(BIN)/python -m tests.bench.planning $(ARGS)
 	$(BIN)/python -m tests.bench.running $(ARGS)
 	$(BIN)/python -m tests.bench.live $(ARGS)
+	$(BIN)/python -m tests.bench.surviving $(ARGS)
 
 docs: $(INSTALLED)
 	$(BIN)/python -m fmsctl_drivers.manual > docs/signals.md

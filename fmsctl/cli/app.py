@@ -10,7 +10,8 @@ from typing import Annotated, Literal
 import typer
 from typer import Argument, Option
 
-from fmsctl.cli import users
+from fmsctl.cli import service, users
+from fmsctl.cli.service import AsJson
 
 app = typer.Typer(
     help="Plan the tooling of a flexible manufacturing system, and run it.",
@@ -20,6 +21,7 @@ app = typer.Typer(
 )
 
 
+app.add_typer(service.app)
 app.add_typer(users.app, name="user")
 
 
@@ -43,7 +45,6 @@ TraceFile = Annotated[
     Path | None, Option(metavar="FILE", help="Write what happens on the floor, as JSON lines.")
 ]
 Manual = Annotated[bool, Option("--manual", help="Leave fixture setups to be acknowledged on the console.")]
-AsJson = Annotated[bool, Option("--json", help="Print one JSON value, and nothing else, on standard output.")]
 OrdersFile = Annotated[Path | None, Option(metavar="FILE", help="Default: the plant's orders.csv.")]
 MethodName = Annotated[
     Literal["optimal", "paper", "fixed"],
@@ -70,7 +71,6 @@ Mttr = Annotated[
     float | None,
     Option(metavar="HOURS", callback=_positive, help="And mean working hours to repair. Default: 4."),
 ]
-ConfigFile = Annotated[Path, Option(metavar="FILE", help="The settings. FMSCTL_... variables override them.")]
 
 
 @app.command()
@@ -89,14 +89,6 @@ def demo(
     from fmsctl.cli.mocks import run_demo
 
     run_demo(port, speed, scenario, trace, manual=manual, as_json=as_json)
-
-
-@app.command()
-def run(config: ConfigFile) -> None:
-    """Run the daemon, until SIGTERM or Ctrl-C. SIGHUP reads the plant's files and the orders again."""
-    from fmsctl.cli.daemon import run_daemon
-
-    run_daemon(config)
 
 
 @app.command()
@@ -259,40 +251,12 @@ def compare(
     run_comparison(plants or [], scenario, methods, draws, report, jobs, as_json=as_json)
 
 
-@app.command()
-def forecast(config: ConfigFile, as_json: AsJson = False) -> None:
-    """Simulate ahead from the daemon's state: when each order will be finished, and which are at risk."""
-    from fmsctl.cli.forecast import run_forecast
-
-    run_forecast(config, as_json=as_json)
-
-
-@app.command()
-def probe(config: ConfigFile, as_json: AsJson = False) -> None:
-    """Read every signal once, and write nothing. Exits 1 if any fails, with the likely cause."""
-    from fmsctl.cli.probe import run_probe
-
-    run_probe(config, as_json=as_json)
-
-
-@app.command()
-def certificate(
-    folder: Annotated[Path, Argument(metavar="DIR", help="Where to save it.")],
-    fetch: Annotated[
-        str | None, Option(metavar="URL", help="Save this server's, in order to pin it.")
-    ] = None,
-) -> None:
-    """Make fmsctl's own OPC UA certificate and key."""
-    from fmsctl.cli.certificate import run_certificate
-
-    run_certificate(folder, fetch)
-
-
 def main() -> None:
     try:
         app(prog_name="fmsctl")
     except Exception as error:
         from fmsctl.plant.errors import InputError
+        from fmsctl.supervisor.database import StorageError
         from fmsctl.supervisor.tasks import first_cause
         from fmsctl.twin.mechanics import FoulError
 
@@ -300,6 +264,8 @@ def main() -> None:
         if isinstance(cause, InputError):
             print(cause, file=sys.stderr)
             sys.exit(2)
+        if isinstance(cause, StorageError):
+            sys.exit(f"{cause}. Free some space, or mend the disk.")
         if isinstance(cause, FoulError):
             sys.exit(f"The simulated floor was given an impossible command: {cause}")
         raise

@@ -19,12 +19,14 @@ from fmsctl.plant.errors import InputError
 from fmsctl.plant.folder import optional_table, read_plant, read_stock
 from fmsctl.plant.model import Plant
 from fmsctl.plant.orders import Order, read_orders
+from fmsctl.supervisor.database import StorageError
 from fmsctl.supervisor.drivers import make_links
 from fmsctl.supervisor.journal import open_journal
 from fmsctl.supervisor.logs import configure_logs, log
 from fmsctl.supervisor.loop import Supervisor
 from fmsctl.supervisor.settings import Settings, read_settings
 from fmsctl.supervisor.solver import Solution, schedule_in_worker
+from fmsctl.supervisor.systemd import keep_pulse
 from fmsctl.supervisor.tasks import run_together
 from fmsctl.web.accounts import Accounts
 from fmsctl.web.desk import Desk
@@ -70,7 +72,7 @@ async def supervise(
     def reload_or_complain() -> None:
         try:
             reload()
-        except InputError as error:
+        except (InputError, StorageError) as error:
             log.error("the files were refused, and the old ones stay in use", cause=str(error))
 
     plant, orders = read_files()
@@ -87,7 +89,7 @@ async def supervise(
     if web.tls_certificate and web.tls_private_key:
         tls = tls_context(file.parent / web.tls_certificate, file.parent / web.tls_private_key)
     with (
-        open_journal(state_dir) as journal,
+        open_journal(state_dir, settings.keep_days) as journal,
         open_store(state_dir) as history,
         listener or listen(web.host, web.port) as http,
     ):
@@ -98,7 +100,7 @@ async def supervise(
             raise InputError(
                 f"{state_dir}: [clock] starts time anew, but this holds an earlier run. Use a new folder."
             )
-        keeper = Keeper(supervisor, history)
+        keeper = Keeper(supervisor, history, settings.keep_days)
         supervisor.start(orders, stock, Started(settings.shadow, settings.approve_retooling))
         if reload_on:
             asyncio.get_running_loop().add_signal_handler(reload_on, reload_or_complain)
@@ -106,7 +108,7 @@ async def supervise(
         if accounts and not accounts.users():
             log.warning(f"nobody can log in yet. Run: fmsctl user add NAME --role admin --config {file}")
         desk = Desk(supervisor, history, keeper.alarms, accounts, method, reload, web.login_hours)
-        await run_together(supervisor.run(), keeper.run(), serve(desk, http, tls))
+        await run_together(supervisor.run(), keeper.run(), keep_pulse(supervisor), serve(desk, http, tls))
 
 
 def until_stopped(work: Coroutine[Any, Any, None]) -> None:

@@ -5,8 +5,6 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from fmsctl.cli.tables import show, table
-from fmsctl.control.apply import apply
-from fmsctl.control.state import State
 from fmsctl.planning.methods import Method
 from fmsctl.plant.folder import read_plant
 from fmsctl.supervisor.journal import read_journal
@@ -19,10 +17,8 @@ def run_forecast(file: Path, *, as_json: bool) -> None:
     """From the journal, so the daemon is not disturbed, and need not even run."""
     configure_logs("critical")
     settings = read_settings(file)
-    state, now = State.of(read_plant(file.parent / settings.plant)), 0.0
     with read_journal(file.parent / settings.state_dir) as journal:
-        for event, now in journal.replay():
-            apply(state, event, now)
+        state, now = journal.recover(read_plant(file.parent / settings.plant))
     result = forecast(
         state, max(now, settings.clock.clock(state.plant.calendar).now()), Method(settings.solver.method)
     )

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 from typer import Argument, Option
 
+from fmsctl.cli.service import ConfigFile
+
 if TYPE_CHECKING:
     from fmsctl.web.accounts import Accounts
 
@@ -18,7 +20,6 @@ app = typer.Typer(
 
 Name = Annotated[str, Argument(metavar="NAME")]
 RoleName = Literal["viewer", "operator", "planner", "admin"]
-ConfigFile = Annotated[Path, Option(metavar="FILE", help="The daemon's settings.")]
 
 
 @app.command()

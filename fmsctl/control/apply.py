@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import assert_never
 
-from fmsctl.control import events, magazines, progress
-from fmsctl.control.order_book import follow_the_book, refile, revise
+from fmsctl.control import events, magazines, progress, recovery
+from fmsctl.control.order_book import follow_the_book, forget_old_orders, refile, revise
 from fmsctl.control.state import NOT_REACHED, Loading, Outcome, Phase, State, Step
 from fmsctl.devices.layout import magazine_of
 from fmsctl.plant.model import tools_of
@@ -54,6 +54,7 @@ def apply(state: State, event: events.Event, at: float) -> None:
             state.day, state.shift = event.day, 0
             state.delivered.update(event.delivered)
             state.stock -= Counter(event.parts)
+            forget_old_orders(state, event.day)
             follow_the_book(state)
         case events.ShiftBegan():
             state.shift = event.shift
@@ -69,6 +70,13 @@ def apply(state: State, event: events.Event, at: float) -> None:
         case events.ReturnExpected():
             state.devices[event.device].back_at = event.at
             revise(state, f"a new estimate for {event.device}")
+        case events.Restored():
+            recovery.forget_the_floor(state)
+        case events.StorageMended():
+            pass
+        case events.ClockJumped():
+            recovery.keep_durations(state, event.minutes)
+            revise(state, "the clock was set")
         case events.StockCounted():
             state.stock = Counter(event.stock)
         case events.PlantRead():
@@ -117,6 +125,12 @@ def apply(state: State, event: events.Event, at: float) -> None:
             _follow_the_tools(state)
         case _:
             assert_never(event)
+
+
+def derive(state: State) -> None:
+    """What a snapshot leaves out."""
+    follow_the_book(state)
+    _follow_the_tools(state)
 
 
 def _service(state: State, event: events.DeviceServiced, at: float) -> None:

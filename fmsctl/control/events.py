@@ -95,6 +95,21 @@ class HandedOver:
 
 
 @dataclass(frozen=True)
+class Restored:
+    """The last event of a backup. By the time that it is used, the floor has moved on."""
+
+
+@dataclass(frozen=True)
+class StorageMended:
+    fault: str
+
+
+@dataclass(frozen=True)
+class ClockJumped:
+    minutes: float
+
+
+@dataclass(frozen=True)
 class StockCounted:
     stock: dict[str, int]
 
@@ -247,6 +262,9 @@ Event = (
     | StockCorrected
     | RetoolingApproved
     | HandedOver
+    | Restored
+    | StorageMended
+    | ClockJumped
     | StockCounted
     | PlantRead
     | OrdersFiled

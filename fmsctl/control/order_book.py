@@ -3,11 +3,14 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from datetime import date, timedelta
 
 from fmsctl.control import events
 from fmsctl.control.requirements import requirements_of
 from fmsctl.control.state import State, Step
 from fmsctl.plant.orders import MOST, Order, fill
+
+REMEMBERED_DAYS = 90
 
 
 def owed(state: State) -> list[Order]:
@@ -44,8 +47,10 @@ def turn_the_shift(state: State, now: float) -> Iterator[events.Event]:
 
 
 def follow_calendar(state: State, now: float) -> Iterator[events.Event]:
-    """Between two production days, a new holiday or extra shift may change which day is next."""
-    if state.day and now < state.day_span[0] and (day := state.plant.calendar.day_at(now)) != state.day:
+    """A new holiday or extra shift may change which day is next, and a clock that is set back which it is."""
+    calendar = state.plant.calendar
+    early = state.day and now < calendar.shift_start(state.day, state.shift)
+    if early and ((day := calendar.day_at(now)), 0) != (state.day, state.shift):
         yield events.DayBegan(day, {}, {})
 
 
@@ -63,6 +68,15 @@ def refile(state: State, event: events.OrdersFiled) -> None:
             row, due=row.due or old.due or event.today, held=old.held, rush=old.rush
         )
     revise(state, "the orders changed")
+
+
+def forget_old_orders(state: State, today: date) -> None:
+    """Delivered ones, unless the orders file still has them."""
+    long_ago = today - timedelta(days=REMEMBERED_DAYS)
+    for name in state.orders.keys() - state.filed.keys():
+        order = state.orders[name]
+        if order.due and order.due < long_ago and order.quantity <= state.delivered[name]:
+            del state.orders[name], state.delivered[name]
 
 
 def revise(state: State, change: str) -> None:

@@ -15,6 +15,15 @@ from fmsctl.plant.model import Magazine, Plant, Pocketed
 from fmsctl.plant.orders import Order
 
 NOT_REACHED = "not reached yet"
+DERIVED = (
+    "plant",
+    "layout",
+    "day_span",
+    "shift_end",
+    "cycle_times",
+    "requirements",
+    "tooling",
+)  # Never stored.
 
 
 class Step(StrEnum):

@@ -1,5 +1,6 @@
 """The alarms that stand, with their numbers and who has acknowledged them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from fmsctl.control.alarms import Alarm, alarms
@@ -20,7 +21,8 @@ class Standing:
 
 
 class AlarmBook:
-    def __init__(self, store: Store, fleeting_minutes: float) -> None:
+    def __init__(self, store: Store, fleeting_minutes: float, storage_fault: Callable[[], str]) -> None:
+        self._storage_fault = storage_fault
         self._store, self._fleeting_minutes = store, fleeting_minutes
         self._first_seen: dict[Key, float] = {}
         self._last_id: int = store.read("SELECT coalesce(max(id), 0) FROM alarms")[0][0]
@@ -32,6 +34,10 @@ class AlarmBook:
     def look(self, state: State, now: float) -> list[Standing]:
         """The newest first."""
         found, write = {_key(alarm): alarm for alarm in alarms(state, now)}, self._store.write
+        if fault := self._storage_fault():
+            text = f"No commands are given, and the screens are behind the floor: {fault}."
+            alarm = Alarm("storage", "disk", text, "Free some space, or mend the disk. It goes on by itself.")
+            found[_key(alarm)] = alarm
         self._first_seen = {key: self._first_seen.get(key, now) for key in found}
         lasting = {key for key, since in self._first_seen.items() if now >= since + self._fleeting_minutes}
         for key, alarm in found.items():

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from fmsctl.supervisor.database import open_database
+from fmsctl.supervisor.database import Format
 from fmsctl.supervisor.logs import log
 
-FORMAT_VERSION = 1
 SCHEMA = """
     CREATE TABLE spans (machine TEXT, activity TEXT, part TEXT, start REAL, end REAL);
     CREATE INDEX spans_by_end ON spans (end);
@@ -22,6 +21,9 @@ SCHEMA = """
     CREATE TABLE actions (at REAL, user TEXT, what TEXT);
     CREATE INDEX actions_by_time ON actions (at);
 """
+HISTORY = Format("history.sqlite", "history", b"fmsh", (SCHEMA,))
+ENDED = {"spans": "end", "parts": "loaded", "steps": "end", "alarms": "cleared", "actions": "at"}
+MOST_DROPPED = 1000  # Rows of a table at a time.
 
 
 class Store:
@@ -41,6 +43,11 @@ class Store:
         self._failing = False
         return row
 
+    def drop_before(self, minute: float) -> None:
+        for table, column in ENDED.items():
+            oldest = f"SELECT rowid FROM {table} ORDER BY rowid LIMIT {MOST_DROPPED}"
+            self.write(f"DELETE FROM {table} WHERE rowid IN ({oldest}) AND +{column} < ?", minute)
+
     def read(self, statement: str, *values: object) -> list[sqlite3.Row]:
         """From any thread."""
         with closing(sqlite3.connect(f"{self._path.resolve().as_uri()}?mode=ro", uri=True)) as database:
@@ -50,8 +57,8 @@ class Store:
 
 @contextmanager
 def open_store(state_dir: Path) -> Iterator[Store]:
-    path = state_dir / "history.sqlite"
-    with open_database(path, "history", b"fmsh", SCHEMA, FORMAT_VERSION) as database:
-        database.execute("PRAGMA journal_mode = WAL")
-        database.execute("PRAGMA synchronous = NORMAL")  # A power cut may cost the last moments.
-        yield Store(database, path)
+    with HISTORY.open(state_dir) as database:
+        with HISTORY.explained(state_dir):
+            database.execute("PRAGMA journal_mode = WAL")
+            database.execute("PRAGMA synchronous = NORMAL")  # A power cut may cost the last moments.
+        yield Store(database, state_dir / HISTORY.file)

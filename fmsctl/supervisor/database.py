@@ -2,42 +2,68 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from fmsctl.plant.errors import InputError
 
+DISK_FAULTS = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_BUSY")
 
-@contextmanager
-def open_database(
-    path: Path, what: str, mark: bytes, schema: str | None, version: int
-) -> Iterator[sqlite3.Connection]:
-    """With no schema, only for reading."""
-    application_id = int.from_bytes(mark)
-    with ExitStack() as stack:
-        try:
-            address = f"{path.resolve().as_uri()}?mode={'rwc' if schema else 'ro'}"
-            database = stack.enter_context(closing(sqlite3.connect(address, uri=True)))
-            (found_id,), (found_version,) = (
-                database.execute(f"PRAGMA {name}").fetchone() for name in ("application_id", "user_version")
-            )
-            empty = not database.execute("SELECT 1 FROM sqlite_master").fetchall()
-            if not empty and found_id != application_id:
-                raise InputError(f"{path}: this database is not an fmsctl {what}. Choose another state_dir.")
-            if found_version > version:
-                raise InputError(
-                    f"{path}: a newer fmsctl wrote this {what} (format {found_version}). Upgrade to open it."
+
+class StorageError(Exception):
+    """The disk is full or failing. It may mend, so it is worth trying again."""
+
+
+@dataclass(frozen=True)
+class Format:
+    """Version n is what the first n scripts make. To change a format, add a script, and edit none."""
+
+    file: str
+    what: str
+    mark: bytes
+    scripts: tuple[str, ...]
+
+    @contextmanager
+    def open(self, folder: Path, *, writing: bool = True) -> Iterator[sqlite3.Connection]:
+        """For writing, an older version is migrated, wholly or not at all."""
+        path, application_id = folder / self.file, int.from_bytes(self.mark)
+        address = f"{path.resolve().as_uri()}?mode={'rwc' if writing else 'ro'}"
+        with self.explained(folder):
+            database = sqlite3.connect(address, uri=True)
+        with closing(database):
+            with self.explained(folder):
+                (found_id,), (version,) = (
+                    database.execute(f"PRAGMA {name}").fetchone()
+                    for name in ("application_id", "user_version")
                 )
-            if empty and schema:
-                marks = f"PRAGMA application_id = {application_id}; PRAGMA user_version = {version};"
-                database.executescript(f"BEGIN; {schema} {marks} COMMIT;")
+                if found_id != application_id and database.execute("SELECT 1 FROM sqlite_master").fetchall():
+                    raise InputError(
+                        f"{path}: this database is not an fmsctl {self.what}. Choose another state_dir."
+                    )
+                if version > len(self.scripts):
+                    raise InputError(
+                        f"{path}: a newer fmsctl wrote this {self.what}. Upgrade again, or restore a backup."
+                    )
+                if writing and version < len(self.scripts):
+                    marks = (
+                        f"PRAGMA application_id = {application_id}; PRAGMA user_version = {len(self.scripts)}"
+                    )
+                    database.executescript(f"BEGIN; {';'.join(self.scripts[version:])}; {marks}; COMMIT;")
+            yield database
+
+    @contextmanager
+    def explained(self, folder: Path) -> Iterator[None]:
+        try:
+            yield
         except sqlite3.DatabaseError as error:
-            raise damaged(path, what, error) from None
-        yield database
+            if getattr(error, "sqlite_errorname", "").startswith(DISK_FAULTS):
+                raise StorageError(f"{folder / self.file} cannot be used: {error}") from None
+            raise self.damaged(folder, error) from None
 
-
-def damaged(path: Path, what: str, error: Exception) -> InputError:
-    cause = str(error).splitlines()[0]
-    return InputError(
-        f"{path}: the {what} cannot be read ({cause}). Restore a copy, or move it away to start anew."
-    )
+    def damaged(self, folder: Path, error: object) -> InputError:
+        cause = str(error).partition("\n")[0] or type(error).__name__
+        return InputError(
+            f"{folder / self.file}: the {self.what} cannot be read ({cause}). It has been left as it is. "
+            "Restore a backup, or move the folder away to start anew."
+        )

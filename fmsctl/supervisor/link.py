@@ -27,6 +27,7 @@ class Timing:
     stale: float = 5  # A heartbeat that stands for so long has stopped. A reading so old is made again.
     sweep: float = 1.3  # Each heartbeat is read so often. Not 1, at which a blinking bit would stand.
     resend: float = 2  # A write that has had no effect is made again.
+    hung: float = 60  # A driver that has let nothing be read for so long is given up, and connected anew.
     retries: tuple[float, ...] = (0.2, 0.5, 1, 2, 5, 10)
     prove_alive: bool = True  # Whether a heartbeat must be seen to change first.
 
@@ -61,12 +62,14 @@ def _scalars_and_tables(kind: Kind) -> tuple[tuple[Signal, ...], tuple[Signal, .
 class Link:
     _report: Report
     _now: Callable[[], float]
+    _deadline: asyncio.Timeout
 
     def __init__(self, driver: Driver, devices: Mapping[str, Device], timing: Timing | None = None) -> None:
         self.driver, self.devices, self._timing = driver, devices, timing or Timing()
         self.shadowed: Callable[[str], bool] = lambda _: False  # Such a device is never written to.
         self._contacts = {name: _Contact(device) for name, device in devices.items()}
-        self._to_write: asyncio.Queue[_Contact] = asyncio.Queue()  # Those that are owed something.
+        self._creditors: dict[str, _Contact] = {}  # Those that are owed something, in order.
+        self._to_write = asyncio.Event()
         self._reading = asyncio.Lock()
         self._failures = 0
         self._host_beat = 1
@@ -77,9 +80,8 @@ class Link:
         if not writes:
             contact.owed, contact.written, contact.written_at = (), (), math.inf
         elif contact.reported is not None and writes != contact.written:
-            if not contact.owed:
-                self._to_write.put_nowait(contact)
-            contact.owed = writes
+            self._creditors[device], contact.owed = contact, writes
+            self._to_write.set()
 
     async def run(self, report: Report) -> None:
         self._report, self._now = report, asyncio.get_running_loop().time
@@ -90,9 +92,9 @@ class Link:
             self._failures += 1
 
     async def _stay_connected(self) -> None:
-        lost = False
+        lost, self._deadline = False, asyncio.timeout(self._timing.hung)
         try:
-            async with self.driver.connected():
+            async with self._deadline, self.driver.connected():
                 try:
                     await self._read(self.devices)
                     if not cancelled():
@@ -107,7 +109,7 @@ class Link:
                     self._lose_all(error)
         except Exception as error:  # Whatever a driver raises, the other links go on.
             if not lost:
-                self._lose_all(error)
+                self._lose_all(ConnectionError("its driver has hung") if self._deadline.expired() else error)
 
     async def _keep_reading(self) -> None:
         while not cancelled():
@@ -146,6 +148,8 @@ class Link:
     async def _read_alive(self, contact: _Contact, now: float, *, sweeping: bool) -> Reading | None:
         """A device is alive once its heartbeat moves, and it takes ours."""
         device, contact.read_at = contact.device, now
+        if now > (self._deadline.when() or 0) - self._timing.hung / 2 and not self._deadline.expired():
+            self._deadline.reschedule(now + self._timing.hung)
         quiet = contact.reported and not contact.written and now - contact.read_whole_at < self._timing.stale
         if sweeping and quiet:
             reading = {
@@ -183,7 +187,10 @@ class Link:
 
     async def _keep_writing(self) -> None:
         while not cancelled():
-            contact = await self._to_write.get()
+            while not self._creditors:
+                await self._to_write.wait()
+                self._to_write.clear()
+            contact = self._creditors.pop(next(iter(self._creditors)))
             if writes := contact.owed:
                 contact.owed, contact.written, contact.written_at = (), writes, math.inf
                 await self._write_all(contact, writes)

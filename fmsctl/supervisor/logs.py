@@ -1,9 +1,11 @@
 """The log: what a person on call would want to read. The journal has everything."""
 
 import logging
+import os
 import sys
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any, TextIO
 
 import structlog
 from structlog.typing import EventDict
@@ -13,22 +15,47 @@ from fmsctl.control.state import NOT_REACHED, Command, Phase, State
 from fmsctl.devices.kinds import Action, Condition
 from fmsctl.plant.model import tools_of
 
+SYSLOG_LEVELS = {"debug": 7, "info": 6, "warning": 4, "error": 3, "critical": 2}
+
 log = structlog.get_logger()
+
+
+class _Printer:
+    def __init__(self, stream: TextIO, *, journald: bool) -> None:
+        self._stream, self._journald = stream, journald
+
+    def __getattr__(self, level: str) -> Callable[[str], None]:
+        prefix = f"<{SYSLOG_LEVELS.get(level, 3)}>" * self._journald
+
+        def write(text: str) -> None:
+            with suppress(OSError, ValueError):  # A log on a full disk must not stop the floor.
+                print(*(prefix + line for line in text.split("\n")), sep="\n", file=self._stream, flush=True)
+
+        return write
+
+
+def _goes_to_journald() -> bool:
+    """See JOURNAL_STREAM in systemd.exec(5)."""
+    with suppress(OSError):
+        return os.environ.get("JOURNAL_STREAM") == f"{os.fstat(2).st_dev}:{os.fstat(2).st_ino}"
+    return False
 
 
 def configure_logs(level: str, *, as_json: bool = False) -> None:
     """To standard error, which leaves standard output to results."""
     console = structlog.dev.ConsoleRenderer(colors=sys.stderr.isatty(), sort_keys=False, pad_event_to=20)
+    journald = _goes_to_journald()  # It keeps the time itself, and reads the level from a prefix.
+    stamp = structlog.processors.TimeStamper(fmt="iso" if as_json else "%H:%M:%S", utc=as_json)
     structlog.configure(
         processors=[
             structlog.processors.add_log_level,
-            structlog.processors.TimeStamper(fmt="iso" if as_json else "%H:%M:%S", utc=as_json),
+            *[stamp] * (as_json or not journald),
             _as_text,
             structlog.processors.format_exc_info,
             structlog.processors.JSONRenderer() if as_json else console,
         ],
         wrapper_class=structlog.make_filtering_bound_logger(level),
-        logger_factory=structlog.PrintLoggerFactory(sys.stderr),
+        logger_factory=lambda *_: _Printer(sys.stderr, journald=journald),
     )
     # They log each lost connection with a traceback. We report it once, with the devices that it affects.
     for library in ("asyncua", "pymodbus"):
@@ -74,6 +101,10 @@ def _entry(state: State, event: events.Event) -> tuple[int, str, dict[str, Any]]
                 return logging.DEBUG if first else logging.INFO, "link up", {"device": device}
         case events.LinkLost(device, cause):
             return logging.WARNING, "link lost", {"device": device, "cause": cause}
+        case events.ClockJumped(minutes):
+            return logging.WARNING, "the clock has jumped", {"minutes": round(minutes, 1)}
+        case events.StorageMended():
+            return logging.WARNING, "the journal can be written again", {}
         case events.WrittenOff(device):
             return logging.WARNING, "counts as a breakdown", {"device": device}
         case events.CommandOverdue(_, device):

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Protocol
 
@@ -21,12 +22,15 @@ from fmsctl.planning.rolling.horizon import Horizon, Schedule
 from fmsctl.plant.model import Plant
 from fmsctl.plant.orders import Order
 from fmsctl.supervisor.clock import wait_until
+from fmsctl.supervisor.database import StorageError
 from fmsctl.supervisor.journal import Journal
 from fmsctl.supervisor.link import Link
 from fmsctl.supervisor.logs import log, log_event, log_proposals
 from fmsctl.supervisor.solver import Solution, Solver
 
 GRACE_MINUTES = 0.01  # What ends on the very minute of its limit is heard of first.
+JUMP_SECONDS = 2  # A wall clock that moves by more than this against the steady one has been set.
+RETRY_SECONDS = 1  # While the journal cannot be written.
 
 
 class Onlooker(Protocol):
@@ -48,8 +52,11 @@ class Supervisor:
         solver: Solver,
         patience: Patience | None = None,
     ) -> None:
-        self.state = State.of(plant)
+        self.state, last_event_at = journal.recover(plant)
         self.clock = clock
+        self.storage_fault = ""  # Why nothing can be recorded now.
+        self.turned_at = -math.inf  # By the event loop's clock.
+        self._clock_was = last_event_at, math.inf
         self.proposals: Mapping[str, Command] = {}  # What the devices in shadow would be told.
         self.onlookers: list[Onlooker] = []
         self.changes = 0  # Counts the events since the start.
@@ -65,8 +72,6 @@ class Supervisor:
         self._logging = log.is_enabled_for(logging.ERROR)
         for link in links:
             link.shadowed = lambda device: self.state.shadowed(device)
-        for event, at in journal.replay():
-            apply(self.state, event, at)
 
     @property
     def waits(self) -> Mapping[str, Wait]:
@@ -76,15 +81,21 @@ class Supervisor:
         self, orders: Iterable[Order], stock: Mapping[str, int], started: events.Started | None = None
     ) -> None:
         """Take the order book. The stock counts only on a first start: from then on the journal knows."""
-        now = self.clock.now()
+        now, (last, _) = self.clock.now(), self._clock_was
+        if self.clock.seconds_until(last) > JUMP_SECONDS:
+            self._record([events.ClockJumped(now - last)], now)
         first = [events.StockCounted(dict(stock))] if self.state.day is None else []
         self._record([started or events.Started(), *first], now)
         self.take_files(self.state.plant, orders)
 
     def take_files(self, plant: Plant, orders: Iterable[Order]) -> None:
         """The plant's files and the orders file, as they are now. `check_files` says what may differ."""
-        now, self.state.plant = self.clock.now(), plant
-        self._record([events.PlantRead(), *take_file(self.state, orders, now)], now)
+        now, old, self.state.plant = self.clock.now(), self.state.plant, plant
+        try:
+            self._record([events.PlantRead(), *take_file(self.state, orders, now)], now)
+        except StorageError:
+            self.state.plant = old
+            raise
         self._record(follow_calendar(self.state, now), now)
         self._keep_time(now)
         self._wake.set()
@@ -95,13 +106,24 @@ class Supervisor:
         self._touched |= dict.fromkeys(self._link_of)
         self._wake.set()
 
+    def wake(self) -> None:
+        self._wake.set()
+
     async def run(self) -> None:
         """Until cancelled. A turn never awaits, so a stop cannot leave one half done."""
+        loop = asyncio.get_running_loop()
         async with asyncio.TaskGroup() as tasks:
             for link in self._links:
                 tasks.create_task(link.run(self._report))
             while True:
-                await wait_until(self.clock, self._turn(tasks), self._wake)
+                self.turned_at = loop.time()
+                try:
+                    wake_at = self._turn(tasks)
+                except StorageError:  # What was not recorded was not acted on, and is taken up again.
+                    self._news = True
+                    await asyncio.sleep(RETRY_SECONDS)
+                else:
+                    await wait_until(self.clock, wake_at, self._wake)
 
     def _report(self, device: str, report: Reading | str) -> None:
         self._reports[device], self._touched[device] = report, None
@@ -109,12 +131,16 @@ class Supervisor:
 
     def _turn(self, tasks: asyncio.TaskGroup) -> float:
         state, now = self.state, self.clock.now()
-        reports, self._reports = self._reports, {}
-        for name, report in reports.items():
+        if self.storage_fault:
+            self._record([events.StorageMended(self.storage_fault)], now)
+            self.storage_fault = ""
+        self._check_the_clock(now)
+        for name, report in list(self._reports.items()):
             if not isinstance(report, str):
                 self._record(observe(state, name, report), now)
             elif report != state.devices[name].offline:
                 self._record([events.LinkLost(name, report)], now)
+            del self._reports[name]
         if now >= state.shift_end:
             self._keep_time(now)
         if now >= self._look_at:
@@ -148,25 +174,46 @@ class Supervisor:
             before, self.proposals = self.proposals, proposals(self.state, now)
             log_proposals(before, self.proposals)
 
+    def _check_the_clock(self, now: float) -> None:
+        last, turned_then = self._clock_was
+        if turned_then < math.inf:
+            passed = -self.clock.seconds_until(last)
+            if abs(jump := passed - (self.turned_at - turned_then)) > JUMP_SECONDS:
+                minutes = jump / (self.clock.seconds_until(now + 1) - self.clock.seconds_until(now))
+                self._record([events.ClockJumped(minutes), *follow_calendar(self.state, now)], now)
+                self._look_at = now
+        self._clock_was = now, self.turned_at
+
     def _keep_time(self, now: float) -> None:
         self._record(turn_the_day(self.state, now), now)
         self._record(turn_the_shift(self.state, now), now)
 
     async def _solve(self, horizon: Horizon) -> None:
-        self._solution = await self._solver(horizon)
+        try:
+            self._solution = await self._solver(horizon)
+        except Exception as error:  # With no plan, the machines still cut what they have the tools for.
+            log.exception("planning failed")
+            self._solution = Solution(Schedule({}, [], {}, {}), f"Planning failed ({type(error).__name__})")
         self._wake.set()
 
     def _adopt_plan(self, now: float) -> None:
         """A plan whose premises have changed is dropped; `decide` then asks for another."""
-        solution, self._solution = self._solution, None
-        pending = self.state.pending_plan
+        solution, pending = self._solution, self.state.pending_plan
         if solution and pending and pending.premises == premises_of(self.state, now):
             self._record([events.PlanAdopted(solution.plan, solution.trouble)], now)
+        self._solution = None
 
     def _record(self, happened: Iterable[events.Event], now: float) -> None:
         """The journal first: nothing is acted on that a restart would not know of."""
         if batch := list(happened):
-            self._journal.append(batch, now)
+            try:
+                self._journal.append(batch, now, self.state)
+            except StorageError as error:
+                if not self.storage_fault:
+                    log.error("no commands are given until this mends", cause=str(error))
+                self.storage_fault = str(error)
+                self._wake.set()
+                raise
             self.changes += len(batch)
             for event in batch:
                 for onlooker in self.onlookers:

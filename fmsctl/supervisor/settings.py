@@ -116,6 +116,7 @@ class Settings(BaseSettings):
     orders: Path | None = None  # Left out: the plant's orders.csv.
     count_stock: bool = True  # Whether a first start takes the plant's stock.csv as its stock.
     state_dir: Path
+    keep_days: int = Field(400, ge=1, le=36_500)  # The journal and the history reach back so far.
     shadow: bool = False  # Write only to the devices that have been handed over.
     approve_retooling: bool = False
     patience: PatienceSettings = PatienceSettings()

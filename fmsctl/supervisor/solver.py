@@ -18,6 +18,7 @@ from fmsctl.supervisor.worker import WORKER, run_in_worker
 
 POCKET_SECONDS = 0.01  # For each machine: held back from the solver, for placing the tools.
 STAND_IN_SECONDS = 0.25  # For the search, if the solver has given nothing.
+GIVE_UP_SECONDS = 30
 TOO_LATE = "The solver gave no plan in time"
 
 
@@ -41,7 +42,8 @@ async def schedule_in_worker(
     trouble = await run_in_worker(partial(method.schedules, horizon), budget, found.append, command)
     if found:
         return Solution(found[-1], trouble)
-    schedule = await asyncio.to_thread(stand_in, horizon, budget.overtime(STAND_IN_SECONDS))
+    async with asyncio.timeout(GIVE_UP_SECONDS):
+        schedule = await asyncio.to_thread(stand_in, horizon, budget.overtime(STAND_IN_SECONDS))
     return Solution(schedule, trouble or TOO_LATE)
 
 

@@ -2,13 +2,14 @@
 
 import asyncio
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from fmsctl.control.board import Wait
 from fmsctl.control.events import Event, Started
 from fmsctl.control.state import State
 from fmsctl.planning.methods import OPTIMAL, Method
 from fmsctl.planning.rolling.horizon import Horizon, Schedule
+from fmsctl.plant.model import Plant
 from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.journal import Journal
 from fmsctl.supervisor.link import Link, Timing
@@ -33,11 +34,11 @@ class _NoJournal:
     def __init__(self, before_change: Callable[[float], None] = lambda _: None) -> None:
         self._before_change = before_change
 
-    def append(self, events: Sequence[Event], at: float) -> None:
-        self._before_change(at)
+    def recover(self, plant: Plant) -> tuple[State, float]:
+        return State.of(plant), -math.inf
 
-    def replay(self) -> Iterator[tuple[Event, float]]:
-        return iter(())
+    def append(self, events: Sequence[Event], at: float, before: State) -> None:
+        self._before_change(at)
 
 
 class Simulation:

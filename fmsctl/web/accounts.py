@@ -16,9 +16,8 @@ from argon2 import PasswordHasher
 from argon2.exceptions import InvalidHashError, VerificationError
 
 from fmsctl.plant.errors import InputError, unknown
-from fmsctl.supervisor.database import open_database
+from fmsctl.supervisor.database import Format
 
-FORMAT_VERSION = 1
 SCHEMA = """
     CREATE TABLE users (name TEXT PRIMARY KEY COLLATE NOCASE, role TEXT NOT NULL, password TEXT);
     CREATE TABLE tokens (
@@ -26,6 +25,7 @@ SCHEMA = """
         created REAL NOT NULL, expires REAL  -- A login expires. A program's token lasts until it is revoked.
     );
 """
+ACCOUNTS = Format("accounts.sqlite", "accounts file", b"fmsa", (SCHEMA,))
 SHORTEST_PASSWORD, LONGEST_PASSWORD = 10, 1000
 _HASHER = PasswordHasher()
 
@@ -52,7 +52,7 @@ class Accounts:
     """Each call opens the file anew, so `fmsctl user` takes effect at once, and any thread may call."""
 
     def __init__(self, state_dir: Path) -> None:
-        self._path = state_dir / "accounts.sqlite"
+        self._path = state_dir / ACCOUNTS.file
         try:
             state_dir.mkdir(parents=True, exist_ok=True)
             with suppress(FileExistsError):
@@ -144,10 +144,8 @@ class Accounts:
 
     @contextmanager
     def _open(self, user: str | None = None) -> Iterator[sqlite3.Connection]:
-        with (
-            open_database(self._path, "accounts file", b"fmsa", SCHEMA, FORMAT_VERSION) as database,
-            database,
-        ):
+        folder = self._path.parent
+        with ACCOUNTS.open(folder) as database, ACCOUNTS.explained(folder), database:
             if (
                 user is not None
                 and not database.execute("SELECT 1 FROM users WHERE name = ?", (user,)).fetchone()

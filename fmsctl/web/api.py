@@ -3,27 +3,22 @@
 from importlib.metadata import version
 from pathlib import Path
 
-from fastapi import Depends, FastAPI, Request, Response
+from fastapi import Depends, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, JSONResponse
 from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
-from pydantic import BaseModel
 
 from fmsctl.plant.errors import InputError, OutdatedError
+from fmsctl.supervisor.database import StorageError
 from fmsctl.web.desk import Desk
 from fmsctl.web.guard import Guard
-from fmsctl.web.routes import floor, history, live, login, orders, plan
+from fmsctl.web.routes import floor, history, live, login, monitoring, orders, plan
 
 CONSOLE = Path(__file__).parent / "console"
 DESCRIPTION = (
     "Each route's `x-role` is the least role that may call it. Times with no offset are the plant's."
 )
-
-
-class Health(BaseModel):
-    healthy: bool
-    offline: list[str]
 
 
 def make_api(desk: Desk) -> FastAPI:
@@ -35,6 +30,7 @@ def make_api(desk: Desk) -> FastAPI:
     api.add_middleware(Guard, accounts=desk.accounts)
     api.mount("/console", StaticFiles(directory=CONSOLE))
     api.include_router(login.public)
+    api.include_router(monitoring.public)
     described = [Depends(HTTPBearer(auto_error=False))]  # It only describes. The guard checks.
     for subject in (login, live, floor, orders, plan, history):
         for router in subject.ROUTERS:
@@ -43,6 +39,10 @@ def make_api(desk: Desk) -> FastAPI:
     @api.exception_handler(InputError)
     async def refuse(_: Request, error: InputError) -> JSONResponse:
         return JSONResponse({"detail": str(error)}, 409 if isinstance(error, OutdatedError) else 400)
+
+    @api.exception_handler(StorageError)
+    async def apologise(_: Request, error: StorageError) -> JSONResponse:
+        return JSONResponse({"detail": f"Nothing was done: {error}."}, 503)
 
     @api.exception_handler(RequestValidationError)
     async def explain(_: Request, error: RequestValidationError) -> JSONResponse:
@@ -54,15 +54,5 @@ def make_api(desk: Desk) -> FastAPI:
     @api.get("/", include_in_schema=False)
     async def console() -> FileResponse:
         return FileResponse(CONSOLE / "index.html")
-
-    @api.get("/healthz", responses={503: {"model": Health}})
-    async def health(response: Response) -> Health:
-        """200 while every device that is in service is linked, else 503 with those that are not."""
-        devices = desk.state.devices
-        offline = [
-            name for name in desk.state.layout if devices[name].offline and not devices[name].out_of_service
-        ]
-        response.status_code = 503 if offline else 200
-        return Health(healthy=not offline, offline=offline)
 
     return api

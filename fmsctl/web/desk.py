@@ -33,6 +33,7 @@ REFUSALS = {
     409: "Out of date: something has changed since it was read",
     413: "Too large",
     422: "Not of the form that is described here",
+    503: "It cannot be recorded or worked out now",
 }
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]

@@ -6,21 +6,15 @@ The time-outs keep the product's proportions, at `SPEED` times the pace.
 import asyncio
 import random
 from collections import Counter
-from contextlib import suppress
 from pathlib import Path
 
 import tomli_w
 
 from fmsctl.control.alarms import alarms
-from fmsctl.control.observe import pallets_seen
 from fmsctl.control.patience import Patience
-from fmsctl.control.settling import by_operator
-from fmsctl.control.state import DeviceState, Outcome, Phase
 from fmsctl.devices.driver import DriverConfig
-from fmsctl.devices.kinds import Action, Result
-from fmsctl.devices.layout import RACK
+from fmsctl.devices.kinds import Action
 from fmsctl.planning.methods import OPTIMAL
-from fmsctl.plant.errors import InputError
 from fmsctl.plant.model import Minutes
 from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.link import Link, Timing
@@ -32,8 +26,9 @@ from fmsctl_drivers.modbus.client import ModbusDriver
 from fmsctl_drivers.opcua.client import OpcUaDriver
 from fmsctl_drivers.sim.modbus_server import serve_modbus
 from fmsctl_drivers.sim.opcua_server import serve_opcua
+from tests.campaign.ledger import Ledger
+from tests.campaign.operator import Operator
 from tests.cell import PATIENCE_SECONDS
-from tests.drivers.ledger import Ledger
 from tests.drivers.proxy import Proxy
 from tests.drivers.saboteur import Saboteur
 from tests.drivers.wires import ModbusWire, OpcUaWire
@@ -72,7 +67,7 @@ class Campaign:
         self.saboteur = Saboteur(self.floor, self.ledger, random.Random(f"mishaps {seed}"))
         wire = ModbusWire(self._devices.values()) if protocol == "modbus" else OpcUaWire()
         self.proxy = Proxy(wire, self.saboteur, self._draw, 1.3 * TIMEOUT_SECONDS[protocol])
-        self._set_down = set()  # The commands whose pallets the operator has put in the rack.
+        self._operator = Operator(self.floor, self.ledger, self._draw)
 
     async def run(self, commands):
         """Until so many commands and every mishap have happened, and each of those commands has ended."""
@@ -128,46 +123,13 @@ class Campaign:
             assert not self.floor.fouls, self.floor.fouls
             if condition():
                 return
-            for name, entry in list(self.ledger.open.items()):
-                if state.devices[name].phase is Phase.IN_DOUBT:
-                    self._answer(entry)
+            self._operator.answer(self.supervisor)
             if len(self.ledger.entries) > issued:
                 issued, issued_at = len(self.ledger.entries), now()
             assert now() < issued_at + PATIENCE_SECONDS, (
                 f"a standstill: {list(alarms(state, self._live.clock.now()))}, {self.supervisor.waits}"
             )
             await asyncio.sleep(LOOK_SECONDS)
-
-    def _answer(self, entry):
-        """The operator tells the truth. They are quicker than the sensors for every other command."""
-        command, state = entry.command, self.supervisor.state
-        pallet, stopped = command.text("pallet"), entry.result is Result.FAILED
-        if stopped and command.action in (Action.MOVE, Action.CUT) and command.id not in self._set_down:
-            self._set_down.add(command.id)
-            self.floor.move_by_hand(pallet, RACK)
-        walking = 2 * PATIENCE.sensors * (command.id % 2)
-        if self._live.clock.now() < state.devices[command.device].changed_at + walking:
-            return
-        if self.floor.plcs[command.device].job or not self._console_shows(pallet):
-            return
-        if entry.result is Result.DONE or (stopped and command.text("destination") == RACK):
-            outcome = Outcome.DONE
-        elif stopped and command.action is Action.LOAD:  # The casting is on the pallet, half clamped.
-            outcome = Outcome.SCRAP
-        elif stopped and command.action in (Action.CUT, Action.WASH, Action.MEASURE):
-            outcome = self._draw.choice((Outcome.SCRAP, Outcome.NOT_DONE))
-        else:
-            outcome = Outcome.NOT_DONE
-        with suppress(InputError):  # The console says what stands in the way, and they try again.
-            self.supervisor.change(*by_operator(state, command.id, outcome))
-
-    def _console_shows(self, pallet):
-        """Nobody gets from a pallet to the console before its sensors have been read."""
-        known = self.supervisor.state.devices
-        return all(
-            (pallet in pallets_seen(known[name])) == (pallet in pallets_seen(DeviceState(plc.status)))
-            for name, plc in self.floor.plcs.items()
-        )
 
 
 async def _solve(horizon):

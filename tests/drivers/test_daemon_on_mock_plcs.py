@@ -13,7 +13,7 @@ either_split = pytest.mark.parametrize("over_opcua", SPLITS.values(), ids=SPLITS
 async def test_a_part_goes_its_whole_route(small_folder):
     async with running_cell(small_folder, {"body": 1}, {"A1": "body"}) as cell:
         await cell.until(lambda state: state["stock"] == {"body": 1})
-        assert (await cell.http.get("/healthz")).json() == {"healthy": True, "offline": []}
+        assert (await cell.http.get("/healthz")).json() == {"healthy": True, "offline": [], "faults": []}
     steps = [event for event in cell.trace if event["end"] > 0 and "pallet" in event]
     work = [event["event"] for event in steps if event["event"] != "move"]
     assert work == ["load", "cycle", "wash", "measure", "unload"]

@@ -166,6 +166,17 @@ def test_a_server_that_stays_away_is_tried_less_and_less(virtual):
     assert [b - a for a, b in pairwise(attempts)] == pytest.approx([0.2, 0.5, 1, 2, 5, 10, 10])
 
 
+def test_a_driver_that_hangs_is_given_up_and_connected_again(bench):
+    bench.run(100)
+    assert not [report for _, report in bench.reports if isinstance(report, str)]
+    bench.driver.read = lambda *_: asyncio.Event().wait()
+    bench.run(61)
+    assert bench.latest("cart") == "its driver has hung"
+    del bench.driver.read
+    bench.run(62)
+    assert isinstance(bench.latest("cart"), dict)
+
+
 def test_a_device_in_shadow_is_read_but_not_written_to(bench):
     bench.link.shadowed = lambda name: name == "cart"
     bench.driver.writes.clear()

@@ -3,7 +3,7 @@ from contextlib import closing
 
 import pytest
 
-from fmsctl.control.events import CommandIssued, HandedOver, Started
+from fmsctl.control.events import HandedOver, Started
 from fmsctl.plant.errors import InputError
 from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.journal import open_journal
@@ -49,20 +49,6 @@ def test_a_first_start_clears_pallets_whose_history_it_does_not_know(open_shop):
     assert shop.state.stock == {"body": 4}
 
 
-def test_a_command_that_cannot_be_recorded_is_not_sent(open_shop, journal):
-    class Failing:
-        replay = journal.replay
-
-        def append(self, events, at):
-            if any(isinstance(event, CommandIssued) for event in events):
-                raise OSError("disk full")
-
-    shop = open_shop(ORDERS, TOOLED, journal=Failing())
-    with pytest.RaisesGroup(OSError, flatten_subgroups=True):
-        shop.run(minutes=5)
-    assert not any(plc.control["sequence"] for plc in shop.floor.plcs.values())
-
-
 def test_a_second_daemon_is_refused(journal, tmp_path):
     with pytest.raises(InputError, match="another fmsctl is running"), open_journal(tmp_path / "state"):
         pass
@@ -74,10 +60,12 @@ def test_a_second_daemon_is_refused(journal, tmp_path):
         ("PRAGMA user_version = 99", "a newer fmsctl wrote"),
         ("PRAGMA application_id = 1", "not an fmsctl journal"),
         ("UPDATE events SET fields = '{'", "cannot be read"),
+        ("UPDATE events SET id = 2", "event 1 is missing"),
+        ("INSERT INTO snapshots VALUES (1, 0, '[')", "cannot be read"),
         ("DROP TABLE events; CREATE TABLE other (a)", "cannot be read"),
     ],
 )
-def test_a_journal_that_cannot_be_used_is_refused_untouched(tmp_path, damage, message):
+def test_a_journal_that_cannot_be_used_is_refused_untouched(small, tmp_path, damage, message):
     with open_journal(tmp_path) as journal:
         journal.append([Started()], 0)
     path = tmp_path / "journal.sqlite"
@@ -85,7 +73,7 @@ def test_a_journal_that_cannot_be_used_is_refused_untouched(tmp_path, damage, me
         database.executescript(damage)
     before = path.read_bytes()
     with pytest.raises(InputError, match=message), open_journal(tmp_path) as journal:
-        list(journal.replay())
+        journal.recover(small)
     assert path.read_bytes() == before
 
 

@@ -15,7 +15,7 @@ from fmsctl.web.server import address_of, listen, serve, tls_context
 from fmsctl_drivers.opcua.certificates import DER, PRIVATE_KEY, make_own
 
 PASSWORD = "correct horse"
-PUBLIC = {"GET /healthz", "POST /api/v1/login"}
+PUBLIC = {"GET /healthz", "GET /metrics", "POST /api/v1/login"}
 # Every other GET is a viewer's. A new route that changes anything must be listed here.
 LEAST_ROLE = {
     "viewer": ["POST logout"],

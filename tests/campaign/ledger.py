@@ -1,10 +1,11 @@
 """The journal's account of each command, held against what the floor began and finished."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 
 from fmsctl.control import events
-from fmsctl.control.state import Command, Outcome, Phase
+from fmsctl.control.state import Command, Outcome, Phase, State
 from fmsctl.devices.kinds import Action, Result
 
 # After a restart these are written off unseen, and the rules ask again for what the tables still lack.
@@ -20,7 +21,7 @@ class Entry:
 
 
 class Ledger:
-    """It is the supervisor's journal, and it watches the floor's PLCs take and end commands."""
+    """It is told all that the journal is, and it watches the floor's PLCs take and end commands."""
 
     def __init__(self, floor):
         self.entries = []
@@ -32,10 +33,10 @@ class Ledger:
         self._accepted = dict.fromkeys(floor.plcs, 0)
         floor.watchers.append(self._watch)
 
-    def replay(self):
-        return iter(())
+    def recover(self, plant):
+        return State.of(plant), -math.inf
 
-    def append(self, happened, at):
+    def append(self, happened, at, before):
         for event in happened:
             match event:
                 case events.CommandIssued(command):
@@ -43,8 +44,9 @@ class Ledger:
                         self.breaches.append(f"lost: {self.open[command.device]}")
                     self.open[command.device] = Entry(command)
                     self.entries.append(self.open[command.device])
-                case events.CommandAdvanced(_, device, Phase.DONE):
-                    self._close(device, "done", self.open[device].result is Result.DONE)
+                case events.CommandAdvanced(_, device, Phase.DONE, bad_part):
+                    result = Result.BAD_PART if bad_part else Result.DONE
+                    self._close(device, "done", self.open[device].result is result)
                 case events.CommandAdvanced(_, device, Phase.REFUSED):
                     self._close(device, "refused", self.open[device].result is Result.REFUSED)
                 case events.CommandSettled(_, device, outcome, by_sensors):
@@ -72,7 +74,7 @@ class Ledger:
         if command.action is Action.MOVE and entry.result is Result.FAILED:  # A person has set it down.
             return (outcome is Outcome.DONE) == (command.text("destination") == "rack")
         if outcome is Outcome.SCRAP:
-            return entry.result is Result.FAILED
+            return entry.result in (Result.FAILED, Result.BAD_PART)
         return (outcome is Outcome.DONE) == (entry.result is Result.DONE)
 
     def _watch(self, device):

@@ -1,0 +1,51 @@
+"""`fmsctl backup`: a checked copy of the state folder, made while the daemon runs."""
+
+import os
+import shutil
+import sqlite3
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+from fmsctl.control.events import Restored
+from fmsctl.history.store import HISTORY
+from fmsctl.plant.errors import InputError
+from fmsctl.plant.folder import read_plant
+from fmsctl.supervisor.database import StorageError
+from fmsctl.supervisor.journal import JOURNAL, SqliteJournal, read_journal
+from fmsctl.supervisor.settings import read_settings
+from fmsctl.web.accounts import ACCOUNTS
+
+
+def run_backup(file: Path, target: Path) -> None:
+    """The folder appears whole, or not at all."""
+    settings = read_settings(file)
+    plant, state_dir = read_plant(file.parent / settings.plant), file.parent / settings.state_dir
+    if target.exists():
+        raise InputError(f"{target} is there already. Name a new folder.")
+    with read_journal(state_dir):
+        pass
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial = Path(tempfile.mkdtemp(prefix=f".{target.name}.", dir=target.parent))
+    except OSError as error:
+        raise InputError(f"{target}: cannot be written: {error.strerror}.") from None
+    try:
+        for kind in (k for k in (HISTORY, JOURNAL, ACCOUNTS) if (state_dir / k.file).exists()):
+            with kind.open(state_dir, writing=False) as source, kind.explained(state_dir):
+                (partial / kind.file).touch(0o600)
+                with closing(sqlite3.connect(partial / kind.file)) as copy:
+                    source.backup(copy)
+                    if (verdict := copy.execute("PRAGMA quick_check").fetchone()[0]) != "ok":
+                        raise kind.damaged(state_dir, verdict)
+                    copy.execute("PRAGMA journal_mode = DELETE")
+                    if kind is JOURNAL:
+                        journal = SqliteJournal(copy, state_dir)
+                        journal.append([Restored()], journal.recover(plant)[1] + 1e-6)
+        partial.rename(target)
+        os.sync()
+    except (OSError, StorageError) as error:
+        raise StorageError(f"The backup to {target} failed: {error}") from None
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
+    print(f"Backed up {state_dir} to {target}.")

@@ -1,0 +1,84 @@
+"""`fmsctl status` and `fmsctl replay`: the cell now, or at a past moment. Both read the journal."""
+
+import json
+import sys
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from fmsctl.cli.tables import show, table
+from fmsctl.control.alarms import alarms
+from fmsctl.control.decide import decide
+from fmsctl.control.state import State
+from fmsctl.control.upcoming import wording
+from fmsctl.plant.errors import InputError
+from fmsctl.plant.folder import read_plant
+from fmsctl.supervisor.journal import is_running, read_journal
+from fmsctl.supervisor.settings import read_settings
+
+
+def run_status(file: Path, at: datetime | None, *, as_json: bool) -> None:
+    settings = read_settings(file)
+    plant, state_dir = read_plant(file.parent / settings.plant), file.parent / settings.state_dir
+    with read_journal(state_dir) as journal:
+        state, last = journal.recover(plant, plant.calendar.minute(at)) if at else journal.recover(plant)
+    if state.day is None:
+        raise InputError("The journal has nothing from before that time.")
+    running = at is None and is_running(state_dir)
+    now = max(last, settings.clock.clock(plant.calendar).now()) if running else last
+    found = _status(state, plant.calendar.minute(at) if at else now)
+    found["last_event"] = plant.calendar.moment(last).isoformat(timespec="seconds")
+    if as_json:
+        print(json.dumps(found if at else found | {"running": running}))
+    else:
+        _print(found, "" if at or running else " fmsctl is NOT RUNNING: this is as it was left.")
+    sys.exit(not (at or running))
+
+
+def _status(state: State, now: float) -> dict[str, Any]:
+    waits = decide(state, now).waits
+
+    def doing(name: str) -> str:
+        device = state.devices[name]
+        trouble = f"no link: {device.offline}" if device.offline else "down" * device.down
+        task = wording(state, device.command) if device.command else ""
+        return (
+            f"waits: {waits[name].text}"
+            if name in waits
+            else "; ".join(filter(None, (trouble, task))) or "idle"
+        )
+
+    return {
+        "plant": state.plant.name,
+        "time": state.plant.calendar.moment(now).isoformat(timespec="seconds"),
+        "mode": state.mode,
+        "devices": {name: doing(name) for name in state.layout},
+        "pallets": {
+            name: {
+                "place": p.place,
+                "setup": p.setup,
+                "part": p.part,
+                "serial": p.serial,
+                "next_step": p.step,
+            }
+            for name, p in state.pallets.items()
+        },
+        "stock": dict(sorted(state.stock.items())),
+        "orders": {order.id: order.quantity for order in state.open_orders()},
+        "alarms": [{"subject": a.subject, "text": a.text, "remedy": a.remedy} for a in alarms(state, now)],
+    }
+
+
+def _print(found: dict[str, Any], note: str) -> None:
+    when, last = (found[key][:19].replace("T", " ") for key in ("time", "last_event"))
+    loaded = [
+        (name, p["place"], p["part"], p["next_step"]) for name, p in found["pallets"].items() if p["part"]
+    ]
+    show(
+        f"{found['plant']} at {when}, in mode {found['mode']}. The last event was at {last}.{note}",
+        *(f"ALARM {alarm['subject']}: {alarm['text']} {alarm['remedy']}" for alarm in found["alarms"]),
+        table(["Device", "Doing"], found["devices"].items()),
+        table(["Pallet", "At", "Part", "Next"], loaded),
+        f"Stock: {', '.join(f'{part} {count}' for part, count in found['stock'].items()) or 'none'}.",
+        f"Open: {sum(found['orders'].values())} products in {len(found['orders'])} orders.",
+    )

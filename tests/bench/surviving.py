@@ -1,0 +1,136 @@
+"""The figures for restarts in `docs/measurements.md`. Name sections as arguments to run only those."""
+
+import asyncio
+import json
+import os
+import random
+import socket
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import tomli_w
+
+from fmsctl.devices.layout import devices_of
+from fmsctl.history.keeping import Keeper
+from fmsctl.history.store import open_store
+from fmsctl.plant.folder import BUNDLED, TORINO, read_plant
+from fmsctl.plant.scenario import read_scenario
+from fmsctl.supervisor.journal import open_journal
+from fmsctl.supervisor.logs import configure_logs
+from fmsctl.twin.floor import Floor
+from fmsctl.twin.opening import opening_for
+from fmsctl.twin.simulation import Simulation
+from fmsctl.twin.virtual_time import VirtualTimeLoop
+from tests.conftest import REFEREE
+from tests.scenarios import write_scenario
+
+FMSCTL = [sys.executable, "-m", "fmsctl"]
+KILLS, WORKING_DAYS, STARTS = 10, 261, 7
+
+
+def megabytes(pid="self"):
+    return int(Path(f"/proc/{pid}/status").read_text().partition("VmRSS:")[2].split()[0]) // 1024
+
+
+def kills():
+    print(f"One day at speed 200, with the daemon killed {KILLS} times", flush=True)
+    day, seconds, draw = (
+        BUNDLED / "scenarios" / "one-day",
+        24 * 3600 / 200,
+        random.Random(int(os.environ.get("SEED", 1))),
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        file, trace = Path(folder, "fmsctl.toml"), Path(folder, "trace.jsonl")
+        flags = ["--scenario", day, "--speed", "200", "--port", "0", "--trace", trace, "--write-config", file]
+        with subprocess.Popen([*FMSCTL, "mock", *flags], stdout=subprocess.PIPE, text=True) as mock:
+            mock.stdout.readline()
+            start = time.monotonic()
+            for moment in [*sorted(draw.uniform(0, seconds) for _ in range(KILLS)), seconds + 1]:
+                with subprocess.Popen(
+                    [*FMSCTL, "run", "--config", file], stderr=subprocess.DEVNULL
+                ) as daemon:
+                    time.sleep(max(0, start + moment - time.monotonic()))
+                    assert daemon.poll() is None
+                    daemon.kill()
+            print(" ", mock.stdout.read().strip())
+        assert mock.returncode == 0
+        if REFEREE.exists():
+            print(
+                "  The referee:",
+                json.loads(subprocess.check_output([sys.executable, REFEREE, "trace", TORINO, day, trace])),
+            )
+
+
+def run_for(folder, days):
+    """Leaves a state folder, and gives the megabytes at the end of each day."""
+    plant, sizes = read_plant(TORINO), []
+    scenario = read_scenario(write_scenario(folder, plant, "nominal", 1, days), plant, devices_of(plant))
+
+    async def run():
+        with open_journal(folder / "state") as journal, open_store(folder / "state") as history:
+            journal.database.execute("PRAGMA synchronous = OFF")
+            simulation = Simulation(
+                Floor(plant, scenario, opening_for(plant, scenario), lambda _: None), journal
+            )
+            Keeper(simulation.supervisor, history)
+            running = asyncio.create_task(simulation.run())
+            for _, end in scenario.spans:
+                await asyncio.sleep(simulation.clock.seconds_until(end))
+                sizes.append(megabytes())
+            await running
+
+    with asyncio.Runner(loop_factory=VirtualTimeLoop) as runner:
+        runner.run(run())
+    return sizes, plant.calendar.moment(scenario.end)
+
+
+def start_on(folder, moment):
+    """Seconds until the daemon says that it is ready, and its megabytes then."""
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd, socket.socket() as no_plc:
+        systemd.bind("")
+        no_plc.bind(("127.0.0.1", 0))
+        settings = {
+            "state_dir": "state",
+            "orders": "orders.csv",
+            "http": {"port": 0},
+            "clock": {"real_instant": datetime.now(UTC), "plant_instant": moment + timedelta(minutes=10)},
+            "links": {"plc": {"driver": "modbus", "host": "127.0.0.1", "port": no_plc.getsockname()[1]}},
+        }
+        (folder / "fmsctl.toml").write_text(tomli_w.dumps(settings))
+        environment, start = (
+            os.environ | {"NOTIFY_SOCKET": "@" + systemd.getsockname()[1:].decode()},
+            time.monotonic(),
+        )
+        command = [*FMSCTL, "run", "--config", folder / "fmsctl.toml"]
+        with subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL) as daemon:
+            systemd.settimeout(60)
+            systemd.recv(99)
+            found = time.monotonic() - start, megabytes(daemon.pid)
+            daemon.terminate()
+    return found
+
+
+def year():
+    print(f"A day's journal, and a year's ({WORKING_DAYS} working days)", flush=True)
+    with tempfile.TemporaryDirectory() as temporary:
+        folders = Path(temporary, "day"), Path(temporary, "year")
+        (_, day_end), (sizes, year_end) = run_for(folders[0], 1), run_for(folders[1], WORKING_DAYS)
+        print(f"  Memory after 10, 130 and {WORKING_DAYS} days: {sizes[9]}, {sizes[129]} and {sizes[-1]} MB")
+        print(f"  On disk: {sum(file.stat().st_size for file in folders[1].glob('state/*')) >> 20} MB")
+        pairs = [(start_on(folders[0], day_end), start_on(folders[1], year_end)) for _ in range(STARTS)]
+    (short, small), (long, large) = (
+        map(statistics.median, zip(*runs, strict=True)) for runs in zip(*pairs, strict=True)
+    )
+    print(f"  A start: {long:.2f} s against {short:.2f} s ({long / short:.2f}), {large} MB against {small}")
+
+
+if __name__ == "__main__":
+    configure_logs("critical")
+    for section in (kills, year):
+        if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            section()

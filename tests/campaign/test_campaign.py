@@ -1,0 +1,63 @@
+from collections import Counter
+from dataclasses import replace
+
+import pytest
+
+from fmsctl.control.events import CommandIssued
+from fmsctl.control.state import Phase
+from fmsctl.supervisor import loop
+from fmsctl.supervisor.journal import SqliteJournal
+from fmsctl.supervisor.logs import configure_logs
+from fmsctl.supervisor.tasks import first_cause
+from tests.campaign.campaign import FAULTS, run_seed
+from tests.campaign.daemon import Daemon
+
+
+@pytest.fixture(autouse=True)
+def _quiet():
+    configure_logs("critical")
+
+
+def first_breach(tmp_path, monkeypatch):
+    """On the floor. Comparing the states at a restart would give either bug away sooner."""
+    monkeypatch.setattr(Daemon, "recover", lambda daemon, plant: daemon._journal.recover(plant))
+    for seed in range(1, 11):
+        try:
+            run_seed(seed, tmp_path / str(seed))
+        except Exception as error:
+            return repr(first_cause(error))
+    return "none"
+
+
+def test_a_few_seeds_pass_and_meet_every_fault(tmp_path):
+    tallies = [run_seed(seed, tmp_path / str(seed)) for seed in range(1, 9)]
+    assert sum(tallies, Counter()).keys() >= {*FAULTS, "late writes", "lost writes", "lost replies"}
+    assert run_seed(3, tmp_path / "again") == tallies[2]
+
+
+def test_it_catches_a_command_that_is_sent_before_its_commit(tmp_path, monkeypatch):
+    """Commands are committed with the next events, so only a crash between the two can show it."""
+
+    def late(journal, events, at, before=None):
+        held, journal.held = getattr(journal, "held", []), []
+        if any(isinstance(event, CommandIssued) for event in events):
+            events, journal.held = [], list(events)
+        if held or events:
+            append(journal, [*held, *events], at)
+
+    append = SqliteJournal.append
+    monkeypatch.setattr(SqliteJournal, "append", late)
+    assert "lost: Entry" in first_breach(tmp_path, monkeypatch)
+
+
+def test_it_catches_a_resend_under_a_new_number(tmp_path, monkeypatch):
+    def resending(state, name, reading):
+        device = state.devices[name]
+        if device.offline and device.phase is Phase.SENT and device.command.boots == reading["boots"]:
+            device.command = replace(device.command, sequence=reading["accepted"] + 1)
+        return observe(state, name, reading)
+
+    observe = loop.observe
+    monkeypatch.setattr(loop, "observe", resending)
+    breach = first_breach(tmp_path, monkeypatch)
+    assert "twice" in breach or "cannot" in breach
