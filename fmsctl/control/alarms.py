@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fmsctl.control.observe import pallets_seen
 from fmsctl.control.state import NOT_REACHED, DeviceState, Pallet, Phase, State
 from fmsctl.devices.kinds import CART, Action
-from fmsctl.devices.layout import magazine_of
+from fmsctl.devices.layout import MEASURE, SETUP, WASH, magazine_of
 
 REFUSAL_MINUTES = 10  # A refusal lapses after this long, if the device has been asked nothing since.
 COUNTS_AS_DOWN = " It has lasted so long that it counts as a breakdown."
@@ -47,13 +47,15 @@ def _devices(state: State, now: float) -> Iterator[Alarm]:
         device = state.devices[name]
         machine = state.devices[machine_of.get(name, name)]
         if device.out_of_service or machine.out_of_service:
+            if (device.troubled or device.reports_down) and (held := _station_held(device)):
+                yield Alarm("holds_station", name, "It is out of service in the middle of a move.", held)
             continue
         if device.offline:
             offline[device.offline].append(name)
         elif device.reports_down:
             if machine is device or not machine.reports_down:
                 remedy = "Have it repaired, and say when it will be back. Work goes round it meanwhile."
-                yield Alarm("down", name, "It is down.", remedy)
+                yield Alarm("down", name, "It is down.", f"{remedy} {_station_held(device)}".strip())
         elif trouble := _command_trouble(device, now, shadowed=state.shadowed(name)):
             cause, text, remedy = trouble
             yield Alarm(
@@ -64,7 +66,20 @@ def _devices(state: State, now: float) -> Iterator[Alarm]:
         remedy = (
             "Check its power and its network, and run fmsctl probe. It gets no commands until it answers."
         )
+        remedy = " ".join(filter(None, [remedy, *(_station_held(state.devices[name]) for name in names)]))
         yield Alarm("no_link", ", ".join(names), text, remedy, cause == NOT_REACHED)
+
+
+def _station_held(cart: DeviceState) -> str:
+    """What to do about a stopped cart whose move keeps a station from every other cell."""
+    move = cart.command
+    if not (move and cart.down and (station := move.text("destination")) in (WASH, MEASURE, SETUP)):
+        return ""
+    if cart.offline:
+        way = "put that in the rack" + ", and take the cart out of service" * (not cart.out_of_service)
+    else:
+        way = "abort the move at the PLC, put the pallet in the rack, and say how it ended"
+    return f"The {station} station is held for {move.text('pallet')}. To free it, {way}."
 
 
 def _command_trouble(device: DeviceState, now: float, *, shadowed: bool) -> tuple[str, str, str] | None:
@@ -110,6 +125,13 @@ def _pallets(state: State) -> Iterator[Alarm]:
                 explained.add(name)
                 text = f"It is on {place}, which has no order for it."
                 yield Alarm("on_cart", name, text, "Set it down by hand, best in the rack.", fleeting=True)
+    for machine in state.plant.machines:
+        device = state.devices[machine]
+        idle = not (device.command or device.offline or device.down or state.shadowed(machine))
+        stays = device.number("accepted") == device.number("done") and not device.text("pallet_out")
+        if idle and stays and (name := device.text("pallet_on_table")):
+            text = f"It stays on the table of {machine}, where no cart can reach it."
+            yield Alarm("on_table", name, text, "Put it in the output buffer, or in the rack.", fleeting=True)
     lost = []
     for name in state.plant.pallets:
         pallet = state.pallets[name]

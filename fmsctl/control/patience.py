@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from fmsctl.control import events
-from fmsctl.control.settling import by_sensors
+from fmsctl.control.settling import by_sensors, lost_on_a_move
 from fmsctl.control.state import Command, Phase, State
 from fmsctl.devices.kinds import Action
 from fmsctl.plant.model import Plant
@@ -36,7 +36,7 @@ class Patience:
 
 def next_look(state: State, name: str, patience: Patience, now: float) -> float:
     device = state.devices[name]
-    again = now + patience.sensors if device.phase is Phase.IN_DOUBT else math.inf
+    again = now + patience.sensors if device.phase is Phase.IN_DOUBT or lost_on_a_move(device) else math.inf
     return min(again, _overdue_at(state, name, patience), _written_off_at(state, name, patience))
 
 

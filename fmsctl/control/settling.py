@@ -2,7 +2,7 @@
 
 from fmsctl.control import events
 from fmsctl.control.observe import pallets_seen
-from fmsctl.control.state import Command, Outcome, Phase, State
+from fmsctl.control.state import Command, DeviceState, Outcome, Phase, State
 from fmsctl.devices.kinds import CART, Action
 from fmsctl.plant.errors import InputError, OutdatedError
 
@@ -27,9 +27,11 @@ def by_operator(state: State, command_id: int, outcome: Outcome) -> list[events.
 
 
 def by_sensors(state: State, name: str) -> list[events.Event]:
-    """Only after a restart. A command that has failed by itself would most likely fail again."""
+    """After a restart, or for a lost cart. A command that has failed by itself would likely fail again."""
     device = state.devices[name]
     command = device.command
+    if command and lost_on_a_move(device):
+        return _without_the_cart(state, command)
     if not command or device.phase is not Phase.IN_DOUBT or device.number("boots") == command.boots:
         return []
     place, outcome = _seen_at(state, command.text("pallet")), None
@@ -42,6 +44,20 @@ def by_sensors(state: State, name: str) -> list[events.Event]:
     if outcome is None or _obstacle(state, command, outcome):
         return []
     return _settled(state, command, outcome, by_sensors=True)
+
+
+def lost_on_a_move(device: DeviceState) -> bool:
+    command = device.command
+    return bool(device.offline and device.written_off and command and command.action is Action.MOVE)
+
+
+def _without_the_cart(state: State, move: Command) -> list[events.Event]:
+    """The move holds its destination, which other cells may need. At its source, it may yet begin."""
+    place = _seen_at(state, move.text("pallet"))
+    if not place or (place == move.text("source") and not state.devices[move.device].out_of_service):
+        return []
+    outcome = Outcome.DONE if place == move.text("destination") else Outcome.NOT_DONE
+    return _settled(state, move, outcome, by_sensors=True)
 
 
 def _obstacle(state: State, command: Command, outcome: Outcome) -> str:

@@ -39,3 +39,48 @@ def test_a_cell_whose_cart_stays_lost_leaves_its_work_to_the_other(open_shop):
     shop.cut_link("cart-A")
     shop.run_until(lambda: shop.finished("body") >= 4)
     assert {cycle["machine"] for cycle in shop.events("cycle")} == {"A1", "B1"}
+
+
+def bound_for_the_wash(open_shop):
+    shop = open_shop({"body": 2, "lid": 4}, {"A1": "body", "B1": "lid"})
+    job = shop.run_until(
+        lambda: (job := shop.floor.plcs["cart-A"].job) and job.record["to"] == "wash" and job
+    )
+    return shop, job.record["pallet"]
+
+
+def test_a_cart_that_is_lost_on_its_way_to_the_wash_does_not_keep_it_from_the_other_cell(open_shop):
+    shop, pallet = bound_for_the_wash(open_shop)
+    shop.cut_link("cart-A")
+    shop.run_until(lambda: shop.finished("lid") >= 4)
+    shop.mend_link("cart-A")
+    shop.run_until(lambda: shop.finished("body") >= 2 and not shop.alarms())
+    assert shop.events("unload", pallet=pallet)[0]["good"]
+    assert shop.state.stock == {"body": shop.finished("body"), "lid": shop.finished("lid")}
+
+
+def test_a_dead_cart_that_holds_the_wash_raises_an_alarm_until_its_pallet_is_set_down(open_shop):
+    shop, pallet = bound_for_the_wash(open_shop)
+    shop.cut_link("cart-A")
+    shop.floor.abort("cart-A")
+    shop.tell("PUT", "devices/cart-A/service", out_of_service=True)
+    shop.run(minutes=30)
+    assert f"wash station is held for {pallet}" in shop.alarms()["cart-A"]
+    shop.floor.move_by_hand(pallet, "rack")
+    shop.run_until(lambda: shop.finished("lid") >= 4)
+    assert not shop.alarms()
+
+
+def test_a_move_that_a_lost_cart_has_not_begun_is_given_up_only_once_it_is_out_of_service(
+    open_shop, monkeypatch
+):
+    shop = open_shop({"body": 1}, {"A1": "body"})
+    write = shop.floor.write
+    monkeypatch.setattr(shop.floor, "write", lambda name, values: name == "cart-A" or write(name, values))
+    move = shop.run_until(lambda: shop.state.devices["cart-A"].command)
+    shop.cut_link("cart-A")
+    shop.run(minutes=30)
+    assert shop.state.devices["cart-A"].command == move
+    shop.tell("PUT", "devices/cart-A/service", out_of_service=True)
+    shop.run(minutes=1)
+    assert not shop.state.devices["cart-A"].command

@@ -141,3 +141,15 @@ def test_a_refusal_raises_an_alarm_and_is_tried_again(shop, monkeypatch):
     monkeypatch.undo()
     shop.run_until(lambda: shop.state.stock == {"body": 1}, within=20)
     assert not shop.alarms()
+
+
+def test_a_pallet_that_an_aborted_cycle_leaves_on_the_table_raises_an_alarm(shop):
+    pallet = at_work(shop, "A1", "cycle").record["pallet"]
+    shop.floor.abort("A1")
+    shop.run(minutes=1)
+    assert shop.settle("scrap").status_code == 204
+    shop.run(minutes=5)
+    assert "on the table of A1" in shop.alarms()[pallet]
+    assert "full" not in shop.why("A1")
+    shop.floor.move_by_hand(pallet, "rack")
+    shop.run_until(lambda: shop.state.stock == {"body": 1} and not shop.alarms())

@@ -32,9 +32,8 @@ def start_operations(board: Board, work: Workload) -> None:
 
 def _start_cycle(board: Board, work: Workload, machine: str) -> None:
     if finished := board.shows(machine, "pallet_on_table"):
-        board.wait(
-            machine, Cause.OUTPUT_FULL, f"{finished} cannot leave the table: the output buffer is full"
-        )
+        why = ": the output buffer is full" * bool(board.shows(machine, "pallet_out"))
+        board.wait(machine, Cause.OUTPUT_FULL, f"{finished} cannot leave the table{why}")
         return
     pallet = board.queued_at(machine)
     if pallet is None or pallet.part not in work.cuts_now[machine] or board.being_tooled(machine):
