@@ -5,7 +5,7 @@ A report names what the operator saw, such as a part's serial, and is refused on
 
 from fmsctl.control import events
 from fmsctl.control.observe import pallets_seen
-from fmsctl.control.state import Flaw, Phase, State, Step
+from fmsctl.control.state import DeviceState, Flaw, Phase, State, Step
 from fmsctl.devices.kinds import WORN_OUT, Action
 from fmsctl.devices.layout import RACK, magazine_of, places_of
 from fmsctl.plant.errors import InputError, OutdatedError, unknown
@@ -31,7 +31,7 @@ def spoil(state: State, name: str, serial: int, flaw: Flaw) -> Events:
     return [] if pallet.spoilt or pallet.step is Step.SCRAP else [events.PartSpoilt(name, flaw)]
 
 
-def correct(state: State, told: events.PalletCorrected, was_at: str | None) -> Events:
+def correct(state: State, told: events.PalletCorrected, was_at: str | None, serial: int | None) -> Events:
     name, plant, pallet = told.pallet, state.plant, state.pallets[told.pallet]
     if (told.place, told.setup, told.part, told.step) == (
         pallet.place,
@@ -42,14 +42,19 @@ def correct(state: State, told: events.PalletCorrected, was_at: str | None) -> E
         return []
     if was_at not in (None, pallet.place):
         raise OutdatedError(f"{name} has moved meanwhile: it is now at {pallet.place or 'no known place'}.")
+    if serial not in (None, pallet.serial):
+        raise OutdatedError(f"{name} has been loaded or unloaded meanwhile. Look at it again.")
     if command := state.command_on(name):
         raise OutdatedError(
             f"{command.device} has {name} in hand. Wait for that command, or abort it at the PLC."
         )
     if told.place != pallet.place:
         _check_place(state, name, told.place)
+    there = state.devices[told.place] if told.place in plant.machines else DeviceState()
+    if told.step is Step.CUT and name in (there.text("pallet_on_table"), there.text("pallet_out")):
+        raise InputError(f"To have {name} cut again, first put it back in the input buffer, or in the rack.")
     if told.step is Step.IDENTIFY:
-        if pallet.step is not Step.IDENTIFY:
+        if pallet.step is not Step.IDENTIFY or told.part:
             raise InputError("Say what the pallet needs next: load, cut, wash, measure, unload or scrap.")
     elif told.step is Step.LOAD and told.part:
         raise InputError("A pallet that is to be loaded has no part.")
@@ -74,13 +79,14 @@ def set_tool_life(state: State, machine: str, pocket: int, tool: str, percent_le
 
 
 def report_castings(state: State, part: str, *, missing: bool) -> Events:
-    """A task that needs one cannot be done, so it is ended."""
+    """A task that needs one cannot be done, so it is ended. One that is acknowledged has had its castings."""
     if missing == (part in state.no_castings):
         return []
     told: Events = [events.CastingsReported(part, missing)]
     for device in state.devices.values() if missing else ():
         task = device.command
-        if task and task.action in (Action.LOAD, Action.BRING) and task.text("part") == part:
+        needs_one = task and task.action in (Action.LOAD, Action.BRING) and task.text("part") == part
+        if task and needs_one and not device.task_acknowledged:
             told += [events.PartSpoilt(task.text("pallet"), Flaw.NO_CASTING)] * (task.action is Action.LOAD)
             told.append(events.TaskAcknowledged(task.id, task.device))
     return told

@@ -127,6 +127,12 @@ class DeviceState:
     def troubled(self) -> bool:
         return bool(self.offline) or self.overdue or self.phase is Phase.IN_DOUBT
 
+    @property
+    def task_acknowledged(self) -> bool:
+        """On the console, or at the station."""
+        running = self.command if self.phase is Phase.RUNNING else None
+        return self.acknowledged or bool(running and self.number("acknowledged") == running.sequence)
+
     def steady(self, now: float) -> bool:
         return not self.down and now >= self.steady_at
 

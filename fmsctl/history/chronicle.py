@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from fmsctl.control import events
 from fmsctl.control.board import Cause, Wait
-from fmsctl.control.state import NOT_REACHED, Outcome, Phase, State
+from fmsctl.control.state import NOT_REACHED, Outcome, Phase, State, Step
 from fmsctl.control.upcoming import wording
 from fmsctl.devices.kinds import Action
 from fmsctl.history.store import Store
@@ -41,6 +41,8 @@ class Chronicle:
             pallet_now = state.pallet(event.pallet)
             if getattr(event, "part", "") != pallet_now.part:
                 self._close(pallet_now.serial, "taken_off_by_hand", at)
+            elif pallet_now.step is Step.SCRAP and event.step is not Step.SCRAP:
+                self._store.write("UPDATE parts SET outcome = '' WHERE serial = ?", pallet_now.serial)
 
     def decided(self, state: State, waits: Mapping[str, Wait], at: float) -> None:
         for machine in state.plant.machines:

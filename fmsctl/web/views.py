@@ -235,14 +235,13 @@ def _tasks(state: State) -> Iterator[TaskView]:
     for name, device in state.layout.items():
         known = state.devices[name]
         if device.kind.manned and (command := known.command) and known.phase is not Phase.IN_DOUBT:
-            at_station = known.phase is Phase.RUNNING and known.number("acknowledged") == command.sequence
             yield TaskView(
                 id=command.id,
                 device=name,
                 action=command.action,
                 text=wording(state, command),
                 since=state.plant.calendar.moment(known.since),
-                acknowledged=known.acknowledged or at_station,
+                acknowledged=known.task_acknowledged,
             )
 
 

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from fmsctl.control.events import Started
+from fmsctl.control.state import Step
 from fmsctl.plant.model import Tool
 from fmsctl.supervisor.journal import open_journal
 
@@ -237,3 +238,49 @@ def test_an_order_changed_on_an_old_screen_is_refused_with_the_reason(shop):
     ):
         assert (refused.status_code, "It is now 7 of body" in refused.json()["detail"]) == (409, True)
     assert "exists already" in shop.tell("PUT", "orders/body?version=new", product="lid", quantity=1).text
+
+
+def test_the_last_casting_is_kept_if_it_was_loaded_before_they_were_reported_missing(open_shop):
+    shop = open_shop({"body": 2}, {"A1": "body"})
+    shop.run_until(lambda: shop.floor.plcs["load-A"].job)
+    shop.tell("POST", f"tasks/{shop.state.devices['load-A'].command.id}/acknowledge")
+    shop.tell("PUT", "castings/body", missing=True)
+    shop.run(minutes=120)
+    assert shop.state.stock == {"body": 1}
+
+
+def test_a_part_cannot_be_sent_back_to_be_cut_from_the_output_buffer(open_shop):
+    shop = open_shop({"body": 1}, {"A1": "body"})
+    shop.break_down("wash")
+    pallet = shop.run_until(lambda: shop.shows("A1", "pallet_out"))
+    shop.run(minutes=1)
+    assert "first put it back" in shop.tell("PATCH", f"pallets/{pallet}", next_step="cut").text
+
+
+def test_a_correction_that_was_meant_for_the_part_before_is_refused(open_shop):
+    shop = open_shop({"body": 1}, {"A1": "body"})
+    pallet = shop.run_until(lambda: shop.floor.plcs["load-A"].job).record["pallet"]
+    shop.tell("PUT", "mode", mode="pause")
+    shop.run(minutes=10)
+    serial = shop.state.pallets[pallet].serial
+    late = shop.tell("PATCH", f"pallets/{pallet}", next_step="unload", was_at="load-A", serial=serial - 1)
+    assert (late.status_code, shop.state.pallets[pallet].step) == (409, "cut")
+    assert shop.tell("PATCH", f"pallets/{pallet}", next_step="scrap", serial=serial).status_code == 204
+
+
+def test_a_pallet_that_has_not_been_read_takes_no_part_without_its_next_step(open_shop):
+    shop = open_shop({"body": 1}, {"A1": "body"})
+    shop.state.pallets["F1-1"].step = Step.IDENTIFY
+    assert shop.tell("PATCH", "pallets/F1-1", part="no such part").status_code == 400
+
+
+def test_a_part_that_was_scrapped_by_mistake_and_put_right_is_good_in_the_history(open_shop):
+    shop = open_shop({"body": 1}, {"A1": "body"})
+    pallet = shop.run_until(lambda: shop.floor.plcs["wash"].job).record["pallet"]
+    shop.tell("PUT", "mode", mode="pause")
+    shop.run(minutes=10)
+    shop.tell("POST", f"pallets/{pallet}/scrap", serial=shop.state.pallets[pallet].serial)
+    assert shop.tell("PATCH", f"pallets/{pallet}", next_step="measure").status_code == 204
+    shop.tell("PUT", "mode", mode="run")
+    shop.run_until(lambda: shop.state.stock == {"body": 1})
+    assert [part["outcome"] for part in shop.get("history/parts")] == ["good"]

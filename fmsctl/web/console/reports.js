@@ -70,7 +70,7 @@ function correct(name, pallet, plant) {
     { name: "next_step", label: "It needs next", value: pallet.next_step, options: pallet.next_step === "identify" ? [["identify", "Not known"], ...STEPS] : STEPS },
   ], "Correct", (values) => {
     const changed = Object.entries(values).filter(([key, value]) => value !== pallet[key]);
-    return request("PATCH", path`pallets/${name}`, { ...Object.fromEntries(changed), was_at: pallet.place });
+    return request("PATCH", path`pallets/${name}`, { ...Object.fromEntries(changed), was_at: pallet.place, serial: pallet.serial });
   });
 }
 

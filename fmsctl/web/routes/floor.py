@@ -45,6 +45,7 @@ class Correction(Section):
     part: str = Field("", max_length=200)
     next_step: Step = Step.LOAD
     was_at: str | None = Field(None, description=f"Its place. {SEEN}")
+    serial: int | None = Field(None, description=f"Its part's, or 0. {SEEN}")
 
 
 class Scrap(Section):
@@ -143,11 +144,12 @@ async def scrap_part(name: str, scrap: Scrap, desk: TheDesk, caller: TheCaller) 
 async def correct_pallet(name: str, correction: Correction, desk: TheDesk, caller: TheCaller) -> None:
     """Say where a pallet is, or what is on it. It is refused where a sensor says otherwise."""
     pallet = desk.state.pallets[known("pallet", name, desk.state.plant.pallets)]
-    given = correction.model_dump(exclude_unset=True, exclude={"was_at"})
+    given = correction.model_dump(exclude_unset=True, exclude={"was_at", "serial"})
     now = {"place": pallet.place, "setup": pallet.setup, "part": pallet.part, "next_step": pallet.step}
     changes = ", ".join(f"{key} {value or 'none'}" for key, value in given.items() if value != now[key])
     told = events.PalletCorrected(name, *(now | given).values())  # type: ignore[arg-type]
-    caller.asks(f"corrected {name}: {changes}", *reports.correct(desk.state, told, correction.was_at))
+    happened = reports.correct(desk.state, told, correction.was_at, correction.serial)
+    caller.asks(f"corrected {name}: {changes}", *happened)
 
 
 @operator.put("/machines/{name:path}/pockets/{pocket}", status_code=204)
