@@ -10,9 +10,15 @@ from fmsctl.plant.errors import InputError, unknown
 from fmsctl.plant.model import Plant
 from fmsctl.plant.orders import Order
 
+LONGEST_ID = 200
+
 
 def checked_order(state: State, order: Order) -> Order:
     """A new or a changed one. With no date, it is due today."""
+    if len(order.id) > LONGEST_ID or "\n" in order.id or order.id in (".", ".."):  # No URL could name it.
+        raise InputError(
+            f"Order {order.id[:40]!r}: an id is one line of up to {LONGEST_ID} characters, not . or .."
+        )
     if order.product not in state.plant.products:
         raise InputError(f"Order {order.id}: {unknown('product', order.product, state.plant.products)}")
     if delivered := state.delivered[order.id]:

@@ -41,7 +41,12 @@ class AlarmBook:
         self._first_seen = {key: self._first_seen.get(key, now) for key in found}
         lasting = {key for key, since in self._first_seen.items() if now >= since + self._fleeting_minutes}
         for key, alarm in found.items():
+            standing = self._standing.get(key)
+            if standing and standing.acknowledged_by and _names(alarm) - _names(standing.alarm):
+                self._clear(key, now)  # Nobody has seen the newcomer.
             if standing := self._standing.get(key):
+                if _names(alarm) - _names(standing.alarm):
+                    write("UPDATE alarms SET subject = ? WHERE id = ?", alarm.subject, standing.id)
                 standing.alarm = alarm
             elif key in lasting or not alarm.fleeting:
                 self._last_id += 1
@@ -55,7 +60,7 @@ class AlarmBook:
         starting = (d for d in map(state.devices.__getitem__, state.layout) if d.offline == NOT_REACHED)
         if not any(now < device.changed_at + self._fleeting_minutes for device in starting):
             for key in self._standing.keys() - found.keys():
-                write("UPDATE alarms SET cleared = ? WHERE id = ?", now, self._standing.pop(key).id)
+                self._clear(key, now)
         return sorted(self._standing.values(), key=lambda standing: -standing.id)
 
     def find(self, alarm_id: int) -> Standing:
@@ -70,7 +75,14 @@ class AlarmBook:
             "UPDATE alarms SET acknowledged_by = ?, acknowledged = ? WHERE id = ?", user, now, standing.id
         )
 
+    def _clear(self, key: Key, now: float) -> None:
+        self._store.write("UPDATE alarms SET cleared = ? WHERE id = ?", now, self._standing.pop(key).id)
+
+
+def _names(alarm: Alarm) -> set[str]:
+    return set(alarm.subject.split(", "))
+
 
 def _key(alarm: Alarm) -> Key:
-    """An alarm for several devices stays the same one while others join it or leave."""
+    """An alarm for several devices goes by the first of them."""
     return alarm.cause, alarm.subject.partition(", ")[0]

@@ -55,6 +55,7 @@ def test_a_cart_that_is_lost_on_its_way_to_the_wash_does_not_keep_it_from_the_ot
     shop.run_until(lambda: shop.finished("lid") >= 4)
     shop.mend_link("cart-A")
     shop.run_until(lambda: shop.finished("body") >= 2 and not shop.alarms())
+    shop.run(minutes=120)
     assert shop.events("unload", pallet=pallet)[0]["good"]
     assert shop.state.stock == {"body": shop.finished("body"), "lid": shop.finished("lid")}
 

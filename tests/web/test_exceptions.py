@@ -284,3 +284,28 @@ def test_a_part_that_was_scrapped_by_mistake_and_put_right_is_good_in_the_histor
     shop.tell("PUT", "mode", mode="run")
     shop.run_until(lambda: shop.state.stock == {"body": 1})
     assert [part["outcome"] for part in shop.get("history/parts")] == ["good"]
+
+
+def test_a_link_that_is_lost_later_does_not_hide_in_an_acknowledged_alarm(shop):
+    shop.run(minutes=1)
+    shop.cut_link("A1")
+    shop.run(minutes=1)
+    (first,) = shop.get("state")["alarms"]
+    shop.tell("POST", f"alarms/{first['id']}/acknowledge")
+    shop.cut_link("A2")
+    shop.run(minutes=1)
+    assert [(a["subject"], a["acknowledged_by"]) for a in shop.get("state")["alarms"]] == [("A1, A2", "")]
+    assert [alarm["subject"] for alarm in shop.get("history/alarms")] == ["A1, A2", "A1"]
+
+
+@pytest.mark.parametrize("order_id", ["x" * 201, '"two\nlines"', ".."])
+def test_an_order_that_no_request_could_name_is_refused(shop, order_id):
+    table = f"id,product,quantity\n{order_id},body,1\n"
+    assert shop.call("POST", "/api/v1/uploads", content=table).status_code == 400
+
+
+def test_an_uploaded_row_with_no_date_leaves_its_order_the_date_it_has(shop):
+    shop.tell("PUT", "orders/4711", product="body", quantity=1, due="2027-03-01")
+    shop.call("POST", "/api/v1/uploads", content="id,product,quantity\n4711,body,2\n4712,body,1\n")
+    dates = {order["id"]: order["due"] for order in shop.get("orders")}
+    assert (dates["4711"], dates["4712"]) == ("2027-03-01", "2027-01-04")

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from fastapi import Path, Query, Request, Response
 from pydantic import BaseModel, Field, RootModel
 
-from fmsctl.control.changes import checked_order
+from fmsctl.control.changes import LONGEST_ID, checked_order
 from fmsctl.control.events import OrderCancelled, OrdersChanged
 from fmsctl.control.state import State, Step
 from fmsctl.plant.errors import InputError, OutdatedError
@@ -26,7 +26,7 @@ ROUTERS = (viewer, planner)
 
 Quantity = Annotated[int, Field(ge=0, le=MOST, strict=True)]
 Positive = Annotated[int, Field(gt=0, le=MOST, strict=True)]
-OrderId = Annotated[str, Path(min_length=1, max_length=200)]
+OrderId = Annotated[str, Path(min_length=1, max_length=LONGEST_ID)]
 Version = Annotated[
     str | None, Query(description="As you last read it, or `new`. If that is no longer so, it is refused.")
 ]
@@ -215,9 +215,11 @@ async def _preview(desk: Desk, upload: Upload) -> Preview:
     orders = await asyncio.to_thread(read_orders, upload, state.plant, state.day)
     if not 0 < len(orders) <= MOST_ROWS:
         raise InputError(f"{upload}: it has {len(orders)} orders. An upload takes 1 to {MOST_ROWS}.")
+    undated = {row.id for row in await asyncio.to_thread(read_orders, upload, state.plant) if not row.due}
     for row in orders:
         was = state.orders.get(row.id)
-        order = checked_order(state, replace(row, held=was.held, rush=was.rush) if was else row)
+        due = was.due if was and row.id in undated else row.due
+        order = checked_order(state, replace(row, due=due, held=was.held, rush=was.rush) if was else row)
         rows.append(
             UploadRow(change="same" if order == was else "changed" if was else "new", order=order, was=was)
         )
