@@ -85,3 +85,11 @@ def test_a_move_that_a_lost_cart_has_not_begun_is_given_up_only_once_it_is_out_o
     shop.tell("PUT", "devices/cart-A/service", out_of_service=True)
     shop.run(minutes=1)
     assert not shop.state.devices["cart-A"].command
+
+
+def test_a_magazine_that_is_lost_during_a_tool_change_does_not_keep_the_tool_setter(open_shop):
+    shop = open_shop({"body": 2}, {})
+    magazines = {name: plc for name, plc in shop.floor.plcs.items() if "magazine" in name}
+    (lost,) = shop.run_until(lambda: [name for name, plc in magazines.items() if plc.job])
+    shop.cut_link(lost)
+    shop.run_until(lambda: shop.state.stock == {"body": 2})

@@ -15,7 +15,8 @@ Change = tuple[str, Action, Pocketed]
 def change_tools(board: Board, work: Workload) -> None:
     if all(machine in board.commands for machine in work.machines):
         return
-    setter_busy = any(map(board.being_tooled, board.plant.machines))
+    tooled = (board.state.devices[magazine_of(m)] for m in board.plant.machines if board.being_tooled(m))
+    setter_busy = any(not (magazine.offline and magazine.written_off) for magazine in tooled)
     if not setter_busy and (change := next(_changes(board, work), None)):
         machine, action, (pocket, tool) = change
         board.issue(magazine_of(machine), action, tool=tool, pocket=pocket)
