@@ -35,6 +35,10 @@ def test_a_few_seeds_pass_and_meet_every_fault(tmp_path):
     assert run_seed(3, tmp_path / "again") == tallies[2]
 
 
+def test_a_scarce_tool_that_went_into_a_lost_magazine_is_not_asked_for_elsewhere(tmp_path):
+    assert run_seed(92, tmp_path)["lost_link"]
+
+
 def test_it_catches_a_command_that_is_sent_before_its_commit(tmp_path, monkeypatch):
     """Commands are committed with the next events, so only a crash between the two can show it."""
 

@@ -71,4 +71,7 @@ def _for_the_plan(board: Board, machine: str) -> Iterator[Change]:
 
 
 def _in_magazines(board: Board, tool: str) -> int:
-    return sum(board.state.devices[magazine_of(m)].table("tools").count(tool) for m in board.plant.machines)
+    """One that was going in when its magazine's link was lost may well be in."""
+    going_in = [c.text("tool") for c in board.commands.values() if c.action is Action.TOOL_IN]
+    shown = (board.state.devices[magazine_of(m)].table("tools").count(tool) for m in board.plant.machines)
+    return going_in.count(tool) + sum(shown)
