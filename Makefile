@@ -22,6 +22,7 @@ bench: $(INSTALLED)
 	$(BIN)/python -m tests.bench.running $(ARGS)
 	$(BIN)/python -m tests.bench.live $(ARGS)
 	$(BIN)/python -m tests.bench.surviving $(ARGS)
+	$(BIN)/python -m tests.bench.reading $(ARGS)
 
 docs: $(INSTALLED)
 	$(BIN)/python -m fmsctl_drivers.manual > docs/signals.md

@@ -1,80 +1,93 @@
 """The commands and their flags. Each imports what it needs when it runs, so that --help starts at once."""
 
-import math
 import sys
 import time
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
 from fmsctl.cli import service, users
-from fmsctl.cli.service import AsJson
+from fmsctl.cli.flags import (
+    AsJson,
+    CellLoading,
+    MachineLoading,
+    Manual,
+    MethodName,
+    Mtbf,
+    Mttr,
+    OrdersFile,
+    PlantFolder,
+    ScenarioFolder,
+    Speed,
+    TraceFile,
+    positive,
+)
 
 app = typer.Typer(
     help="Plan the tooling of a flexible manufacturing system, and run it.",
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    epilog="""\b
+Examples:
+  fmsctl demo                          Watch Torino run, in a browser.
+  fmsctl init shop                     Start a plant of your own,
+  fmsctl check shop                    find its mistakes,
+  fmsctl plan shop --down M1           plan a day with one machine stopped,
+  fmsctl simulate shop --scenario shop and run its orders, in seconds.""",
 )
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"fmsctl {version('fmsctl')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 app.add_typer(service.app)
 app.add_typer(users.app, name="user")
 
 
-def _positive(value: float | None) -> float | None:
-    if value is not None and not (math.isfinite(value) and value > 0):
-        raise typer.BadParameter("it must be a number above zero.")
-    return value
+@app.command()
+def init(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
+    """Write a small plant, and settings, to start from. It overwrites nothing."""
+    from fmsctl.cli.init import run_init
+
+    run_init(folder)
 
 
-PlantFolder = Annotated[
-    Path | None, Argument(metavar="[PLANT]", help="A plant folder. Default: the bundled Torino.")
-]
-Speed = Annotated[
-    float,
-    Option(metavar="X", callback=_positive, help="Plant time runs this many times as fast as real time."),
-]
-ScenarioFolder = Annotated[
-    Path | None, Option(metavar="DIR", help="Orders and breakdowns to play. Exits at their end.")
-]
-TraceFile = Annotated[
-    Path | None, Option(metavar="FILE", help="Write what happens on the floor, as JSON lines.")
-]
-Manual = Annotated[bool, Option("--manual", help="Leave fixture setups to be acknowledged on the console.")]
-OrdersFile = Annotated[Path | None, Option(metavar="FILE", help="Default: the plant's orders.csv.")]
-MethodName = Annotated[
-    Literal["optimal", "paper", "fixed"],
-    Option(help="The best plan; the paper's algorithms; or each part in its home cell."),
-]
-CellLoading = Annotated[
-    Literal["p1", "p2", "p3", "lpt"] | None,
-    Option(help="For --method paper: Algorithm I with P1, P2 (the default) or P3, or Heuristic II."),
-]
-MachineLoading = Annotated[
-    Literal["milp", "iii"] | None,
-    Option(help="For --method paper: the most allocations (the default), or Algorithm III."),
-]
-Mtbf = Annotated[
-    float | None,
-    Option(
-        metavar="HOURS",
-        min=0.1,
-        callback=_positive,
-        help="For drawn breakdowns: mean working hours to failure. Default: 100.",
-    ),
-]
-Mttr = Annotated[
-    float | None,
-    Option(metavar="HOURS", callback=_positive, help="And mean working hours to repair. Default: 4."),
-]
+@app.command()
+def check(
+    plant: PlantFolder = None,
+    config: Annotated[
+        Path | None, Option(metavar="FILE", help="Check these settings too, and their plant.")
+    ] = None,
+    scenario: Annotated[Path | None, Option(metavar="DIR", help="Check this scenario too.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Report every problem in a plant's files, with its row and its remedy."""
+    from fmsctl.cli.check import run_check
+
+    run_check(plant, config, scenario, as_json=as_json)
 
 
 @app.command()
 def demo(
+    plant: PlantFolder = None,
     port: Annotated[
         int | None,
         Option(metavar="N", min=0, max=0xFFFF, help="The console's port. Default: 8080, or else a free one."),
@@ -88,7 +101,7 @@ def demo(
     """Run mock PLCs and the daemon together: by default, a day at Torino with two breakdowns."""
     from fmsctl.cli.mocks import run_demo
 
-    run_demo(port, speed, scenario, trace, manual=manual, as_json=as_json)
+    run_demo(plant, port, speed, scenario, trace, manual=manual, as_json=as_json)
 
 
 @app.command()
@@ -135,11 +148,15 @@ def plan(
     cell_loading: CellLoading = None,
     machine_loading: MachineLoading = None,
     time_limit: Annotated[
-        float, Option(metavar="SECONDS", callback=_positive, help="The best plan found by then is printed.")
+        float, Option(metavar="SECONDS", callback=positive, help="The best plan found by then is printed.")
     ] = 10,
     n_minus_1: Annotated[
         bool, Option("--n-minus-1", help="Also report what each machine's stopping would cost.")
     ] = False,
+    csv: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Also write plan.csv, magazines.csv and tool_changes.csv there."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Plan one day: which parts and tools go on which machine."""
@@ -149,7 +166,7 @@ def plan(
 
     chosen = method_of(method, cell_loading, machine_loading)
     problem = read_problem(plant, orders, stock, magazines, down or [], day and day.date())
-    run_plan(problem, chosen, deadline, n_minus_1=n_minus_1, as_json=as_json)
+    run_plan(problem, chosen, deadline, csv, n_minus_1=n_minus_1, as_json=as_json)
 
 
 @app.command()

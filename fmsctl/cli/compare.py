@@ -18,6 +18,7 @@ from fmsctl.planning.methods import Method
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.files import write_whole
 from fmsctl.plant.folder import TORINO, read_plant
+from fmsctl.plant.tables.rows import table_in
 from fmsctl.twin.comparison import Case, Run, run_case
 
 
@@ -71,9 +72,9 @@ def _cases(
 
 def _scenarios_in(folder: Path) -> list[Path]:
     """A folder that holds none is taken for one, so that reading it says what is missing."""
-    if (folder / "orders.csv").exists():
+    if table_in(folder, "orders").exists():
         return [folder]
-    return sorted(orders.parent for orders in folder.glob("*/orders.csv")) or [folder]
+    return sorted(sub for sub in folder.glob("*") if table_in(sub, "orders").exists()) or [folder]
 
 
 def _named(folders: Sequence[Path]) -> dict[str, Path]:

@@ -19,8 +19,10 @@ from fmsctl.plant.errors import InputError
 from fmsctl.plant.folder import optional_table, read_plant, read_stock
 from fmsctl.plant.model import Plant
 from fmsctl.plant.orders import Order, read_orders
+from fmsctl.plant.tables.rows import table_in
 from fmsctl.supervisor.database import StorageError
 from fmsctl.supervisor.drivers import make_links
+from fmsctl.supervisor.inbox import Inbox
 from fmsctl.supervisor.journal import open_journal
 from fmsctl.supervisor.logs import configure_logs, log
 from fmsctl.supervisor.loop import Supervisor
@@ -59,7 +61,7 @@ async def supervise(
     def read_files() -> tuple[Plant, tuple[Order, ...]]:
         plant = read_plant(folder)
         return plant, read_orders(
-            file.parent / settings.orders if settings.orders else folder / "orders.csv", plant
+            file.parent / settings.orders if settings.orders else table_in(folder, "orders"), plant
         )
 
     def reload() -> None:
@@ -76,7 +78,7 @@ async def supervise(
             log.error("the files were refused, and the old ones stay in use", cause=str(error))
 
     plant, orders = read_files()
-    stock = read_stock(optional_table(folder, "stock.csv") if settings.count_stock else None, plant)
+    stock = read_stock(optional_table(folder, "stock") if settings.count_stock else None, plant)
     clock = settings.clock.clock(plant.calendar)
     links = list(make_links(settings.links, file, plant, clock).values())
 
@@ -108,7 +110,10 @@ async def supervise(
         if accounts and not accounts.users():
             log.warning(f"nobody can log in yet. Run: fmsctl user add NAME --role admin --config {file}")
         desk = Desk(supervisor, history, keeper.alarms, accounts, method, reload, web.login_hours)
-        await run_together(supervisor.run(), keeper.run(), keep_pulse(supervisor), serve(desk, http, tls))
+        inbox = [Inbox(file.parent / settings.inbox, supervisor).run()] if settings.inbox else []
+        await run_together(
+            supervisor.run(), keeper.run(), keep_pulse(supervisor), serve(desk, http, tls), *inbox
+        )
 
 
 def until_stopped(work: Coroutine[Any, Any, None]) -> None:

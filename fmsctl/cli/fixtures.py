@@ -10,6 +10,7 @@ from fmsctl.planning.fixtures import Counts, FixtureStudy
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.folder import TORINO, read_plant
 from fmsctl.plant.orders import read_orders
+from fmsctl.plant.tables.rows import table_in
 from fmsctl.supervisor.logs import configure_logs
 from fmsctl.twin.trials import parts_a_day
 
@@ -19,7 +20,7 @@ BEYOND = 2  # A curve goes on for so many fixtures past the numbers that matter.
 def run_fixtures(folder: Path | None, orders_file: Path | None, *, simulate: bool, as_json: bool) -> None:
     configure_logs("critical")
     folder = folder or TORINO
-    plant, orders_file = read_plant(folder), orders_file or folder / "orders.csv"
+    plant, orders_file = read_plant(folder), orders_file or table_in(folder, "orders")
     every_order = read_orders(orders_file, plant)
     day = first_day(plant, every_order)
     orders = [order for order in every_order if (order.due or day) <= day]
@@ -27,7 +28,9 @@ def run_fixtures(folder: Path | None, orders_file: Path | None, *, simulate: boo
     if not parts:
         raise InputError(f"{orders_file}: nothing is ordered for {day}, so there is no demand to meet.")
     if bare := [part for part in parts if not plant.parts[part].fixture]:
-        raise InputError(f'{folder / "parts.csv"}: the part "{bare[0]}" has no fixture. Fill in that column.')
+        raise InputError(
+            f'{table_in(folder, "parts")}: the part "{bare[0]}" has no fixture. Fill in that column.'
+        )
     study = FixtureStudy(plant, parts)
     fewest = study.fewest()
     # A type of which the plant has none yet is taken at its fewest.

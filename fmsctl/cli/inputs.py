@@ -16,6 +16,7 @@ from fmsctl.plant.folder import TORINO, optional_table, read_magazines, read_pla
 from fmsctl.plant.model import Plant
 from fmsctl.plant.orders import Order, read_orders
 from fmsctl.plant.scenario import Scenario, read_scenario, with_drawn_breakdowns
+from fmsctl.plant.tables.rows import table_in
 from fmsctl.supervisor.clock import Clock
 
 
@@ -62,7 +63,7 @@ def scenario_for(folder: Path, plant: Plant) -> Scenario:
     scenario = read_scenario(folder, plant, devices_of(plant))
     if off := scenario.days_off(plant):
         print(
-            f"{folder / 'orders.csv'}: no order names {off[0]}"
+            f"{table_in(folder, 'orders')}: no order names {off[0]}"
             + f" or {len(off) - 1} later working days" * (len(off) > 1)
             + ", so the plant rests then. To work on a day, give it a row, even with quantity 0.",
             file=sys.stderr,
@@ -87,13 +88,13 @@ def read_problem(
     folder = folder or TORINO
     plant = read_plant(folder)
     down = names_in(down_lists, "--down", "machine", plant.machines)
-    orders = read_orders(orders_file or folder / "orders.csv", plant)
+    orders = read_orders(orders_file or table_in(folder, "orders"), plant)
     day = day or first_day(plant, orders)
     demands = demands_for(plant, orders, day)
     if later := sum(order.quantity for order in orders) - sum(demand.quantity for demand in demands):
         print(f"Planning {day}. {later} products are due too far ahead to be built yet.", file=sys.stderr)
-    stock = read_stock(stock_file or optional_table(folder, "stock.csv"), plant)
-    magazines_file = magazines_file or optional_table(folder, "magazines.csv")
+    stock = read_stock(stock_file or optional_table(folder, "stock"), plant)
+    magazines_file = magazines_file or optional_table(folder, "magazines")
     magazines = read_magazines(magazines_file, plant) if magazines_file else None
     lot = plant.castings.container_size if plant.castings.whole_containers else 1
     return Problem(plant, demands, stock, whole_day(plant, down), magazines, lot=lot)

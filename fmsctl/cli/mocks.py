@@ -11,13 +11,14 @@ from pathlib import Path
 import tomli_w
 
 from fmsctl.cli.daemon import supervise, until_stopped
-from fmsctl.cli.inputs import scenario_for
+from fmsctl.cli.inputs import first_day, scenario_for
 from fmsctl.cli.simulate import print_figures
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.files import write_whole
 from fmsctl.plant.folder import BUNDLED, TORINO, read_plant
 from fmsctl.plant.orders import read_orders
 from fmsctl.plant.scenario import scenario_of
+from fmsctl.plant.tables.rows import table_in
 from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.logs import configure_logs, log
 from fmsctl.supervisor.settings import HttpSettings, read_settings
@@ -45,13 +46,12 @@ class _MockPlant:
         showcase: bool = False,
     ) -> None:
         plant = read_plant(folder)
-        self._folder, self._orders = folder, (scenario_folder or folder) / "orders.csv"
+        self._folder, self._orders = folder, table_in(scenario_folder or folder, "orders")
         if scenario_folder:
             scenario = scenario_for(scenario_folder, plant)
         else:
-            scenario = scenario_of(
-                plant, read_orders(self._orders, plant), plant.calendar.day_at(Clock().now())
-            )
+            orders = read_orders(self._orders, plant)
+            scenario = scenario_of(plant, orders, first_day(plant, orders))
         self.trace = Trace(plant, scenario, trace)
         log.info("planning the first day's tools, setups and containers")
         opening = opening_for(plant, scenario)
@@ -104,7 +104,10 @@ def run_mock(
     async def serve() -> None:
         async with mock.serving(file, port, speed) as live:
             print(
-                f"The mock PLCs are listening. Start the daemon with: fmsctl run --config {file}", flush=True
+                f"The mock PLCs are listening. Start the daemon with: fmsctl run --config {file}",
+                f"For the console, first add a user: fmsctl user add NAME --role admin --config {file}",
+                sep="\n",
+                flush=True,
             )
             await live.run(until=mock.floor.scenario.end if scenario else math.inf)
 
@@ -113,7 +116,14 @@ def run_mock(
 
 
 def run_demo(
-    port: int | None, speed: float, scenario: Path | None, trace: Path | None, *, manual: bool, as_json: bool
+    plant: Path | None,
+    port: int | None,
+    speed: float,
+    scenario: Path | None,
+    trace: Path | None,
+    *,
+    manual: bool,
+    as_json: bool,
 ) -> None:
     configure_logs("info")
     default = HttpSettings()
@@ -125,7 +135,11 @@ def run_demo(
         listener = listen(default.host, 0)
     with listener, tempfile.TemporaryDirectory(prefix="fmsctl-demo-") as folder:
         mock = _MockPlant(
-            TORINO, scenario or DEMO_SCENARIO, trace, manual=manual, showcase=manual and not scenario
+            plant or TORINO,
+            scenario or (None if plant else DEMO_SCENARIO),
+            trace,
+            manual=manual,
+            showcase=manual and not scenario,
         )
         file = Path(folder, "fmsctl.toml")
 

@@ -8,10 +8,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from functools import partial
+from pathlib import Path
 
 from rich.console import Console
 
-from fmsctl.cli.plan_tables import print_plan
+from fmsctl.cli.plan_tables import export_plan, print_plan
 from fmsctl.planning.allocation import Allocation, worth
 from fmsctl.planning.budget import Budget
 from fmsctl.planning.limits import binding_limits
@@ -25,7 +26,9 @@ LIMITS_SECONDS = 0.3  # For naming what binds.
 QUIET_SECONDS = 10  # With no terminal, progress is a line this often.
 
 
-def run_plan(problem: Problem, method: Method, deadline: float, *, n_minus_1: bool, as_json: bool) -> None:
+def run_plan(
+    problem: Problem, method: Method, deadline: float, csv: Path | None, *, n_minus_1: bool, as_json: bool
+) -> None:
     budget = Budget(deadline)
     found: list[Allocation] = []
     report: list[Outage] = []
@@ -58,6 +61,8 @@ def run_plan(problem: Problem, method: Method, deadline: float, *, n_minus_1: bo
                 )
     for trouble in filter(None, troubles):
         print(trouble, file=sys.stderr)
+    if csv:
+        export_plan(problem, plan, csv)
     if as_json:
         extra = {"n_minus_1": list(map(asdict, report))} if n_minus_1 else {}
         print(json.dumps(asdict(plan) | {"limits": list(map(asdict, limits))} | extra))

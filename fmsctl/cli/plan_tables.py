@@ -1,14 +1,20 @@
 """A plan as tables."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import groupby
+from pathlib import Path
 
 from fmsctl.cli.tables import show, table
 from fmsctl.planning.limits import Limit
 from fmsctl.planning.outages import Outage
 from fmsctl.planning.plan import MachinePlan, Plan
 from fmsctl.planning.problem import Problem
+from fmsctl.plant.errors import InputError
+from fmsctl.plant.files import write_whole
 from fmsctl.plant.model import Magazine, Pocketed
+from fmsctl.plant.tables.export import csv_of
 
 
 def print_plan(problem: Problem, plan: Plan, limits: list[Limit], outages: list[Outage]) -> None:
@@ -76,14 +82,59 @@ def _machines(problem: Problem, plan: Plan) -> Iterator[tuple[str, ...]]:
         )
 
 
-def _changes(before: Magazine, machine: MachinePlan) -> Iterator[tuple[str, str]]:
-    """In the order in which they can be done."""
+def export_plan(problem: Problem, plan: Plan, folder: Path) -> None:
+    """For the tool room. `magazines.csv` is what `plan --magazines` reads, once the changes are made."""
+    machines, before = plan.machines.items(), problem.magazines or {}
+    tables: dict[str, list[Iterable[object]]] = {
+        "plan": [
+            ("machine", "part", "quantity", "minutes"),
+            *(
+                (name, p, n, f"{problem.plant.cutting_minutes({p: n}):g}")
+                for name, m in machines
+                for p, n in m.parts.items()
+            ),
+        ],
+        "magazines": [
+            ("machine", "tool", "pocket"),
+            *((name, tool, pocket or "") for name, m in machines for pocket, tool in sorted(m.magazine)),
+        ],
+        "tool_changes": [
+            ("machine", "change", "tool", "from_pocket", "to_pocket"),
+            *(
+                (name, *(cell or "" for cell in step))
+                for name, m in machines
+                for step in _steps(before.get(name, ()), m)
+            ),
+        ],
+    }
+    if (folder / "plant.toml").exists():
+        raise InputError(
+            f"--csv: {folder} is a plant, whose magazines table says what is loaded now. Name another."
+        )
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    for name, rows in tables.items():
+        write_whole(folder / f"{name}.csv", csv_of(rows))
+
+
+def _steps(before: Magazine, machine: MachinePlan) -> Iterator[tuple[str, str, int, int]]:
+    """In the order in which they can be done: the change, its tool, and its pockets where they are known."""
     after = set(map(Pocketed._make, machine.pockets.items()))
     gone = set(before) - after - {(move.from_pocket, move.tool) for move in machine.moves}
     new = after - set(before) - {(move.to_pocket, move.tool) for move in machine.moves}
-    steps = {
-        "take out": [f"{tool}@{pocket}" for pocket, tool in sorted(gone)] if after else machine.unload,
-        "move": [f"{move.tool}@{move.from_pocket}>{move.to_pocket}" for move in machine.moves],
-        "put in": [f"{tool}@{pocket}" for pocket, tool in sorted(new)] if after else machine.load,
-    }
-    return ((f"{verb} {len(tools)}", " ".join(tools)) for verb, tools in steps.items() if tools)
+    yield from (
+        ("take out", t, p, 0)
+        for p, t in (sorted(gone) if after else [Pocketed(0, t) for t in machine.unload])
+    )
+    yield from (("move", move.tool, move.from_pocket, move.to_pocket) for move in machine.moves)
+    yield from (
+        ("put in", t, 0, p) for p, t in (sorted(new) if after else [Pocketed(0, t) for t in machine.load])
+    )
+
+
+def _changes(before: Magazine, machine: MachinePlan) -> Iterator[tuple[str, str]]:
+    for verb, steps in groupby(_steps(before, machine), key=lambda step: step[0]):
+        tools = [
+            f"{tool}@{'>'.join(map(str, filter(None, pockets)))}".rstrip("@") for _, tool, *pockets in steps
+        ]
+        yield f"{verb} {len(tools)}", " ".join(tools)

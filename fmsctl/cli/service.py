@@ -7,10 +7,10 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from fmsctl.cli.flags import AsJson, ConfigFile
+
 app = typer.Typer(rich_markup_mode=None)
 
-AsJson = Annotated[bool, Option("--json", help="Print one JSON value, and nothing else, on standard output.")]
-ConfigFile = Annotated[Path, Option(metavar="FILE", help="The settings. FMSCTL_... variables override them.")]
 MOMENTS = [
     f"%Y-%m-%d{gap}%H:%M{seconds}{zone}" for gap in " T" for seconds in ("", ":%S") for zone in ("", "%z")
 ]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 from typer import Argument, Option
 
-from fmsctl.cli.service import ConfigFile
+from fmsctl.cli.flags import ConfigFile
 
 if TYPE_CHECKING:
     from fmsctl.web.accounts import Accounts

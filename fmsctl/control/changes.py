@@ -30,6 +30,16 @@ def checked_order(state: State, order: Order) -> Order:
     return replace(order, due=order.due or state.day)
 
 
+def uploaded(state: State, rows: Collection[Order], undated: Collection[str]) -> list[Order]:
+    """A row changes the order with its id, but not its hold or rush, nor its date if the row has none."""
+    orders = []
+    for row in rows:
+        if was := state.orders.get(row.id):
+            row = replace(row, due=was.due if row.id in undated else row.due, held=was.held, rush=was.rush)
+        orders.append(checked_order(state, row))
+    return orders
+
+
 def expect_return(state: State, device: str, minute: float | None) -> events.ReturnExpected:
     if minute is not None and not state.devices[device].down:
         raise InputError(f"{device} is not down, so it needs no estimate.")

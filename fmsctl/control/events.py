@@ -136,6 +136,14 @@ class OrdersChanged:
 
 
 @dataclass(frozen=True)
+class OrderFileRefused:
+    """By the inbox."""
+
+    name: str
+    reason: str
+
+
+@dataclass(frozen=True)
 class OrderCancelled:
     id: str
 
@@ -269,6 +277,7 @@ Event = (
     | PlantRead
     | OrdersFiled
     | OrdersChanged
+    | OrderFileRefused
     | OrderCancelled
     | ReturnExpected
     | ShiftBegan

@@ -1,6 +1,7 @@
 """Errors in what a user gave us, worded so that they can mend it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Any, TypeVar, get_args
 
@@ -15,6 +16,21 @@ class InputError(Exception):
 
 class OutdatedError(InputError):
     """A request that rests on something that is no longer so."""
+
+
+class Problems(list[str]):
+    """Collects them, so that a user sees all at once."""
+
+    @contextmanager
+    def noted(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.extend(str(error).split("\n"))
+
+    def raise_any(self) -> None:
+        if self:
+            raise InputError("\n".join(self))
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> str:

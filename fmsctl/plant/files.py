@@ -1,22 +1,27 @@
-"""Reads CSV tables and TOML files, and writes whole files."""
+"""Reads text and TOML files, and writes whole files."""
 
-import csv
-import io
+import codecs
+import logging
+import re
 import tomllib
-from codecs import BOM_UTF16_BE, BOM_UTF16_LE
-from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
-from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict
 
-from fmsctl.plant.errors import InputError, validated
+from fmsctl.plant.errors import InputError
 
 YEARS = range(1971, 3000)
+LARGEST_FILE = 20 * 1024 * 1024
+MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
+# What Excel saves "CSV" in, by the language of Windows.
+CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "cp950"]
 
 
 class Row(BaseModel):
@@ -24,13 +29,7 @@ class Row(BaseModel):
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
-    @field_validator("*", mode="wrap")
-    @classmethod
-    def _no_thousands_point(cls, text: object, parse: Callable[[object], object]) -> object:
-        value = parse(text)
-        if isinstance(value, int) and str(text).endswith(".000"):
-            raise ValueError(f"that could mean {value} or {value * 1000}, so write it with no point")
-        return value
+    TABLE: ClassVar[str]
 
 
 class Section(BaseModel):
@@ -49,8 +48,8 @@ class Upload:
     def __str__(self) -> str:
         return self.name
 
-    def read_bytes(self) -> bytes:
-        return self.content
+
+Source = Path | Upload
 
 
 def _iso(kind: type[date], example: str) -> BeforeValidator:
@@ -70,26 +69,13 @@ def _iso(kind: type[date], example: str) -> BeforeValidator:
 
 Day = Annotated[date, _iso(date, "2027-01-04")]
 Moment = Annotated[datetime, _iso(datetime, "2027-01-04 08:00")]
-AnyRow = TypeVar("AnyRow", bound=Row)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(_read_text(path))
+        return tomllib.loads(re.sub("\r\n?", "\n", decoded(path, content_of(path))))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}.") from None
-
-
-def read_table(path: Path | Upload, model: type[AnyRow]) -> Iterator[tuple[str, AnyRow]]:
-    """Each row, with its place in the file for error messages."""
-    lines = _read_cells(path)
-    _, header = next(lines, ("", [""]))
-    columns = [name.lower() for name in header]
-    _check_header(path, columns, model)
-    for where, cells in lines:
-        if any(cells[len(columns) :]):
-            raise InputError(f"{where}: there are more values than columns. Quote a value that has a comma.")
-        yield where, validated(model, {c: v for c, v in zip(columns, cells, strict=False) if v}, where)
 
 
 def write_whole(file: Path, text: str) -> None:
@@ -104,45 +90,51 @@ def write_whole(file: Path, text: str) -> None:
         raise InputError(f"{file}: cannot be written: {error.strerror}.") from None
 
 
-def _read_text(path: Path | Upload) -> str:
+def content_of(source: Source) -> bytes:
+    if isinstance(source, Upload):
+        return source.content
     try:
-        raw = path.read_bytes()
-        text = raw.decode("utf-16" if raw.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) else "utf-8-sig")
+        with source.open("rb") as file:
+            content = file.read(LARGEST_FILE + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
-        raise InputError(f"{path}: this is not UTF-8 text. Save it with the UTF-8 encoding.")
-    return text
+        raise InputError(f"{source}: cannot be read: {error.strerror}.") from None
+    if len(content) > LARGEST_FILE:
+        raise InputError(
+            f"{source}: it is larger than {LARGEST_FILE >> 20} MB, which is the limit. Split it."
+        )
+    return content
 
 
-def _read_cells(path: Path | Upload) -> Iterator[tuple[str, list[str]]]:
-    text = _read_text(path)
-    separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True
-    )
+def decoded(source: Source, content: bytes) -> str:
+    encoding = next((name for name, marks in MARKS.items() if content.startswith(marks)), "utf-8-sig")
+    if encoding == "utf-8-sig" and content[:40].count(0) > len(content[:40]) / 4:
+        encoding = "utf-16-le" if content[0] else "utf-16-be"
     try:
-        for line in reader:
-            cells = [cell.strip() for cell in line]
-            if any(cells):
-                yield f"{path}, row {reader.line_num}", cells
-    except csv.Error as error:
-        raise InputError(f"{path}, row {reader.line_num}: {error}. Check the quotation marks.") from None
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        text = _in_a_code_page(source, content, error.start) if encoding == "utf-8-sig" else "\0"
+    if "\0" in (text := text.rstrip("\0")) or (content and not text):
+        raise InputError(f"{source}: this is not text. Save it as CSV UTF-8.")
+    return text.lstrip("\ufeff")
 
 
-def _check_header(path: Path | Upload, columns: list[str], model: type[Row]) -> None:
-    others = [column for column in columns if column and column not in model.model_fields]
-    for name, field in model.model_fields.items():
-        if columns.count(name) > 1:
-            raise InputError(f'{path}: the column "{name}" appears twice. Remove one.')
-        if name in columns:
-            continue
-        # Extra columns are ignored, but one that looks like a missing one must not be lost in silence.
-        alike = [c for c in others if c.startswith(name)] or get_close_matches(name, others, n=1, cutoff=0.8)
-        if alike:
-            raise InputError(f'{path}: there is no column "{name}". Rename "{alike[0]}" if that is the one.')
-        if field.is_required():
-            found = ", ".join(columns) or "nothing"
-            raise InputError(f'{path}: the first row must name a column "{name}", but it has: {found}.')
+def _in_a_code_page(source: Source, content: bytes, first_fault: int) -> str:
+    """A file does not say which, so the guess is always reported, with a word by which to judge it."""
+    from charset_normalizer import from_bytes
+
+    sample = b"\n".join([line for line in content.splitlines() if not line.isascii()][:500])
+    as_utf8 = sample.decode(errors="replace")
+    mostly_utf8 = 2 * as_utf8.count("\ufffd") <= sum(not character.isascii() for character in as_utf8)
+    # Western words have single accented letters, which tell a detector too little.
+    western = not re.search(rb"[\x80-\xff]{3}|[a-z][\x81\x8d\x8f\x90\x9d\xb3\xb9\xbe\xbf][a-z]", sample)
+    matches = [] if western else list(from_bytes(sample, cp_isolation=CODE_PAGES, threshold=0.5))
+    for encoding in [] if mostly_utf8 else [*(match.encoding for match in matches), *CODE_PAGES[:2]]:
+        with suppress(UnicodeDecodeError):
+            text = content.decode(encoding)
+            word = re.findall(r"[\w-]*[^\x00-\x7f][\w-]*", text[max(0, first_fault - 999) :][:9999] + "?")[:1]
+            logging.getLogger("fmsctl").warning(
+                f"{source}: read as {encoding}. If {' '.join(word)[:40]!r} is wrong, save it as CSV UTF-8."
+            )
+            return text
+    row = content.count(b"\n", 0, first_fault) + 1
+    raise InputError(f"{source}, row {row}: this is not UTF-8 text. Save it with the UTF-8 encoding.")

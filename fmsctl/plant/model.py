@@ -12,20 +12,21 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 from fmsctl.plant.calendar import Calendar
 from fmsctl.plant.files import Row, Section
 
+MOST_SLOTS = 5000
 TOLERANCE = 1e-6  # For rounding in sums of minutes, and of tool lives.
 
 
 class Planning(Section):
     efficiency: float = Field(0.9, gt=0, le=1)
-    build_ahead_days: NonNegativeInt = 2
-    firm_days: PositiveInt = 5
+    build_ahead_days: int = Field(2, ge=0, le=365)
+    firm_days: int = Field(5, gt=0, le=365)
     period: Literal["day", "shift"] = "day"
     repair_minutes: PositiveFloat = 240  # What a fresh breakdown is taken to last, with no estimate.
 
 
 class Castings(Section):
     container_size: int = Field(8, gt=0, le=0xFFFF)
-    containers_per_cell: PositiveInt = 4
+    containers_per_cell: int = Field(4, gt=0, le=100)
     whole_containers: bool = False
 
 
@@ -43,18 +44,22 @@ class Minutes(Section):
 class Machine(Section):
     id: str = Field(min_length=1)
     cell: str = Field(min_length=1)
-    magazine_slots: PositiveInt
+    magazine_slots: int = Field(gt=0, le=MOST_SLOTS)
 
 
 class Tool(Row):
+    TABLE = "tools"
+
     tool: str
-    slots: PositiveInt
+    slots: int = Field(gt=0, le=MOST_SLOTS)
     life_minutes: PositiveFloat | None = None
     life_uses: PositiveInt | None = None  # In parts. With both, whichever runs out first.
     copies: NonNegativeInt | None = None
 
 
 class Part(Row):
+    TABLE = "parts"
+
     part: str
     minutes: PositiveFloat
     description: str = ""
@@ -65,6 +70,8 @@ class Part(Row):
 
 
 class ToolUse(Row):
+    TABLE = "part_tools"
+
     part: str
     tool: str
     cutting_minutes: float | None = Field(None, ge=0)

@@ -4,15 +4,16 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
 
 from pydantic import Field, PositiveInt
 
-from fmsctl.plant.errors import InputError, unknown
-from fmsctl.plant.files import Day, Row, Upload, read_table
+from fmsctl.plant.errors import InputError, Problems
+from fmsctl.plant.files import Day, Row, Source
 from fmsctl.plant.model import Plant
+from fmsctl.plant.tables.rows import Names, read_table
 
 MOST = 1_000_000  # Of a quantity or a priority.
+MOST_UPLOADED = 10_000
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Order:
 
 
 class _OrderRow(Row):
+    TABLE = "orders"
+
     product: str
     quantity: int = Field(ge=0, le=MOST)
     due: Day | None = None
@@ -36,22 +39,41 @@ class _OrderRow(Row):
     shift: PositiveInt | None = None
 
 
-def read_orders(path: Path | Upload, plant: Plant, today: date | None = None) -> tuple[Order, ...]:
-    """With `today`, that is the date of a row that has none."""
+def read_orders(
+    source: Source, plant: Plant, names: Mapping[str, Names | None] | None = None
+) -> tuple[Order, ...]:
+    """`names` stands in for the plant's, while that has problems of its own."""
+    return _read(source, names or {"product": Names(plant.products)}, None)[0]
+
+
+def read_upload(source: Source, plant: Plant, today: date | None) -> tuple[tuple[Order, ...], set[str]]:
+    """A row with no date is due today. Also gives the ids of those."""
+    orders, undated = _read(source, {"product": Names(plant.products)}, today)
+    if not 0 < len(orders) <= MOST_UPLOADED:
+        raise InputError(f"{source}: it has {len(orders)} orders. One file may bring 1 to {MOST_UPLOADED:,}.")
+    return orders, undated
+
+
+def _read(
+    source: Source, names: Mapping[str, Names | None], today: date | None
+) -> tuple[tuple[Order, ...], set[str]]:
     orders: dict[str, Order] = {}
-    alike: Counter[str] = Counter()
-    for where, row in read_table(path, _OrderRow):
-        if row.product not in plant.products:
-            raise InputError(f"{where}: {unknown('product', row.product, plant.products)}")
+    alike, undated, problems = Counter[str](), set[str](), Problems()
+    for where, row in read_table(source, _OrderRow, problems, names).rows:
         # A made-up id ignores the row number, so that it survives edits elsewhere in the file.
-        due = row.due or today
-        stem = f"{row.product}/{due or 'undated'}"
+        stem = f"{row.product}/{row.due or today or 'undated'}"
         alike[stem] += not row.id
         order_id = row.id or f"{stem}/{alike[stem]}"
         if order_id in orders:
-            raise InputError(f'{where}: the id "{order_id}" is used twice. Give each row its own.')
-        orders[order_id] = Order(order_id, row.product, row.quantity, due, row.priority, row.shift)
-    return tuple(orders.values())
+            problems.append(
+                f'{where}: the id "{order_id}" is used twice. Give each row its own, or drop that column.'
+            )
+        orders[order_id] = Order(
+            order_id, row.product, row.quantity, row.due or today, row.priority, row.shift
+        )
+        undated.update([order_id] * (not row.due))
+    problems.raise_any()
+    return tuple(orders.values()), undated
 
 
 def fill(plant: Plant, orders: Iterable[Order], stock: Mapping[str, int]) -> dict[str, int]:

@@ -9,10 +9,11 @@ from functools import cached_property
 from itertools import takewhile
 from pathlib import Path
 
-from fmsctl.plant.errors import InputError, unknown
-from fmsctl.plant.files import Moment, Row, read_table
+from fmsctl.plant.errors import InputError, Problems
+from fmsctl.plant.files import Moment, Row
 from fmsctl.plant.model import Plant
 from fmsctl.plant.orders import Order, read_orders
+from fmsctl.plant.tables.rows import Names, read_table, table_in
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,8 @@ class Scenario:
 
 
 class _BreakdownRow(Row):
+    TABLE = "breakdowns"
+
     machine: str
     start: Moment
     end: Moment
@@ -98,31 +101,37 @@ def read_scenario(folder: Path, plant: Plant, devices: Collection[str] = ()) -> 
     """Beside the machines, these `devices` may break down."""
     if not folder.is_dir():
         raise InputError(f"{folder}: there is no such folder. A scenario is a folder that holds orders.csv.")
-    orders = read_orders(folder / "orders.csv", plant)
+    orders = read_orders(file := table_in(folder, "orders"), plant)
     dates = [order.due for order in orders if order.due]
     if not dates or len(dates) < len(orders):
-        raise InputError(f'{folder / "orders.csv"}: a scenario needs orders, each with a "due" date.')
+        raise InputError(f'{file}: a scenario needs orders, each with a "due" date.')
     for day in dates:
         if not plant.calendar.shifts_on(day):
             raise InputError(
-                f"{folder / 'orders.csv'}: {day} is a holiday, or not one of the plant's working_days."
+                f"{file}: {day} is a holiday, or not one of the plant's working_days. Move its orders."
             )
-    path = folder / "breakdowns.csv"
+    path = table_in(folder, "breakdowns")
     return scenario_of(
         plant, orders, min(dates), _read_breakdowns(path, plant, devices) if path.exists() else ()
     )
 
 
 def _read_breakdowns(path: Path, plant: Plant, devices: Collection[str]) -> list[Breakdown]:
-    breakdowns: list[Breakdown] = []
-    known = {*plant.machines, *devices}
-    for where, row in read_table(path, _BreakdownRow):
-        if row.machine not in known:
-            raise InputError(f"{where}: {unknown('machine', row.machine, sorted(known))}")
-        start, end = plant.calendar.minute(row.start), plant.calendar.minute(row.end)
-        if end < start:
-            raise InputError(f"{where}: the breakdown ends before it starts.")
-        if any(b.machine == row.machine and b.start < end and start < b.end for b in breakdowns):
-            raise InputError(f"{where}: {row.machine} is already down at that time. Merge the two rows.")
-        breakdowns.append(Breakdown(row.machine, start, end))
+    breakdowns, problems, back = list[Breakdown](), Problems(), dict[str, float]()
+    places: list[str] = []
+    known = {"machine": Names(sorted({*plant.machines, *devices}))}
+    for where, row in read_table(path, _BreakdownRow, problems, known).rows:
+        breakdowns.append(
+            Breakdown(row.machine, plant.calendar.minute(row.start), plant.calendar.minute(row.end))
+        )
+        places.append(where)
+    for one, where in sorted(
+        zip(breakdowns, places, strict=True), key=lambda pair: (pair[0].start, pair[0].end)
+    ):
+        if one.end < one.start:
+            problems.append(f"{where}: the breakdown ends before it starts.")
+        elif one.start < back.get(one.machine, one.start):
+            problems.append(f"{where}: {one.machine} is already down at that time. Merge the two rows.")
+        back[one.machine] = max(one.end, back.get(one.machine, one.end))
+    problems.raise_any()
     return breakdowns

@@ -11,6 +11,7 @@ from pydantic import (
     Field,
     PositiveFloat,
     ValidationError,
+    field_validator,
     model_validator,
 )
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
@@ -114,6 +115,7 @@ class Settings(BaseSettings):
 
     plant: Path = TORINO
     orders: Path | None = None  # Left out: the plant's orders.csv.
+    inbox: Path | None = None  # A folder to take order files from.
     count_stock: bool = True  # Whether a first start takes the plant's stock.csv as its stock.
     state_dir: Path
     keep_days: int = Field(400, ge=1, le=36_500)  # The journal and the history reach back so far.
@@ -125,6 +127,13 @@ class Settings(BaseSettings):
     solver: SolverSettings = SolverSettings()
     log: LogSettings = LogSettings()
     links: dict[str, LinkSettings] = Field(min_length=1)
+
+    @field_validator("plant", "orders", "inbox", "state_dir", mode="before")
+    @classmethod
+    def _not_blank(cls, path: object) -> object:
+        if path == "":
+            raise ValueError('name a path, or "." for the folder of the settings')
+        return path
 
     @classmethod
     def settings_customise_sources(

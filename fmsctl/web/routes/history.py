@@ -1,12 +1,8 @@
 """What has happened, as JSON or for a spreadsheet."""
 
 import asyncio
-import csv
-import io
-import re
 from collections.abc import Callable, Sequence
-from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from fastapi import Depends, Path, Query, Response
 from pydantic import BaseModel
@@ -16,6 +12,7 @@ from fmsctl.history.chronicle import CUTTING
 from fmsctl.history.queries import PartRecord, PastAlarm, Queries, RouteStep, ShiftUse, Span, UserAction
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.files import Day
+from fmsctl.plant.tables.export import csv_of
 from fmsctl.web.accounts import Role
 from fmsctl.web.desk import TheDesk, routes_for
 
@@ -106,17 +103,5 @@ def _csv(model: type[BaseModel], rows: Sequence[BaseModel]) -> str:
     columns = [
         name for field in model.model_fields for name in (ACTIVITIES if field == "minutes" else [field])
     ]
-    text = io.StringIO()
-    text.write("\ufeff")  # Without it, Excel takes the file for its own code page.
-    writer = csv.writer(text)
-    writer.writerow(columns)
-    for values in map(vars, rows):
-        writer.writerow(_cell((values | values.get("minutes", {})).get(name, 0)) for name in columns)
-    return text.getvalue()
-
-
-def _cell(value: Any) -> Any:
-    """A spreadsheet runs text that starts like a formula, also after a semicolon that it splits on."""
-    if isinstance(value, datetime):
-        return f"{value:%Y-%m-%d %H:%M:%S}"
-    return re.sub(r"(^|[;\t\r\n])(\s*[=+\-@])", r"\1'\2", value) if isinstance(value, str) else value
+    flat = (values | values.get("minutes", {}) for values in map(vars, rows))
+    return csv_of([columns, *([values.get(name, 0) for name in columns] for values in flat)])

@@ -8,17 +8,17 @@ from typing import Annotated, Literal
 from fastapi import Path, Query, Request, Response
 from pydantic import BaseModel, Field, RootModel
 
-from fmsctl.control.changes import LONGEST_ID, checked_order
+from fmsctl.control.changes import LONGEST_ID, checked_order, uploaded
 from fmsctl.control.events import OrderCancelled, OrdersChanged
 from fmsctl.control.state import State, Step
-from fmsctl.plant.errors import InputError, OutdatedError
+from fmsctl.plant.errors import OutdatedError
 from fmsctl.plant.files import Day, Section, Upload
-from fmsctl.plant.orders import MOST, Order, fill, read_orders
+from fmsctl.plant.orders import MOST, Order, fill, read_upload
 from fmsctl.twin.forecast import Forecast, forecasts
 from fmsctl.web.accounts import Role
 from fmsctl.web.desk import Caller, Desk, Refusal, TheCaller, TheDesk, known, routes_for, version_of
 
-FORECAST_SECONDS, MOST_ROWS = 300, 10_000
+FORECAST_SECONDS = 300
 TABLE = {"requestBody": {"required": True, "content": {"text/csv": {"schema": {"type": "string"}}}}}
 
 viewer, planner = routes_for(Role.VIEWER), routes_for(Role.PLANNER)
@@ -118,7 +118,7 @@ async def cancel_order(order_id: OrderId, desk: TheDesk, caller: TheCaller, vers
 
 @planner.post("/uploads/preview", openapi_extra=TABLE)
 async def preview_upload(request: Request, desk: TheDesk, name: FileName = "the upload") -> Preview:
-    """What a table like `orders.csv` would change. It changes nothing."""
+    """What a table like `orders.csv`, or a workbook, would change. It changes nothing."""
     return await _preview(desk, Upload(name, await request.body()))
 
 
@@ -212,14 +212,8 @@ def _summary(order: Order) -> str:
 
 async def _preview(desk: Desk, upload: Upload) -> Preview:
     state, rows = desk.state, []
-    orders = await asyncio.to_thread(read_orders, upload, state.plant, state.day)
-    if not 0 < len(orders) <= MOST_ROWS:
-        raise InputError(f"{upload}: it has {len(orders)} orders. An upload takes 1 to {MOST_ROWS}.")
-    undated = {row.id for row in await asyncio.to_thread(read_orders, upload, state.plant) if not row.due}
-    for row in orders:
-        was = state.orders.get(row.id)
-        due = was.due if was and row.id in undated else row.due
-        order = checked_order(state, replace(row, due=due, held=was.held, rush=was.rush) if was else row)
+    for order in uploaded(state, *await asyncio.to_thread(read_upload, upload, state.plant, state.day)):
+        was = state.orders.get(order.id)
         rows.append(
             UploadRow(change="same" if order == was else "changed" if was else "new", order=order, was=was)
         )

@@ -77,7 +77,7 @@ function book(orders) {
   const late = forecast.value?.orders.filter((order) => order.status === "late").length;
   const tools = [
     el("input", { type: "search", placeholder: "Find an order", "aria-label": "Find an order", value: view.search, oninput: ({ target }) => { view.search = target.value; app.render(); } }),
-    app.may("planner") && [button("New order…", () => edit()), el("label.button.primary", "Upload…", el("input.hidden", { type: "file", accept: ".csv,.tsv,.txt", onchange: upload }))],
+    app.may("planner") && [button("New order…", () => edit()), el("label.button.primary", "Upload…", el("input.hidden", { type: "file", accept: ".csv,.tsv,.txt,.xlsx", onchange: upload }))],
   ];
   return panel(["Orders", ...tools],
     el(".figures", figure(units(() => true), "open"), figure(units((order) => order.due === today), "due today"), figure(backlog, "in backlog", backlog ? "warning" : ""),

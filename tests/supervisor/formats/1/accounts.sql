@@ -6,6 +6,6 @@ CREATE TABLE tokens (
         created REAL NOT NULL, expires REAL  -- A login expires. A program's token lasts until it is revoked.
     );
 CREATE TABLE users (name TEXT PRIMARY KEY COLLATE NOCASE, role TEXT NOT NULL, password TEXT);
-INSERT INTO "users" VALUES('operator','operator','$argon2id$v=19$m=65536,t=3,p=4$ty5/5SoGGsXlZhHdXe/jjQ$Uw1WMplSL2Ui0LqrpxkdedYhdkvFS8xm1qSRXoD8big');
+INSERT INTO "users" VALUES('operator','operator','$argon2id$v=19$m=65536,t=3,p=4$xs+dtvklEzKPdh5OlYMEww$8dRI/JaHBT/ST5DzW/rn7ghViqvQT+aGZk26l+Dcmqc');
 DELETE FROM "sqlite_sequence";
 COMMIT;

@@ -1,0 +1,58 @@
+"""The flags that several commands have."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+from typer import Argument, Option
+
+
+def positive(value: float | None) -> float | None:
+    if value is not None and not (math.isfinite(value) and value > 0):
+        raise typer.BadParameter("it must be a number above zero.")
+    return value
+
+
+PlantFolder = Annotated[
+    Path | None, Argument(metavar="[PLANT]", help="A plant folder. Default: the bundled Torino.")
+]
+Speed = Annotated[
+    float,
+    Option(metavar="X", callback=positive, help="Plant time runs this many times as fast as real time."),
+]
+ScenarioFolder = Annotated[
+    Path | None, Option(metavar="DIR", help="Orders and breakdowns to play. Exits at their end.")
+]
+TraceFile = Annotated[
+    Path | None, Option(metavar="FILE", help="Write what happens on the floor, as JSON lines.")
+]
+Manual = Annotated[bool, Option("--manual", help="Leave fixture setups to be acknowledged on the console.")]
+OrdersFile = Annotated[Path | None, Option(metavar="FILE", help="Default: the plant's orders.csv.")]
+MethodName = Annotated[
+    Literal["optimal", "paper", "fixed"],
+    Option(help="The best plan; the paper's algorithms; or each part in its home cell."),
+]
+CellLoading = Annotated[
+    Literal["p1", "p2", "p3", "lpt"] | None,
+    Option(help="For --method paper: Algorithm I with P1, P2 (the default) or P3, or Heuristic II."),
+]
+MachineLoading = Annotated[
+    Literal["milp", "iii"] | None,
+    Option(help="For --method paper: the most allocations (the default), or Algorithm III."),
+]
+Mtbf = Annotated[
+    float | None,
+    Option(
+        metavar="HOURS",
+        min=0.1,
+        callback=positive,
+        help="For drawn breakdowns: mean working hours to failure. Default: 100.",
+    ),
+]
+Mttr = Annotated[
+    float | None,
+    Option(metavar="HOURS", callback=positive, help="And mean working hours to repair. Default: 4."),
+]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON value, and nothing else, on standard output.")]
+ConfigFile = Annotated[Path, Option(metavar="FILE", help="The settings. FMSCTL_... variables override them.")]

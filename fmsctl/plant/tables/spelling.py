@@ -1,0 +1,127 @@
+"""Numbers and dates as people write them. What one cell leaves open, the others of its table may settle."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import date, datetime, time, timedelta
+
+from fmsctl.plant.tables.cells import Cell
+
+EXCEL_EPOCH, EXCEL_DAYS = datetime(1899, 12, 30), range(36526, 73051)  # 2000 to 2099.
+MONTHS = (  # How each begins, in English, German, Italian, French and Spanish.
+    *("jan gen ene", "feb fev", "mar mrz", "apr avr abr", "may mai mag", "jun giu juin"),
+    *("jul lug juil", "aug ago aou", "sep set", "oct okt ott", "nov", "dec dez dic"),
+)
+_MONTH_OF = {start: n for n, starts in enumerate(MONTHS, start=1) for start in starts.split()}
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(([.,])\d{3})(\2\d{3})*")
+_TIME = re.compile(r"[ T,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:([ap])\.?m\.?)?$", re.IGNORECASE)
+_YEAR_FIRST = re.compile(r"(\d{4}) ?[-/.年년] ?(\d{1,2}) ?[-/.月월] ?(\d{1,2})[.日일]?")
+_YEAR_LAST = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d\d)\.?")
+_NAMED = re.compile(
+    r"(?:[a-z]+\.?,? )??(?:(\d{1,2})(?:st|nd|rd|th|er|\.)?[- ](?:de )?([a-z]{3,})"
+    r"|([a-z]{3,})\.? (\d{1,2})(?:st|nd|rd|th)?)"
+    r"\.?,?[- ](?:de )?(\d{4}|\d\d)"
+)
+
+
+class Spelling:
+    """Each method gives a plain value, or else the cell as it is. `ValueError` means that it is ambiguous."""
+
+    def __init__(self, numbers: Iterable[Cell], dates: Iterable[Cell], separator: str) -> None:
+        marks = {mark for cell in numbers if isinstance(cell, str) and (mark := _decimal_mark(_digits(cell)))}
+        self._mark = marks.pop() if len(marks) == 1 else ""
+        self._usual_mark = self._mark or "." * (separator == "," and not marks)
+        pairs = [
+            (int(found[1]), int(found[3]))
+            for cell in dates
+            if isinstance(cell, str) and (found := _YEAR_LAST.fullmatch(_TIME.sub("", _plain(cell))))
+        ]
+        day_first, month_first = (any(pair[n] > 12 for pair in pairs) for n in (0, 1))
+        self._day_first = day_first if day_first != month_first else None
+
+    def number(self, cell: Cell, *, whole: bool) -> Cell:
+        if not isinstance(cell, str):
+            return cell if isinstance(cell, int | float) and not isinstance(cell, bool) else str(cell)
+        if cell.isascii() and cell.isdigit():
+            return cell
+        text = _digits(cell)
+        mark = _decimal_mark(text)
+        if not mark and (grouped := _GROUPED.fullmatch(text)):
+            mark = self._mark if whole else self._usual_mark
+            if whole and not mark and not (text.endswith("000") and grouped[2] == self._usual_mark):
+                mark = self._usual_mark if text.endswith("000") else {".": ",", ",": "."}[grouped[2]]
+            if not mark:
+                small, large = float(text.replace(",", ".")), text.replace(grouped[2], "")
+                raise ValueError(
+                    f"that could mean {small:g} or {large}. Write it with no mark, or with other decimals"
+                )
+        if not mark:
+            return text
+        whole_part, _, decimals = text.partition(mark)
+        if re.search("[.,]", decimals) or (
+            re.search("[.,]", whole_part) and not _GROUPED.fullmatch(whole_part)
+        ):
+            return cell
+        return re.sub("[.,]", "", whole_part) + f".{decimals}" * bool(decimals)
+
+    def day(self, cell: Cell) -> Cell:
+        """Exports often add midnight to a date, or the day's last minute."""
+        found = self.moment(cell)
+        if isinstance(found, datetime):
+            if time(0) < found.time() < time(23, 59):
+                raise ValueError("give the production day alone, with no time")
+            return found.date()
+        return found
+
+    def moment(self, cell: Cell) -> Cell:
+        if isinstance(cell, date):
+            return cell if isinstance(cell, datetime) else datetime.combine(cell, time())
+        text = _plain(str(cell))
+        if re.fullmatch(r"\d{5}([.,]\d+)?", text) and int(text[:5]) in EXCEL_DAYS:
+            return EXCEL_EPOCH + timedelta(seconds=round(86400 * float(text.replace(",", "."))))
+        clock, rest = _TIME.search(text), _TIME.sub("", text)
+        if not (parts := self._date(rest)):
+            try:
+                return datetime.fromisoformat(text)
+            except ValueError:
+                return str(cell)
+        hour, minute, second = (int(part or 0) for part in clock.groups()[:3]) if clock else (0, 0, 0)
+        if clock and clock[4]:
+            hour = hour % 12 + 12 * (clock[4].lower() == "p")
+        return datetime(parts[0] + 2000 * (parts[0] < 100), parts[1], parts[2], hour, minute, second)
+
+    def _date(self, text: str) -> tuple[int, int, int] | None:
+        if found := _YEAR_FIRST.fullmatch(text):
+            return int(found[1]), int(found[2]), int(found[3])
+        if found := _YEAR_LAST.fullmatch(text):
+            one, other, year = int(found[1]), int(found[3]), int(found[4])
+            day_first = one > 12 if max(one, other) > 12 or one == other else self._day_first
+            if day_first is None and found[2] != ".":  # Nobody writes the month first with points.
+                raise ValueError(
+                    "no other row tells whether the day or the month comes first. Write it like 2027-01-04"
+                )
+            return (year, one, other) if day_first is False else (year, other, one)
+        bare = "".join(c for c in unicodedata.normalize("NFD", text.lower()) if not unicodedata.combining(c))
+        if found := _NAMED.fullmatch(bare):
+            name = found[2] or found[3]
+            if month := _MONTH_OF.get(name[:4]) or _MONTH_OF.get(name[:3]):
+                return int(found[5]), month, int(found[1] or found[4])
+        return None
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u2013", "-")
+
+
+def _digits(text: str) -> str:
+    return re.sub(r"(?<=\d)[ '\u2019](?=\d{3}(\D|$))", "", _plain(text))
+
+
+def _decimal_mark(text: str) -> str:
+    """Blank if the number has none, or does not show which it is."""
+    marks = re.findall("[.,]", text)
+    if not marks or not re.fullmatch(r"[+-]?[\d.,]+", text):
+        return ""
+    if grouped := _GROUPED.fullmatch(text):
+        return {".": ",", ",": "."}[grouped[2]] * (len(marks) > 1)
+    return str(marks[-1])

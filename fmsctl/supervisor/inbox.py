@@ -1,0 +1,114 @@
+"""Takes orders from a folder that an ERP writes to: each file whole or not at all, and never twice."""
+
+import asyncio
+import fcntl
+import hashlib
+import signal
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+
+from fmsctl.control import events
+from fmsctl.control.changes import uploaded
+from fmsctl.plant.errors import InputError
+from fmsctl.plant.files import Upload, content_of, write_whole
+from fmsctl.plant.orders import read_upload
+from fmsctl.plant.tables.rows import SUFFIXES
+from fmsctl.supervisor.database import StorageError
+from fmsctl.supervisor.logs import log
+from fmsctl.supervisor.loop import Supervisor
+
+LOOK_SECONDS, STILL_LOOKS = 2, 5  # A file is taken once it has not changed for so many looks.
+USER = "(inbox)"  # No account can have this name.
+
+
+class Inbox:
+    def __init__(self, folder: Path, supervisor: Supervisor) -> None:
+        self._folder, self._supervisor, self._trouble = folder, supervisor, ""
+        self._seen: dict[Path, tuple[tuple[int, int], int]] = {}  # Size and time, and for how many looks.
+        try:
+            for name in ("taken", "refused"):
+                (folder / name).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be used as inbox: {error.strerror}.") from None
+
+    async def run(self) -> None:
+        while True:
+            await self.look()
+            await asyncio.sleep(LOOK_SECONDS)
+
+    async def look(self) -> None:
+        """The folder is touched only from a thread: it may be on a network, and hang."""
+        try:
+            for path in await asyncio.to_thread(self._finished):
+                await self._take(path)
+            self._trouble = ""
+        except (OSError, InputError, StorageError) as error:  # The file stays, for the next look.
+            if str(error) != self._trouble:
+                log.error("the inbox cannot be read or cleared", cause=str(error))
+            self._trouble = str(error)
+
+    def _finished(self) -> list[Path]:
+        """The oldest first. Hidden and temporary files are someone's work in hand."""
+        before, self._seen = self._seen, {}
+        for path in self._folder.iterdir():
+            if path.suffix.lower() in SUFFIXES and not path.name.startswith((".", "~")) and path.is_file():
+                mark = _mark(path)
+                old_mark, looks = before.get(path, (None, 0))
+                self._seen[path] = mark, (looks + 1) * (mark == old_mark)
+        still = [
+            path
+            for path, (_, looks) in self._seen.items()
+            if looks >= STILL_LOOKS and not _being_written(path)
+        ]
+        return sorted(still, key=lambda path: (self._seen[path][0][1], path))
+
+    async def _take(self, path: Path) -> None:
+        state, refusal = self._supervisor.state, ""
+        name = path.name.encode(errors="replace").decode()
+        try:
+            content = await asyncio.to_thread(content_of, path)
+            if await asyncio.to_thread(_mark, path) != self._seen[path][0]:
+                return
+            key, identity = hashlib.sha256(content).hexdigest(), f"{name} {self._seen[path][0][1]}"
+            # If the very same file is known, fmsctl was stopped between taking it and moving it.
+            if state.requests.get((USER, key), identity) != identity:
+                first = state.requests[USER, key].rpartition(" ")[0]
+                raise InputError(
+                    f"{name}: it is the same as {first}, which was taken. Give new ids or dates."
+                )
+            if (USER, key) not in state.requests:
+                rows = await asyncio.to_thread(read_upload, Upload(name, content), state.plant, state.day)
+                changed = tuple(
+                    order for order in uploaded(state, *rows) if order != state.orders.get(order.id)
+                )
+                asked = events.Asked(USER, f"took {len(changed)} orders from {name}", key, identity)
+                self._supervisor.change(asked, *[events.OrdersChanged(changed)] * bool(changed))
+        except InputError as error:
+            refusal = str(error)
+            self._supervisor.change(events.OrderFileRefused(name, refusal.partition("\n")[0]))
+        await asyncio.to_thread(self._put_away, path, refusal)
+
+    def _put_away(self, path: Path, refusal: str) -> None:
+        folder = self._folder / ("refused" if refusal else "taken")
+        folder.mkdir(exist_ok=True)
+        target = folder / f"{datetime.now():%Y%m%d-%H%M%S-%f}-{path.stem[:50]}{path.suffix}"
+        if refusal:
+            write_whole(target.with_name(f"{target.name}.reason.txt"), f"{refusal}\n")
+        path.rename(target)
+
+
+def _mark(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def _being_written(path: Path) -> bool:
+    """Linux refuses a read lease on a file that is open for writing. It tells only the file's owner."""
+    with suppress(OSError), path.open("rb") as file:
+        fcntl.fcntl(file, fcntl.F_SETSIG, signal.SIGURG)  # The default, if a writer comes now, would kill us.
+        try:
+            fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_RDLCK)
+        except BlockingIOError:
+            return True
+    return False

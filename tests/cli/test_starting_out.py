@@ -1,0 +1,88 @@
+"""From an empty folder, or a shop's own tables, to a plan."""
+
+import csv
+import json
+import subprocess
+import sys
+
+from fmsctl.plant.folder import BUNDLED
+from tests.plants import SMALL, write_folder
+
+
+def fmsctl(*arguments):
+    return subprocess.run(
+        [sys.executable, "-m", "fmsctl", *arguments], capture_output=True, text=True, check=False
+    )
+
+
+def test_the_starter_is_sound_and_its_plan_exports_for_the_tool_room(tmp_path):
+    shop = tmp_path / "shop"
+    assert fmsctl("init", shop).returncode == 0
+    checked = fmsctl("check", "--config", shop / "fmsctl.toml", "--scenario", shop)
+    assert checked.stdout == "shop: 2 machines, 3 parts, 6 tools and 60 orders. No problems.\n"
+    plan = json.loads(fmsctl("plan", shop, "--csv", tmp_path / "out", "--json").stdout)
+    with (tmp_path / "out" / "tool_changes.csv").open(encoding="utf-8-sig") as file:
+        changes = sorted((row["machine"], row["change"], row["tool"]) for row in csv.DictReader(file))
+    assert changes == sorted(
+        (name, "put in", tool) for name, m in plan["machines"].items() for tool in m["load"]
+    )
+    assert "007" in [tool for *_, tool in changes]
+    again = json.loads(
+        fmsctl("plan", shop, "--magazines", tmp_path / "out" / "magazines.csv", "--json").stdout
+    )
+    assert (again["tool_loads"], again["worth"]) == (0, plan["worth"])
+
+
+def test_init_leaves_a_shops_own_tables_alone(tmp_path):
+    write_folder(tmp_path, {"Tools.xlsx": "mine"})
+    fmsctl("init", tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == {"Tools.xlsx", "plant.toml", "fmsctl.toml"}
+
+
+def test_check_reports_every_problem_in_one_pass_and_each_only_once(small_folder):
+    files = {
+        "tools.csv": SMALL["tools.csv"].replace("b2,3", "b2,8").replace("l1,1", "l1,-1") + "r1,2\n",
+        "parts.csv": SMALL["parts.csv"].replace("F2,2", "F22,2") + "nut,5,F1,1\n",
+        "orders.csv": "product,quantity\nbodi,2\nlid,x\n",
+        "stock.csv": "part,quantity\nrign,1\n",
+        "fmsctl.toml": 'plant = "."\nstate_dir = "s"\nshadwo = true\nlinks.a.driver = "sim"\n',
+    }
+    result = fmsctl(
+        "check", write_folder(small_folder, files), "--config", small_folder / "fmsctl.toml", "--json"
+    )
+    expected = [
+        ("fmsctl.toml", 'Did you mean "shadow"'),
+        ("tools.csv, row 4", "greater than 0"),
+        ("tools.csv, row 8", "listed twice, first in row 6"),
+        ("parts.csv, row 5", "has no tools"),
+        ("parts.csv, row 2", "needs 9 slots"),
+        ("parts.csv, row 4", 'Did you mean "F2"'),
+        ("orders.csv, row 2", 'Did you mean "body"'),
+        ("orders.csv, row 3", "valid integer"),
+        ("stock.csv, row 2", 'Did you mean "ring"'),
+    ]
+    problems = json.loads(result.stdout)["problems"]
+    assert (result.returncode, len(problems)) == (2, len(expected))
+    for problem, (place, words) in zip(problems, expected, strict=True):
+        assert (problem.startswith(f"{small_folder}/{place}: "), words in problem) == (True, True), problem
+
+
+def test_the_second_example_is_sound_and_runs_its_first_days_on_time(tmp_path):
+    valley = BUNDLED / "valley"
+    assert fmsctl("check", valley, "--scenario", valley).returncode == 0
+    days = "".join((valley / "orders.csv").read_text().splitlines(keepends=True)[:17])
+    figures = json.loads(
+        fmsctl(
+            "simulate", valley, "--scenario", write_folder(tmp_path, {"orders.csv": days}), "--json"
+        ).stdout
+    )
+    assert figures["on_time"] == figures["ordered"] > 100
+
+
+def test_help_loads_no_solver_and_no_protocol_stack():
+    command = [sys.executable, "-X", "importtime", "-m", "fmsctl", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip().partition(".")[0] for line in result.stderr.splitlines()}
+    assert ("typer" in imported, "Examples:" in result.stdout) == (True, True)
+    assert not imported & {"highspy", "pulp", "asyncua", "pymodbus", "fastapi", "pydantic"}
+    assert fmsctl("--version").stdout.startswith("fmsctl 0.")

@@ -1,0 +1,251 @@
+"""Tables as people save them."""
+
+import io
+import zipfile
+from datetime import date, datetime
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from openpyxl import Workbook
+
+from fmsctl.plant import files
+from fmsctl.plant.errors import InputError
+from fmsctl.plant.files import Upload
+from fmsctl.plant.folder import read_magazines, read_plant, read_stock
+from fmsctl.plant.orders import Order, read_orders
+from fmsctl.plant.scenario import read_scenario
+from fmsctl.plant.tables import cells
+from tests.plants import SMALL, write_folder
+
+CLEAN = (Order("007", "body", 1200, date(2027, 1, 14)), Order("8", "lid", 3, date(2027, 2, 3)))
+seeded = settings(derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))
+
+
+def workbook(**sheets):
+    book, content = Workbook(), io.BytesIO()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(content)
+    return content.getvalue()
+
+
+def orders_in(content, plant):
+    return read_orders(Upload("orders", content.encode() if isinstance(content, str) else content), plant)
+
+
+ROWS = [
+    ["id", "product", "quantity", "due"],
+    ["007", "body", 1200, datetime(2027, 1, 14)],
+    [8, "lid", 3.0, date(2027, 2, 3)],
+]
+SAVED = {
+    "German": "sep=;\r\nAuftrag;Artikel;Menge;Liefertermin\r\n007;body;1.200;14.01.2027\r\n8;lid;3,00;03.02.27\r\n",
+    "American": 'Order,Part,Qty,DueDate\n="007",body,"1,200",1/14/27 12:00:00 AM\n8,lid,3,2/3/2027\n',
+    "British": "ID\tPRODUCT\tQUANTITY (pcs)\tDue date\n007\tBODY\t1200\t14/01/2027\n8\tLid\t3\t03/02/2027",
+    "French": "id;produit;quantité;échéance\n007;body\xa0;1\u202f200;14 janv. 2027\n8; lid;3;3 février 2027\n",
+    "named months": 'id,product,qty,due\n007,body,1200,"Thu, January 14, 2027"\n8,lid,3,3-Feb-27\n',
+    "bare digits": "id|product|qty|due\r007|body|1200|46401\r8|lid|3|20270203\r",
+    "a report": ",,\n,Open orders,,\n,week 2; plant 1,,\n\n,id,note,product,,quantity,due\n"
+    ',007,"a, b",body,,1200,2027/1/14\n,,,,,,\n,8,,lid,,3,2027-02-03T00:00:00\n',
+    "a workbook": workbook(Notes=[["hello"]], Week=[["Open orders"], [], *([None, *row] for row in ROWS)]),
+    "a workbook of all tables": workbook(old=ROWS[:2], Orders=ROWS),
+}
+
+
+@pytest.mark.parametrize("content", SAVED.values(), ids=SAVED)
+def test_orders_read_the_same_however_they_were_saved(small, content):
+    assert orders_in(content, small) == CLEAN
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [
+        *(
+            (encoding, "Gehäuse-Ø8")
+            for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+        ),
+        ("cp1252", "boîtier-été"),
+        ("cp1251", "Заказ на корпус редуктора"),
+        ("cp932", "ギアボックスの注文"),
+    ],
+)
+def test_a_name_survives_its_encoding_and_a_guess_is_reported(small, caplog, encoding, name):
+    assert orders_in(f"id;product;qty\n{name};lid;1\n".encode(encoding), small)[0].id == name
+    assert (f"read as {encoding}" in caplog.text) == encoding.startswith("cp")
+
+
+@pytest.mark.parametrize(
+    ("minutes", "expected"),
+    [(("30,5", "1,250", "25"), (30.5, 1.25, 25)), (("30.5", "1.250", "1,250.5"), (30.5, 1.25, 1250.5))],
+)
+def test_one_number_settles_the_decimal_mark_for_the_others(small_folder, minutes, expected):
+    text = "Part;Cycle time (min)\nbody;{}\nlid;{}\nring;{}\n".format(*minutes)
+    assert (
+        tuple(p.minutes for p in read_plant(write_folder(small_folder, {"parts.csv": text})).parts.values())
+        == expected
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("parts.csv", "part;minutes\nbody;1,250\nlid;2\nring;3\n", "could mean 1.25 or 1250"),
+        ("parts.csv", "part;Cycle time (s)\nbody;1\n", 'must name a column "minutes"'),
+        ("parts.csv", "part;minutes\nbody;1,2,3\n", 'minutes is "1,2,3"'),
+        ("tools.csv", "tool,slots,life (h)\nb1,1,2\n", 'Rename "life (h)"'),
+        ("tools.csv", "tool,slots,slots\nb1,1,2\n", "appears twice"),
+        ("tools.csv", SMALL["tools.csv"] + "x,99999\n", "less than or equal to 5000"),
+        ("tools.xlsx", "", "both tools.csv and tools.xlsx"),
+    ],
+)
+def test_what_is_ambiguous_is_refused_with_its_cause(small_folder, name, text, message):
+    with pytest.raises(InputError) as refusal:
+        read_plant(write_folder(small_folder, {name: text}))
+    assert message in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (
+            "product,qty,due\nlid,1,14/01/2027\nlid,1,01/15/2027\nlid,1,02/03/2027",
+            "row 4: .* the day or the month",
+        ),
+        ("product,qty,due\nlid,1,31.02.2027", "day is out of range"),
+        ("product,qty,due\nlid,1,2027-01-04 14:00", "with no time"),
+        ("product;qty\nlid;2,5", "valid integer"),
+        ("product,qty,note\nlid,1,é é é".encode() + b"\nlid,1,\xe9", "row 3: this is not UTF-8"),
+        (workbook(a=ROWS, b=ROWS), 'the sheets "a" and "b"'),
+        (workbook(a=[ROWS[0], [date(2027, 1, 2), "lid", 1]]), "Excel has made a date of it"),
+        (workbook(a=ROWS)[:-200], "not a whole .xlsx"),
+        (workbook(a=[ROWS[0], {"XFD": 1}, *[[1]] * 400]), "Delete what lies far out"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "Save it as .xlsx"),
+        ("product,qty\n" + "nut,1\n" * 9999, "row 52: the rest was not read"),
+    ],
+    ids=range(11),
+)
+def test_orders_that_cannot_be_read_for_sure_are_refused(small, content, message):
+    with pytest.raises(InputError, match=message):
+        orders_in(content, small)
+
+
+def test_a_file_past_a_limit_is_refused(small, tmp_path, monkeypatch):
+    (tmp_path / "orders.csv").write_text("product,qty\n" + "lid,1\n" * 20)
+    monkeypatch.setattr(cells, "MOST_ROWS", 10)
+    with pytest.raises(InputError, match="more than 10 rows"):
+        read_orders(tmp_path / "orders.csv", small)
+    monkeypatch.setattr(files, "LARGEST_FILE", 50)
+    with pytest.raises(InputError, match="which is the limit"):
+        read_orders(tmp_path / "orders.csv", small)
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        "Tool matrix\nPart;Description;b1;b2;l1;l2;r1;r2\n"
+        "body;Body;x;X;;;;\nlid;;0;-;1;1\nring;;;;;;✓;x\nTotal;;1;1;1;1;1;1",
+        ",body,lid,ring\nb1,1,0,0\nb2,1,0,0\nl1,0,1,0\nl2,0,1,0\nr1,0,0,1\nr2,0,0,1\n",
+    ],
+)
+def test_a_matrix_stands_for_the_long_table(small, small_folder, matrix):
+    assert read_plant(write_folder(small_folder, {"part_tools.csv": matrix})).tool_uses == small.tool_uses
+
+
+def test_a_plant_of_workbooks_keeps_its_zeros_and_takes_minutes_from_a_matrix(small_folder):
+    for name in ("tools", "part_tools"):
+        (small_folder / f"{name}.csv").unlink()
+    (small_folder / "Tools.XLSX").write_bytes(workbook(a=[["Tool", "Slots"], ["007", 1], [12, 3]]))
+    rows = [["part", "007", 12], ["body", 2.5, None], ["lid", "x", 4], ["ring", None, 1]]
+    (small_folder / "part_tools.xlsx").write_bytes(workbook(a=rows))
+    uses = [(use.tool, use.cutting_minutes) for use in read_plant(small_folder).tool_uses]
+    assert uses == [("007", 2.5), ("007", None), ("12", 4), ("12", 1)]
+    (small_folder / "part_tools.xlsx").write_bytes(workbook(a=[["part", "tool"], ["body", 7]]))
+    with pytest.raises(InputError, match=r'no tool "7"\. If it is "007"'):
+        read_plant(small_folder)
+
+
+def test_breakdowns_take_the_usual_times(small, tmp_path):
+    tables = {
+        "orders.csv": "product,qty,due\nlid,1,2027-01-14",
+        "breakdowns.csv": "Machine;From;To\na1;14.01.2027 08:30;1/14/2027 1:05 PM",
+    }
+    (found,) = read_scenario(write_folder(tmp_path, tables), small).breakdowns
+    assert (found.machine, f"{small.calendar.moment(found.start):%F %R}", found.end - found.start) == (
+        "A1",
+        "2027-01-14 08:30",
+        275,
+    )
+
+
+ALL_TABLES = SMALL | {
+    "orders.csv": "product,quantity,due\nset,1,2027-01-04\n",
+    "products.csv": "product,part,quantity\nset,lid,2\n",
+    "stock.csv": "part,quantity\nlid,1\n",
+    "magazines.csv": "machine,tool,pocket\nA1,b2,1\n",
+    "breakdowns.csv": "machine,start,end\nA1,2027-01-04 08:00,2027-01-04 09:00\n",
+}
+PIECES = [
+    *',;\t"\n\r -./:=#0179é\xa0\0²٣',
+    "lid",
+    "b1",
+    "A1",
+    "sep=",
+    "1e999",
+    "nan",
+    "9" * 30,
+    "31/12/9999",
+    " 24:61",
+    "Jan",
+]
+
+
+@settings(seeded, max_examples=600)
+@given(
+    st.sampled_from(sorted(ALL_TABLES)),
+    st.lists(
+        st.tuples(
+            st.floats(0, 1),
+            st.integers(0, 12),
+            st.sampled_from(PIECES).map(str.encode) | st.binary(max_size=3),
+        ),
+        max_size=5,
+    ),
+)
+def test_no_damage_to_any_file_ends_in_a_traceback(tmp_path, name, edits):
+    content = ALL_TABLES[name].encode()
+    for share, cut, piece in edits:
+        content = content[: (at := int(share * len(content)))] + piece + content[at + cut :]
+    (write_folder(tmp_path, ALL_TABLES) / name).write_bytes(content)
+    try:
+        plant = read_plant(tmp_path)
+        read_scenario(tmp_path, plant), read_stock(tmp_path / "stock.csv", plant)
+        outcome = str(tmp_path / str(len(read_magazines(tmp_path / "magazines.csv", plant))))
+    except InputError as error:
+        outcome = str(error)
+    assert outcome.startswith(str(tmp_path))
+
+
+@seeded
+@given(st.data())
+def test_no_damage_to_a_workbook_ends_in_a_traceback(small, data):
+    source, damaged = zipfile.ZipFile(io.BytesIO(SAVED["a workbook"])), io.BytesIO()
+    victim = data.draw(
+        st.sampled_from(
+            [name for name in source.namelist() if name.startswith("xl/") and "theme" not in name]
+        )
+    )
+    with zipfile.ZipFile(damaged, "w") as archive:
+        for name in source.namelist():
+            content = source.read(name)
+            at = data.draw(st.integers(0, len(content))) if name == victim else len(content)
+            piece = data.draw(st.sampled_from([b"", b"9999999", b"-", b"<", b"Z"])) * (name == victim)
+            archive.writestr(name, content[:at] + piece + content[at + 1 :])
+    try:
+        outcome = f"orders {len(orders_in(damaged.getvalue(), small))}"
+    except InputError as error:
+        outcome = str(error)
+    assert outcome.startswith("orders")
