@@ -128,7 +128,12 @@ def _in_a_code_page(source: Source, content: bytes, first_fault: int) -> str:
     # Western words have single accented letters, which tell a detector too little.
     western = not re.search(rb"[\x80-\xff]{3}|[a-z][\x81\x8d\x8f\x90\x9d\xb3\xb9\xbe\xbf][a-z]", sample)
     matches = [] if western else list(from_bytes(sample, cp_isolation=CODE_PAGES, threshold=0.5))
-    for encoding in [] if mostly_utf8 else [*(match.encoding for match in matches), *CODE_PAGES[:2]]:
+    words = re.findall(rb"[\x80-\xff]+", sample)
+    cyrillic = (
+        sum(bool(re.fullmatch(rb"[\xc0-\xff][\xe0-\xff\xb8]*", word)) for word in words) > len(words) / 2
+    )
+    likely = ["cp1251"] * (cyrillic and not western)
+    for encoding in [] if mostly_utf8 else [*likely, *(match.encoding for match in matches), *CODE_PAGES[:2]]:
         with suppress(UnicodeDecodeError):
             text = content.decode(encoding)
             word = re.findall(r"[\w-]*[^\x00-\x7f][\w-]*", text[max(0, first_fault - 999) :][:9999] + "?")[:1]

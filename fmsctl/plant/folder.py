@@ -1,5 +1,6 @@
 """Reads a plant folder, and checks that its tables agree with each other."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -185,7 +186,10 @@ def _as_in(file: _PlantFile, part: Part) -> Part:
         Names(file.fixtures).find(part.fixture),
         Names({m.cell for m in file.machines}).find(part.home_cell),
     )
-    return part.model_copy(update={"fixture": fixture or part.fixture, "home_cell": cell or part.home_cell})
+    setup = re.sub(r"^(\d+)[.,]0$", r"\1", part.setup)  # As some programs save a whole number.
+    return part.model_copy(
+        update={"setup": setup, "fixture": fixture or part.fixture, "home_cell": cell or part.home_cell}
+    )
 
 
 def _once(table: Table[AnyRow], problems: Problems, *columns: str) -> Iterator[AnyRow]:

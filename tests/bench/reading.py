@@ -38,9 +38,7 @@ def reading(plant):
     ]
     for name, saved in savers.items():
         (short, small), (long, large) = (cost(saved(rows[: count + 1]), plant) for count in (4000, 40_000))
-        print(
-            f"  {name}: {long:.2f} s; {long / short:.1f} times as long, and {large / small:.1f} times the memory"
-        )
+        print(f"  {name}: {long:.2f} s; {long / short:.1f} times the time, {large / small:.1f} the memory")
 
 
 if __name__ == "__main__":

@@ -43,14 +43,16 @@ ROWS = [
     [8, "lid", 3.0, date(2027, 2, 3)],
 ]
 SAVED = {
-    "German": "sep=;\r\nAuftrag;Artikel;Menge;Liefertermin\r\n007;body;1.200;14.01.2027\r\n8;lid;3,00;03.02.27\r\n",
+    "German": "sep=;\r\nAuftrag;Artikel;Menge;Liefertermin\r\n"
+    "007;body;1.200;14.01.2027\r\n8;lid;3,00;03.02.27\r\n",
     "American": 'Order,Part,Qty,DueDate\n="007",body,"1,200",1/14/27 12:00:00 AM\n8,lid,3,2/3/2027\n',
     "British": "ID\tPRODUCT\tQUANTITY (pcs)\tDue date\n007\tBODY\t1200\t14/01/2027\n8\tLid\t3\t03/02/2027",
-    "French": "id;produit;quantité;échéance\n007;body\xa0;1\u202f200;14 janv. 2027\n8; lid;3;3 février 2027\n",
+    "French": "id;produit;quantité;échéance\n"
+    "007;body\xa0;1\u202f200;14 janv. 2027\n8; lid;3;3 février 2027\n",
     "named months": 'id,product,qty,due\n007,body,1200,"Thu, January 14, 2027"\n8,lid,3,3-Feb-27\n',
     "bare digits": "id|product|qty|due\r007|body|1200|46401\r8|lid|3|20270203\r",
     "a report": ",,\n,Open orders,,\n,week 2; plant 1,,\n\n,id,note,product,,quantity,due\n"
-    ',007,"a, b",body,,1200,2027/1/14\n,,,,,,\n,8,,lid,,3,2027-02-03T00:00:00\n',
+    ',007,"a, b",body,,1200,2027/1/14\n,,,,,,\n,8,,lid,,3E+00,2027-02-03T00:00:00\n,Total,,,,1203\n',
     "a workbook": workbook(Notes=[["hello"]], Week=[["Open orders"], [], *([None, *row] for row in ROWS)]),
     "a workbook of all tables": workbook(old=ROWS[:2], Orders=ROWS),
 }
@@ -69,7 +71,7 @@ def test_orders_read_the_same_however_they_were_saved(small, content):
             for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
         ),
         ("cp1252", "boîtier-été"),
-        ("cp1251", "Заказ на корпус редуктора"),
+        ("cp1251", "Виза Дугиру"),
         ("cp932", "ギアボックスの注文"),
     ],
 )

@@ -14,7 +14,7 @@ from fmsctl.plant.errors import InputError
 from fmsctl.plant.files import Source, content_of, decoded
 
 MOST_ROWS, MOST_CELLS, LARGEST_UNPACKED = 200_000, 5_000_000, 200 * 1024 * 1024
-INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\xad\x1a")) | dict.fromkeys(
+INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad\x1a")) | dict.fromkeys(
     map(ord, "\xa0\u2007\u202f\u3000"), " "
 )
 

@@ -38,6 +38,7 @@ OTHER_NAMES = {
     "start": "from begin beginn von inizio debut inicio",
     "end": "to until ende bis fine fin",
 }
+TOTALS = {"total", "grandtotal", "sum", "summe", "gesamt", "totale"}  # As the name of a last row.
 _PLAIN_UNIT = re.compile(r"[(\[] ?(min|mins|minutes|pcs|pc|units|stk|st|pz)\.? ?[)\]]", re.IGNORECASE)
 
 

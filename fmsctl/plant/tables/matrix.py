@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from itertools import islice
 
 from fmsctl.plant.tables.cells import Cell, Grid, Line
-from fmsctl.plant.tables.columns import OTHER_NAMES, key
+from fmsctl.plant.tables.columns import OTHER_NAMES, TOTALS, key
 from fmsctl.plant.tables.rows import HEADER_ROWS, Names, text_of
 
 NO = {"", "0", "-", "\u2013", "no", "false"}
 YES = {"x", "✓", "✔", "•", "*", "y", "yes", "true", "ja", "si", "sì", "oui"}
-NOT_NAMES = {"", "description", "total", "sum", *OTHER_NAMES["description"].split()}
+NOT_NAMES = {"", "description", *TOTALS, *OTHER_NAMES["description"].split()}
 
 
 def unfolded(grid: Grid, parts: Names, tools: Names) -> Grid | None:
@@ -32,7 +32,7 @@ def _uses(header: list[Cell], lines: list[Line]) -> Iterator[Line]:
     marks = [
         (number, cells[first], header[n], "" if mark in YES else cells[n])
         for number, cells in lines
-        if key(cells[first]) not in ("total", "sum")
+        if key(cells[first]) not in TOTALS
         for n in wanted
         if n < len(cells) and (mark := text_of(cells[n]).casefold()) not in NO
     ]

@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar, get_args
 from fmsctl.plant.errors import InputError, Problems, unknown, validated
 from fmsctl.plant.files import Row, Source
 from fmsctl.plant.tables.cells import Cell, Grid, Line, grids_of
-from fmsctl.plant.tables.columns import columns_in, doubts_about, key
+from fmsctl.plant.tables.columns import TOTALS, columns_in, doubts_about, key
 from fmsctl.plant.tables.spelling import Spelling
 
 HEADER_ROWS = 30  # A title may take so many.
@@ -81,6 +81,8 @@ def read_table(
         if doubts := doubts_about(header, model.model_fields, columns):
             raise InputError("\n".join(f"{source}: {doubt}" for doubt in doubts))
         body, kinds = list(lines), {name: _kind(model.model_fields[name].annotation) for name in columns}
+        if body and key(next(cell for cell in body[-1][1] if cell != "")) in TOTALS:
+            body.pop()
         table.texts = [
             {name: cells[n] for name, n in columns.items() if cells[n:] and cells[n] != ""}
             for _, cells in body

@@ -45,6 +45,8 @@ class Spelling:
         if cell.isascii() and cell.isdigit():
             return cell
         text = _digits(cell)
+        if re.fullmatch(r"\d([.,]\d+)?[eE][+-]?\d\d?", text):
+            return float(text.replace(",", "."))
         mark = _decimal_mark(text)
         if not mark and (grouped := _GROUPED.fullmatch(text)):
             mark = self._mark if whole else self._usual_mark
