@@ -10,7 +10,7 @@ from typing import get_args
 from fmsctl.devices.layout import devices_of
 from fmsctl.planning.methods import Method, MethodName
 from fmsctl.planning.paper.chain import CellLoading, MachineLoading
-from fmsctl.planning.problem import Problem, demands_for, whole_day
+from fmsctl.planning.problem import TODAY, Problem, demands_for, whole_day
 from fmsctl.plant.errors import InputError, unknown
 from fmsctl.plant.folder import TORINO, optional_table, read_magazines, read_plant, read_stock
 from fmsctl.plant.model import Plant
@@ -93,6 +93,9 @@ def read_problem(
     demands = demands_for(plant, orders, day)
     if later := sum(order.quantity for order in orders) - sum(demand.quantity for demand in demands):
         print(f"Planning {day}. {later} products are due too far ahead to be built yet.", file=sys.stderr)
+    if ahead := sum(demand.quantity for demand in demands if demand.rank > TODAY):
+        due = sum(demand.quantity for demand in demands) - ahead
+        print(f"{due} products are due by {day}. The other {ahead} only fill spare time.", file=sys.stderr)
     stock = read_stock(stock_file or optional_table(folder, "stock"), plant)
     magazines_file = magazines_file or optional_table(folder, "magazines")
     magazines = read_magazines(magazines_file, plant) if magazines_file else None
