@@ -36,6 +36,7 @@ class _OrderRow(Row):
     due: Day | None = None
     priority: int = Field(1, gt=0, le=MOST)
     id: str = ""
+    line: str = ""
     shift: PositiveInt | None = None
 
 
@@ -58,20 +59,22 @@ def _read(
     source: Source, names: Mapping[str, Names | None], today: date | None
 ) -> tuple[tuple[Order, ...], set[str]]:
     orders: dict[str, Order] = {}
+    repeats: list[str] = []
     alike, undated, problems = Counter[str](), set[str](), Problems()
     for where, row in read_table(source, _OrderRow, problems, names).rows:
         # A made-up id ignores the row number, so that it survives edits elsewhere in the file.
         stem = f"{row.product}/{row.due or today or 'undated'}"
         alike[stem] += not row.id
-        order_id = row.id or f"{stem}/{alike[stem]}"
+        order_id = f"{row.id}/{row.line}" if row.id and row.line else row.id or f"{stem}/{alike[stem]}"
         if order_id in orders:
-            problems.append(
-                f'{where}: the id "{order_id}" is used twice. Give each row its own, or drop that column.'
-            )
+            repeats.append(f'{where}: the id "{order_id}" is used twice')
         orders[order_id] = Order(
             order_id, row.product, row.quantity, row.due or today, row.priority, row.shift
         )
         undated.update([order_id] * (not row.due))
+    if repeats:
+        more = f", and {len(repeats) - 1} later rows repeat one" * (len(repeats) > 1)
+        problems.append(f'{repeats[0]}{more}. Number the rows of each order in a column "line".')
     problems.raise_any()
     return tuple(orders.values()), undated
 

@@ -13,7 +13,7 @@ from fmsctl.control.changes import uploaded
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.files import Upload, content_of, write_whole
 from fmsctl.plant.orders import read_upload
-from fmsctl.plant.tables.rows import SUFFIXES
+from fmsctl.plant.tables.rows import OTHER_WORKBOOKS, SUFFIXES
 from fmsctl.supervisor.database import StorageError
 from fmsctl.supervisor.logs import log
 from fmsctl.supervisor.loop import Supervisor
@@ -52,7 +52,8 @@ class Inbox:
         """The oldest first. Hidden and temporary files are someone's work in hand."""
         before, self._seen = self._seen, {}
         for path in self._folder.iterdir():
-            if path.suffix.lower() in SUFFIXES and not path.name.startswith((".", "~")) and path.is_file():
+            is_table = path.suffix.lower() in SUFFIXES + OTHER_WORKBOOKS
+            if is_table and not path.name.startswith((".", "~")) and path.is_file():
                 mark = _mark(path)
                 old_mark, looks = before.get(path, (None, 0))
                 self._seen[path] = mark, (looks + 1) * (mark == old_mark)

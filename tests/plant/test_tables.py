@@ -53,6 +53,8 @@ SAVED = {
     "bare digits": "id|product|qty|due\r007|body|1200|46401\r8|lid|3|20270203\r",
     "a report": ",,\n,Open orders,,\n,week 2; plant 1,,\n\n,id,note,product,,quantity,due\n"
     ',007,"a, b",body,,1200,2027/1/14\n,,,,,,\n,8,,lid,,3E+00,2027-02-03T00:00:00\n,Total,,,,1203\n',
+    "numbered names": "N° de commande;Datum;Artikel;Artikel-Nr.;Stock;Bestellmenge;Fällig am\n"
+    "007;01.12.2026;Gehäuse;body;5;1200;14.01.2027\n8;01.12.2026;Deckel;lid;5;3;03.02.2027\nGesamtergebnis",
     "a workbook": workbook(Notes=[["hello"]], Week=[["Open orders"], [], *([None, *row] for row in ROWS)]),
     "a workbook of all tables": workbook(old=ROWS[:2], Orders=ROWS),
 }
@@ -99,6 +101,9 @@ def test_one_number_settles_the_decimal_mark_for_the_others(small_folder, minute
         ("parts.csv", "part;Cycle time (s)\nbody;1\n", 'must name a column "minutes"'),
         ("parts.csv", "part;minutes\nbody;1,2,3\n", 'minutes is "1,2,3"'),
         ("tools.csv", "tool,slots,life (h)\nb1,1,2\n", 'Rename "life (h)"'),
+        ("tools.csv", "tool,slots,Standzeit (h)\nb1,1,2\n", 'Rename "Standzeit (h)"'),
+        ("part_tools.csv", "part,WZ\nbody,b1\nbody,b2\n", 'must name a column "tool"'),
+        ("products.xls", "PK\3\4", "products.xls: this is not a whole .xlsx"),
         ("tools.csv", "tool,slots,slots\nb1,1,2\n", "appears twice"),
         ("tools.csv", SMALL["tools.csv"] + "x,99999\n", "less than or equal to 5000"),
         ("tools.xlsx", "", "both tools.csv and tools.xlsx"),
@@ -127,12 +132,45 @@ def test_what_is_ambiguous_is_refused_with_its_cause(small_folder, name, text, m
         (workbook(a=[ROWS[0], {"XFD": 1}, *[[1]] * 400]), "Delete what lies far out"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "Save it as .xlsx"),
         ("product,qty\n" + "nut,1\n" * 9999, "row 52: the rest was not read"),
+        ("product,qty,Ship by\nlid,1,14.01.2027", '"Ship by" holds dates'),
+        (workbook(a=[["part", "qty", "Date", "ETA"], ["lid", 1, *[date(2027, 1, 4)] * 2]]), '"ETA" holds'),
+        ("product,qty,due\nlid,1,27-01-04", "the year could be first or last"),
+        (workbook(a=[ROWS[0], [1, "lid", 1, "#N/A"]]), 'row 2: due is "#N/A"'),
+        ("order,part,qty\n" + "1,lid,1\n" * 4, '^orders, row 3: .* and 2 later rows .* column "line".$'),
+        ("product,qty,due\nlidd,-1,32.01.2027", '(?s)no product "lidd".*due is "32.*quantity is "-1"'),
     ],
-    ids=range(11),
+    ids=range(17),
 )
 def test_orders_that_cannot_be_read_for_sure_are_refused(small, content, message):
     with pytest.raises(InputError, match=message):
         orders_in(content, small)
+
+
+def test_an_order_of_several_lines_may_have_merged_cells(small):
+    book, content = Workbook(), io.BytesIO()
+    book.active.append(["Auftrags-Nr.", "Termin", "Pos.", "Teil", "Menge"])
+    book.active.append([])
+    book.active.append([4711, date(2027, 1, 14), 10, "body", 1])
+    book.active.append([None, None, 20, "lid", 2])
+    for merged in ("D1:D2", "A3:A4", "B3:B4"):
+        book.active.merge_cells(merged)
+    book.save(content)
+    assert orders_in(content.getvalue(), small) == (
+        Order("4711/10", "body", 1, date(2027, 1, 14)),
+        Order("4711/20", "lid", 2, date(2027, 1, 14)),
+    )
+
+
+def test_a_unit_tells_what_a_column_is(small_folder):
+    tables = {
+        "tools.csv": SMALL["tools.csv"].replace(
+            "slots\nb1,1", "slots,Life (pcs),Standzeit in min\nb1,1,50,90"
+        ),
+        "parts.csv": SMALL["parts.csv"].replace("setup", "Setup (min)"),
+    }
+    plant = read_plant(write_folder(small_folder, tables))
+    tool = plant.tools["b1"]
+    assert (tool.life_uses, tool.life_minutes, plant.parts["ring"].setup) == (50, 90, "")
 
 
 def test_a_file_past_a_limit_is_refused(small, tmp_path, monkeypatch):
@@ -150,6 +188,7 @@ def test_a_file_past_a_limit_is_refused(small, tmp_path, monkeypatch):
     [
         "Tool matrix\nPart;Description;b1;b2;l1;l2;r1;r2\n"
         "body;Body;x;X;;;;\nlid;;0;-;1;1\nring;;;;;;✓;x\nTotal;;1;1;1;1;1;1",
+        "Teil;b1;b2;l1;l2;r1;r2\nbody;1,0;1,0;0,0;0,0\nlid;0.00;FALSCH;WAHR;1.00\nring;;;;;1;1",
         ",body,lid,ring\nb1,1,0,0\nb2,1,0,0\nl1,0,1,0\nl2,0,1,0\nr1,0,0,1\nr2,0,0,1\n",
     ],
 )

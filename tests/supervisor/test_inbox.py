@@ -76,3 +76,9 @@ def test_no_file_is_taken_twice_not_even_after_a_stop_before_it_was_moved(shop, 
     (folder / "again.csv").write_text(TEXT)
     look(inbox)
     assert (book(shop), "the same as week.csv" in shop.alarms()["again.csv"]) == ({}, True)
+
+
+def test_an_old_workbook_is_refused_rather_than_left_lying(shop, folder):
+    (folder / "week.xls").write_bytes(b"\xd0\xcf\x11\xe0\xa1\xb1")
+    look(Inbox(folder, shop.supervisor))
+    assert "Save it as .xlsx" in shop.alarms()["week.xls"]

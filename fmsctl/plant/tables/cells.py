@@ -9,9 +9,13 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial, reduce
+from typing import TYPE_CHECKING
 
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.files import Source, content_of, decoded
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
 
 MOST_ROWS, MOST_CELLS, LARGEST_UNPACKED = 200_000, 5_000_000, 200 * 1024 * 1024
 INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad\x1a")) | dict.fromkeys(
@@ -63,12 +67,12 @@ def _sheets(source: Source, content: bytes) -> list[Grid]:
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
-        _check_size(source, zipfile.ZipFile(io.BytesIO(content)))
-        with CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
+        _check_size(source, archive := zipfile.ZipFile(io.BytesIO(content)))
+        with CalamineWorkbook.from_filelike(_with_errors_as_text(archive)) as book:
             shown = [
                 sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible
             ]
-            sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in shown}
+            sheets = {name: _rows_of(book.get_sheet_by_name(name)) for name in shown}
     except (
         CalamineError,
         zipfile.BadZipFile,
@@ -82,6 +86,25 @@ def _sheets(source: Source, content: bytes) -> list[Grid]:
     return [
         Grid(partial(_lines, source, list(enumerate(rows, start=1))), name) for name, rows in sheets.items()
     ]
+
+
+def _rows_of(sheet: "CalamineSheet") -> list[list[Cell]]:
+    """A cell that is merged downwards holds for each of its rows."""
+    rows = [list[Cell](row) for row in sheet.to_python(skip_empty_area=False)]
+    for (top, column), (bottom, last_column) in sheet.merged_cell_ranges or ():
+        for row in rows[top + 1 : bottom + 1] if column == last_column else ():
+            if any(cell != "" for cell in row):  # Else it is one row of double height.
+                row[column : column + 1] = rows[top][column : column + 1]
+    return rows
+
+
+def _with_errors_as_text(archive: zipfile.ZipFile) -> io.BytesIO:
+    """calamine reads #N/A as a blank, which would pass for a value left out."""
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as copy:
+        for name in dict.fromkeys(archive.namelist()):
+            copy.writestr(name, re.sub(rb' t="e"(?=[ >])', b' t="str"', archive.read(name)))
+    content.seek(0)
+    return content
 
 
 def _check_size(source: Source, archive: zipfile.ZipFile) -> None:

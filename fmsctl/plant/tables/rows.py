@@ -1,7 +1,8 @@
 """Reads a table into checked rows. It notes every problem that it can, and goes on."""
 
+import logging
 import unicodedata
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from itertools import islice
@@ -11,12 +12,13 @@ from typing import Any, Generic, TypeVar, get_args
 from fmsctl.plant.errors import InputError, Problems, unknown, validated
 from fmsctl.plant.files import Row, Source
 from fmsctl.plant.tables.cells import Cell, Grid, Line, grids_of
-from fmsctl.plant.tables.columns import TOTALS, columns_in, doubts_about, key
-from fmsctl.plant.tables.spelling import Spelling
+from fmsctl.plant.tables.columns import ANY_DATE, TOTALS, columns_in, doubts_about, key
+from fmsctl.plant.tables.spelling import Spelling, is_date
 
 HEADER_ROWS = 30  # A title may take so many.
 MOST_PROBLEMS = 50  # Of one table.
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+OTHER_WORKBOOKS = (".xlsm", ".xls", ".xlsb", ".ods")  # Read or refused, but never overlooked.
 
 AnyRow = TypeVar("AnyRow", bound=Row)
 
@@ -59,6 +61,11 @@ def table_in(folder: Path, name: str) -> Path:
     found = sorted(path for path in folder.glob("*") if path.name.lower() in wanted)
     if len(found) > 1:
         raise InputError(f"{folder}: it has both {found[0].name} and {found[1].name}. Remove one.")
+    found = found or sorted(
+        path
+        for path in folder.glob("*")
+        if path.stem.lower() == name and path.suffix.lower() in OTHER_WORKBOOKS
+    )
     return found[0] if found else folder / f"{name}.csv"
 
 
@@ -83,6 +90,12 @@ def read_table(
         body, kinds = list(lines), {name: _kind(model.model_fields[name].annotation) for name in columns}
         if body and key(next(cell for cell in body[-1][1] if cell != "")) in TOTALS:
             body.pop()
+        ignored = [n for n, heading in enumerate(header) if heading != "" and n not in columns.values()]
+        if "due" in model.model_fields and ("due" not in columns or key(header[columns["due"]]) in ANY_DATE):
+            _refuse_other_dates(source, header, body, ignored)
+        notes = [f'"{header[n]}" is {name}' for name, n in columns.items() if str(header[n]).lower() != name]
+        if notes := notes + [f'"{header[n]}" is ignored' for n in ignored]:
+            logging.getLogger("fmsctl").info(f"{source}: {', '.join(notes)}.")
         table.texts = [
             {name: cells[n] for name, n in columns.items() if cells[n:] and cells[n] != ""}
             for _, cells in body
@@ -115,6 +128,16 @@ def read_table(
     return table
 
 
+def _refuse_other_dates(source: Source, header: list[Cell], body: list[Line], ignored: Sequence[int]) -> None:
+    """With its dates overlooked, every order would be due at once."""
+    for n in ignored:
+        if any(is_date(cells[n]) for _, cells in body[:HEADER_ROWS] if cells[n:]):
+            raise InputError(
+                f'{source}: "{header[n]}" holds dates, and no column is surely the due date. '
+                'Name the right one "due", or add an empty one.'
+            )
+
+
 def _row(
     where: str,
     model: type[AnyRow],
@@ -134,7 +157,11 @@ def _row(
                 texts[name] = str(cell)
                 raise ValueError("Excel has made a date of it. Format the column as text")
         except ValueError as error:
-            raise InputError(f'{where}: {name} is "{cell}": {error}.') from None
+            faults.append(f'{where}: {name} is "{cell}": {error}.')
+            if model.model_fields[name].is_required():
+                faults.raise_any()
+            del values[name]
+            continue
         if names := known.get(name):
             values[name] = texts[name] = names.find(cell) or cell
             if not names.find(cell):

@@ -8,6 +8,7 @@ from datetime import date, datetime, time, timedelta
 from fmsctl.plant.tables.cells import Cell
 
 EXCEL_EPOCH, EXCEL_DAYS = datetime(1899, 12, 30), range(36526, 73051)  # 2000 to 2099.
+FIRST_SHORT_YEAR = 24  # So that 27-01-04 is not taken for a day in 2004.
 MONTHS = (  # How each begins, in English, German, Italian, French and Spanish.
     *("jan gen ene", "feb fev", "mar mrz", "apr avr abr", "may mai mag", "jun giu juin"),
     *("jul lug juil", "aug ago aou", "sep set", "oct okt ott", "nov", "dec dez dic"),
@@ -102,6 +103,8 @@ class Spelling:
                 raise ValueError(
                     "no other row tells whether the day or the month comes first. Write it like 2027-01-04"
                 )
+            if len(found[4]) == 2 and year < FIRST_SHORT_YEAR <= one:
+                raise ValueError("the year could be first or last. Write it like 2027-01-04")
             return (year, one, other) if day_first is False else (year, other, one)
         bare = "".join(c for c in unicodedata.normalize("NFD", text.lower()) if not unicodedata.combining(c))
         if found := _NAMED.fullmatch(bare):
@@ -109,6 +112,14 @@ class Spelling:
             if month := _MONTH_OF.get(name[:4]) or _MONTH_OF.get(name[:3]):
                 return int(found[5]), month, int(found[1] or found[4])
         return None
+
+
+def is_date(cell: Cell) -> bool:
+    """Not one that may be a plain number."""
+    text = _TIME.sub("", _plain(str(cell))).lower()
+    if named := _NAMED.fullmatch(text):
+        return (named[2] or named[3])[:3] in _MONTH_OF
+    return bool(_YEAR_FIRST.fullmatch(text) or _YEAR_LAST.fullmatch(text))
 
 
 def _plain(text: str) -> str:
