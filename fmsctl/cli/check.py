@@ -1,7 +1,9 @@
 """`fmsctl check`: every problem of a plant folder, and of the settings, in one pass."""
 
 import json
+import logging
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,6 +16,7 @@ from fmsctl.plant.tables.rows import table_in
 
 
 def run_check(folder: Path | None, config: Path | None, scenario: Path | None, *, as_json: bool) -> None:
+    _tell_how_tables_are_read()
     problems, settings, orders_file = Problems(), None, None
     if config:
         from fmsctl.supervisor.settings import read_settings
@@ -54,6 +57,20 @@ def run_check(folder: Path | None, config: Path | None, scenario: Path | None, *
         count = f"{len(problems)} problem{'s' * (len(problems) > 1)}."
         print(*problems, count if problems else f"{summary}No problems.", sep="\n")
     sys.exit(2 if problems else 0)
+
+
+def _tell_how_tables_are_read() -> None:
+    """Each note once, though a table may be read twice."""
+    told = Counter[str]()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        told[record.msg] += 1
+        return told[record.msg] == 1
+
+    logger = logging.getLogger("fmsctl")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(logging.StreamHandler())
+    logger.addFilter(is_new)
 
 
 def _impossible_parts(draft: Draft, *, to_run: bool) -> Iterator[str]:

@@ -23,7 +23,7 @@ def run_fixtures(folder: Path | None, orders_file: Path | None, *, simulate: boo
     plant, orders_file = read_plant(folder), orders_file or table_in(folder, "orders")
     every_order = read_orders(orders_file, plant)
     day = first_day(plant, every_order)
-    orders = [order for order in every_order if (order.due or day) <= day]
+    orders = [order for order in every_order if (order.due or day) < plant.calendar.day_after(day)]
     parts = +plant.parts_for((order.product, order.quantity) for order in orders)
     if not parts:
         raise InputError(f"{orders_file}: nothing is ordered for {day}, so there is no demand to meet.")

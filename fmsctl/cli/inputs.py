@@ -74,7 +74,7 @@ def scenario_for(folder: Path, plant: Plant) -> Scenario:
 def first_day(plant: Plant, orders: Collection[Order]) -> date:
     """Today, or else the first day on which anything is due."""
     today = plant.calendar.day_at(Clock().now())
-    return max(today, min((order.due or today for order in orders), default=today))
+    return max(today, plant.calendar.day_by(min((order.due or today for order in orders), default=today)))
 
 
 def read_problem(

@@ -14,10 +14,10 @@ from fmsctl.cli.daemon import supervise, until_stopped
 from fmsctl.cli.inputs import first_day, scenario_for
 from fmsctl.cli.simulate import print_figures
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.files import write_whole
+from fmsctl.plant.files import content_of, write_whole
 from fmsctl.plant.folder import BUNDLED, TORINO, read_plant
 from fmsctl.plant.orders import read_orders
-from fmsctl.plant.scenario import scenario_of
+from fmsctl.plant.scenario import on_working_days, scenario_of
 from fmsctl.plant.tables.rows import table_in
 from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.logs import configure_logs, log
@@ -50,8 +50,8 @@ class _MockPlant:
         if scenario_folder:
             scenario = scenario_for(scenario_folder, plant)
         else:
-            orders = read_orders(self._orders, plant)
-            scenario = scenario_of(plant, orders, first_day(plant, orders))
+            orders = on_working_days(plant, read_orders(self._orders, plant))
+            scenario = scenario_of(plant, orders, first_day(plant, orders)).with_no_days_off(plant)
         self.trace = Trace(plant, scenario, trace)
         log.info("planning the first day's tools, setups and containers")
         opening = opening_for(plant, scenario)
@@ -74,6 +74,7 @@ class _MockPlant:
                 "count_stock": False,  # A scenario starts with none.
                 # A new floor needs a new journal, and an old one is not ours to delete.
                 "state_dir": f"{file.stem}-state-{started:%Y%m%d-%H%M%S-%f}",
+                "inbox": f"{file.stem}-inbox",
                 "http": {"port": port},
                 "clock": {
                     "real_instant": started,
@@ -99,6 +100,10 @@ def run_mock(
     configure_logs("info")
     if not file.parent.is_dir() or file.is_dir():
         raise InputError(f"--write-config: {file} must name a file in a folder that exists.")
+    if file.is_file() and (old := content_of(file)) and b"real_instant" not in old:
+        raise InputError(
+            f"--write-config: {file} was not written by mock, and would be lost. Name a new file."
+        )
     mock = _MockPlant(plant or TORINO, scenario, trace, manual=manual)
 
     async def serve() -> None:
@@ -106,6 +111,7 @@ def run_mock(
             print(
                 f"The mock PLCs are listening. Start the daemon with: fmsctl run --config {file}",
                 f"For the console, first add a user: fmsctl user add NAME --role admin --config {file}",
+                f"It will take order files from {file.with_name(f'{file.stem}-inbox')}",
                 sep="\n",
                 flush=True,
             )

@@ -81,6 +81,12 @@ class Calendar(Section):
             day += ONE_DAY
         return day
 
+    def day_by(self, day: date) -> date:
+        """That production day, or for a day off the last one before it."""
+        while not self.shifts_on(day):
+            day -= ONE_DAY
+        return day
+
     def regular_day_after(self, day: date, days: int = 1) -> date:
         """Days that have only extra shifts are not counted."""
         while days:

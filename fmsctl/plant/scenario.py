@@ -53,6 +53,10 @@ class Scenario:
         days = takewhile(max(self.days).__gt__, plant.calendar.days_from(min(self.days)))
         return [day for day in days if day not in self.days]
 
+    def with_no_days_off(self, plant: Plant) -> "Scenario":
+        days = sorted([*self.days, *self.days_off(plant)])
+        return replace(self, days={day: plant.calendar.span(day) for day in days})
+
     def with_its_days(self, plant: Plant) -> Plant:
         if not (off := self.days_off(plant)):
             return plant
@@ -105,15 +109,14 @@ def read_scenario(folder: Path, plant: Plant, devices: Collection[str] = ()) -> 
     dates = [order.due for order in orders if order.due]
     if not dates or len(dates) < len(orders):
         raise InputError(f'{file}: a scenario needs orders, each with a "due" date.')
-    for day in dates:
-        if not plant.calendar.shifts_on(day):
-            raise InputError(
-                f"{file}: {day} is a holiday, or not one of the plant's working_days. Move its orders."
-            )
     path = table_in(folder, "breakdowns")
-    return scenario_of(
-        plant, orders, min(dates), _read_breakdowns(path, plant, devices) if path.exists() else ()
-    )
+    breakdowns = _read_breakdowns(path, plant, devices) if path.exists() else ()
+    return scenario_of(plant, on_working_days(plant, orders), min(dates), breakdowns)
+
+
+def on_working_days(plant: Plant, orders: Iterable[Order]) -> list[Order]:
+    """As for the daemon, an order that is due on a day off belongs to the production day before it."""
+    return [replace(order, due=order.due and plant.calendar.day_by(order.due)) for order in orders]
 
 
 def _read_breakdowns(path: Path, plant: Plant, devices: Collection[str]) -> list[Breakdown]:

@@ -81,6 +81,7 @@ def test_run_reaches_the_mock_plcs_and_goes_on_after_sigterm(small_folder, tmp_p
                 read_until(daemon, "part finished")
             assert "stopped" in stop(daemon)
         assert "3 of 3 products" in stop(mock)
+    assert (tmp_path / "site-inbox" / "taken").is_dir()
 
 
 def test_run_plays_a_scenario_on_the_in_process_driver(small_folder, scenario, tmp_path):

@@ -4,8 +4,11 @@ import csv
 import json
 import subprocess
 import sys
+from datetime import date
 
+from fmsctl.cli.inputs import first_day
 from fmsctl.plant.folder import BUNDLED
+from fmsctl.plant.orders import Order
 from tests.plants import SMALL, write_folder
 
 
@@ -37,6 +40,30 @@ def test_init_leaves_a_shops_own_tables_alone(tmp_path):
     write_folder(tmp_path, {"Tools.xlsx": "mine"})
     fmsctl("init", tmp_path)
     assert {path.name for path in tmp_path.iterdir()} == {"Tools.xlsx", "plant.toml", "fmsctl.toml"}
+
+
+def test_check_tells_how_it_read_the_columns(small_folder):
+    write_folder(small_folder, {"orders.csv": "product;Menge;Offen;due\nlid;5;2;2027-01-04"})
+    result = fmsctl("check", small_folder, "--scenario", small_folder)
+    assert result.stderr == f'{small_folder}/orders.csv: "Menge" is quantity, "Offen" is ignored.\n'
+
+
+def test_the_first_day_is_a_working_day(small):
+    assert first_day(small, [Order("1", "lid", 1, date(2100, 1, 10))]) == date(2100, 1, 8)
+
+
+def test_fixtures_are_counted_for_a_sundays_orders_as_for_the_fridays(small_folder):
+    def study(due):
+        orders = {"orders.csv": f"product,quantity,due\nlid,40,{due}"}
+        return json.loads(fmsctl("fixtures", write_folder(small_folder, orders), "--json").stdout)
+
+    assert study("2100-01-10") == study("2100-01-08")
+
+
+def test_mock_keeps_settings_that_it_did_not_write(small_folder):
+    file = write_folder(small_folder, {"fmsctl.toml": "shadow = true"}) / "fmsctl.toml"
+    result = fmsctl("mock", small_folder, "--write-config", file)
+    assert (result.returncode, file.read_text()) == (2, "shadow = true")
 
 
 def test_check_reports_every_problem_in_one_pass_and_each_only_once(small_folder):

@@ -108,7 +108,6 @@ def test_a_table_gives_orders_or_an_input_error(small, tmp_path, tail):
     ("due", "breakdowns", "message"),
     [
         ("", "", 'each with a "due" date'),
-        ("2027-01-09", "", "not one of the plant's working_days"),
         ("2027-01-04", "A1,2027-01-04 09:00,2027-01-04 08:00", "ends before it starts"),
         (
             "2027-01-04",
@@ -124,6 +123,13 @@ def test_a_bad_scenario_is_refused(small, tmp_path, due, breakdowns, message):
     }
     with pytest.raises(InputError, match=message):
         read_scenario(write_folder(tmp_path, files), small)
+
+
+def test_a_scenarios_order_for_a_weekend_is_due_on_the_friday(small, tmp_path):
+    write_folder(tmp_path, {"orders.csv": "product,quantity,due\nbody,1,2027-01-10\nlid,1,2027-01-12"})
+    scenario = read_scenario(tmp_path, small)
+    assert [order.due.day for order in scenario.orders] == [day.day for day in scenario.days] == [8, 12]
+    assert [day.day for day in scenario.with_no_days_off(small).days] == [8, 11, 12]
 
 
 @pytest.mark.parametrize(
