@@ -57,7 +57,7 @@ def kills():
                     time.sleep(max(0, start + moment - time.monotonic()))
                     assert daemon.poll() is None
                     daemon.kill()
-            print(" ", mock.stdout.read().strip())
+            print(*(f"  {line}" for line in mock.stdout.read().splitlines()[-5:]), sep="\n")
         assert mock.returncode == 0
         if REFEREE.exists():
             print(
