@@ -4,6 +4,7 @@ import pytest
 
 from fmsctl.control.events import PlanRequested
 from fmsctl.control.outlook import expected_back
+from fmsctl.control.state import State
 from fmsctl.plant.folder import read_plant
 from tests.plants import MONDAY, SMALL, write_folder
 
@@ -16,11 +17,11 @@ class Requests:
     def __init__(self):
         self.reasons = []
 
-    def append(self, events, at):
+    def append(self, events, at, before):
         self.reasons += [event.reason for event in events if isinstance(event, PlanRequested)]
 
-    def replay(self):
-        return ()
+    def recover(self, plant):
+        return State.of(plant), 0
 
 
 def estimate(shop, device, back_at):

@@ -298,10 +298,15 @@ def test_a_link_that_is_lost_later_does_not_hide_in_an_acknowledged_alarm(shop):
     assert [alarm["subject"] for alarm in shop.get("history/alarms")] == ["A1, A2", "A1"]
 
 
-@pytest.mark.parametrize("order_id", ["x" * 201, '"two\nlines"', ".."])
+@pytest.mark.parametrize("order_id", ["x" * 201, ".."])
 def test_an_order_that_no_request_could_name_is_refused(shop, order_id):
     table = f"id,product,quantity\n{order_id},body,1\n"
     assert shop.call("POST", "/api/v1/uploads", content=table).status_code == 400
+
+
+def test_an_id_over_two_lines_is_read_as_one_line_that_a_request_can_name(shop):
+    shop.call("POST", "/api/v1/uploads", content='id,product,quantity\n"two\nlines",body,1\n')
+    assert shop.tell("DELETE", "orders/two lines").status_code == 204
 
 
 def test_an_uploaded_row_with_no_date_leaves_its_order_the_date_it_has(shop):
