@@ -7,6 +7,7 @@ also name the `boots` that they were meant for.
 """
 
 from enum import Enum, auto
+from typing import cast
 
 from fmsctl.control.state import Command, DeviceState, Phase
 from fmsctl.devices.kinds import MAX_NUMBER, Kind, Reading, Result, Value
@@ -51,7 +52,11 @@ _ENDINGS: dict[Value, Echo] = {
 
 
 def next_sequence(device: DeviceState) -> int:
-    return device.number("accepted") % MAX_NUMBER + 1
+    return _after(device.number("accepted"))
+
+
+def _after(number: int) -> int:
+    return number % MAX_NUMBER + 1
 
 
 def next_phase(command: Command, phase: Phase, reading: Reading) -> Phase:
@@ -62,7 +67,7 @@ def next_phase(command: Command, phase: Phase, reading: Reading) -> Phase:
     elif reading["accepted"] == command.sequence:
         echo = Echo.ACCEPTED
     else:  # A PLC that is not waiting for this number has lost count, and will never take it.
-        awaited = next_sequence(DeviceState({"accepted": reading["accepted"]}))
+        awaited = _after(cast(int, reading["accepted"]))
         echo = Echo.NONE if awaited == command.sequence else Echo.RESTARTED
     return TRANSITIONS[phase].get(echo, phase)
 

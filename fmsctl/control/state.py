@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from datetime import date
 from enum import StrEnum
@@ -226,6 +227,10 @@ class State:
         layout = devices_of(plant)
         devices = defaultdict(DeviceState, {name: DeviceState() for name in layout})
         return cls(plant, layout, devices, {name: Pallet(name) for name in plant.pallets})
+
+    def copy(self) -> "State":
+        """To try things on. Kinds of device are compared by identity, which a deep copy loses."""
+        return replace(deepcopy(self), plant=self.plant, layout=devices_of(self.plant))
 
     def shadowed(self, device: str) -> bool:
         return self.shadow and device not in self.handed_over

@@ -1,14 +1,12 @@
 """Plans that are only looked at. Each works on its own copy of the state, in the solver's process."""
 
 from collections.abc import Iterator
-from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from fmsctl.control import events
 from fmsctl.control.apply import apply
 from fmsctl.control.outlook import horizon_of, premises_of
 from fmsctl.control.state import State
-from fmsctl.devices.layout import devices_of
 from fmsctl.planning.budget import Budget
 from fmsctl.planning.methods import Method
 from fmsctl.planning.optimal import products_and_loads
@@ -71,8 +69,8 @@ def n_minus_1(state: State, now: float, budget: Budget) -> Iterator[list[Outage]
 
 
 def _horizon(state: State, now: float, *supposed: events.Event) -> Horizon:
-    # Kinds of device are compared by identity, which a copy loses.
-    state = replace(deepcopy(state), plant=state.plant, layout=devices_of(state.plant), plan=None)
+    state = state.copy()
+    state.plan = None
     for event in supposed:
         apply(state, event, now)
     apply(state, events.PlanRequested(premises_of(state, now), "a preview"), now)

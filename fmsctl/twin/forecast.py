@@ -3,8 +3,7 @@
 import asyncio
 from collections import Counter
 from collections.abc import Iterator
-from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, datetime
 from itertools import islice
 from typing import Any, Literal
@@ -13,7 +12,7 @@ from fmsctl.control.board import Board
 from fmsctl.control.outlook import expected_back
 from fmsctl.control.state import Mode, Phase, State, Step
 from fmsctl.devices.kinds import Action
-from fmsctl.devices.layout import RACK, devices_of, forklift_of, magazine_of
+from fmsctl.devices.layout import RACK, forklift_of, magazine_of
 from fmsctl.planning.budget import Budget
 from fmsctl.planning.methods import Method
 from fmsctl.plant.errors import InputError
@@ -89,8 +88,7 @@ def forecast(state: State, now: float, method: Method) -> Forecast:
                 if count(scenario.start + record["end"]):
                     done.set()
 
-        # Kinds of device are compared by identity, which a copy loses.
-        twin = replace(deepcopy(state), plant=plant, layout=devices_of(plant))
+        twin = state.copy()
         floor = Floor(plant, scenario, _settle(twin, now), trace)
         await run_together(Simulation(floor, method=method, state=twin).run(), done.wait())
 
