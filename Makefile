@@ -25,7 +25,7 @@ bench: $(INSTALLED)
 	$(BIN)/python -m tests.bench.reading $(ARGS)
 
 docs: $(INSTALLED)
-	$(BIN)/python -m fmsctl_drivers.manual > docs/signals.md
+	$(BIN)/python -m fmsctl_drivers.signals_page > docs/signals.md
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -6,7 +6,7 @@ from contextlib import suppress
 import httpx
 
 from fmsctl.control.alarms import alarms
-from fmsctl.history.keeping import Keeper
+from fmsctl.history.keeper import Keeper
 from fmsctl.planning.methods import OPTIMAL
 from fmsctl.twin.simulation import SPEED, Simulation
 from fmsctl.web.api import make_api

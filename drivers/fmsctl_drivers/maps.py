@@ -14,7 +14,7 @@ from fmsctl.devices.driver import DeviceError, DriverConfig
 from fmsctl.devices.kinds import KINDS, MAX_NUMBER, Condition, Result, Signal
 from fmsctl.devices.layout import Device, places_of
 from fmsctl.plant.errors import InputError, unknown, validated
-from fmsctl.plant.files import Section
+from fmsctl.plant.fields import Section
 from fmsctl.plant.model import Plant
 
 ALL = "*"  # Of devices, and of codes.
@@ -111,7 +111,7 @@ class Bound(Generic[AnyBinding]):
 
     def whole(self, raw: Raw, bits: int, *, signed: bool) -> int:
         """For writing to an integer of that size."""
-        number, least = round(self.number(raw)), -(1 << bits - 1) * signed
+        number, least = round(self.number(raw)), -(1 << bits - 1) if signed else 0
         if self.signal.name == "host_heartbeat" or (self.signal.name in WORDS and bits == 16):
             return (number - least) % (1 << bits) + least
         if not least <= number < least + (1 << bits):
@@ -138,9 +138,8 @@ class Bound(Generic[AnyBinding]):
             raise DeviceError(f'{self.signal.name} is a number, so it cannot take "{raw}"') from None
 
 
-Bindings = dict[
-    str, dict[str, list[Bound[AnyBinding]]]
-]  # By device and signal. Only `condition` has several.
+# By device and signal. Only `condition` has several.
+Bindings = dict[str, dict[str, list[Bound[AnyBinding]]]]
 Expand = Callable[[Device, Signal, list[dict[str, Any]]], list[dict[str, Any]]]
 
 

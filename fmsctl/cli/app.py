@@ -37,7 +37,7 @@ Examples:
   fmsctl init shop                     Start a plant of your own,
   fmsctl check shop                    find its mistakes,
   fmsctl plan shop --down M1           plan a day with one machine stopped,
-  fmsctl simulate shop --scenario shop and run its orders, in seconds.""",
+  fmsctl simulate shop                 and run its orders, in seconds.""",
 )
 
 
@@ -205,8 +205,10 @@ def fixtures(
 
 @app.command()
 def simulate(
-    scenario: Annotated[Path, Option(metavar="DIR", help="Orders and breakdowns to play.")],
     plant: PlantFolder = None,
+    scenario: Annotated[
+        Path | None, Option(metavar="DIR", help="Orders and breakdowns to play. Default: the plant's own.")
+    ] = None,
     method: MethodName = "optimal",
     cell_loading: CellLoading = None,
     machine_loading: MachineLoading = None,
@@ -222,10 +224,8 @@ def simulate(
     from fmsctl.cli.inputs import Draws, method_of
     from fmsctl.cli.simulate import run_simulation
 
-    chosen, draws = (
-        method_of(method, cell_loading, machine_loading),
-        Draws([] if seed is None else [seed], mtbf, mttr),
-    )
+    chosen = method_of(method, cell_loading, machine_loading)
+    draws = Draws([] if seed is None else [seed], mtbf, mttr)
     run_simulation(plant, scenario, trace, chosen, draws, as_json=as_json)
 
 

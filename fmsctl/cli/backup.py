@@ -20,7 +20,7 @@ from fmsctl.web.accounts import ACCOUNTS
 def run_backup(file: Path, target: Path) -> None:
     """The folder appears whole, or not at all."""
     settings = read_settings(file)
-    plant, state_dir = read_plant(file.parent / settings.plant), file.parent / settings.state_dir
+    plant, state_dir = read_plant(settings.plant), settings.state_dir
     if target.exists():
         raise InputError(f"{target} is there already. Name a new folder.")
     with read_journal(state_dir):

@@ -16,9 +16,8 @@ from fmsctl.cli.report.page import HEADERS, grouped, report_html, summary
 from fmsctl.cli.tables import show, table
 from fmsctl.planning.methods import Method
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.files import write_whole
+from fmsctl.plant.files import table_in, write_whole
 from fmsctl.plant.folder import TORINO, read_plant
-from fmsctl.plant.tables.rows import table_in
 from fmsctl.twin.comparison import Case, Run, run_case
 
 
@@ -66,7 +65,8 @@ def _cases(
         for plant_name, plant in variants.items():
             for seed, scenario in draws.applied_to(scenario_for(folder, plant), plant).items():
                 for method in methods:
-                    names = [plant_name] * (len(variants) > 1) + [method.name] * (len(methods) > 1)
+                    names = [plant_name] if len(variants) > 1 else []
+                    names += [method.name] if len(methods) > 1 else []
                     yield Case(", ".join(names) or method.name, scenario_name, seed, plant, scenario, method)
 
 

@@ -4,27 +4,29 @@ import asyncio
 import gc
 import signal
 import socket
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from fmsctl.control.changes import check_files
 from fmsctl.control.events import Started
-from fmsctl.history.keeping import Keeper
+from fmsctl.history.keeper import Keeper
 from fmsctl.history.store import open_store
 from fmsctl.planning.budget import Budget
 from fmsctl.planning.methods import Method
 from fmsctl.planning.rolling.horizon import Horizon, Schedule
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.folder import optional_table, read_plant, read_stock
+from fmsctl.plant.files import optional_table
+from fmsctl.plant.folder import read_plant
+from fmsctl.plant.holdings import read_stock
 from fmsctl.plant.model import Plant
 from fmsctl.plant.orders import Order, read_orders
-from fmsctl.plant.tables.rows import table_in
 from fmsctl.supervisor.database import StorageError
 from fmsctl.supervisor.drivers import make_links
 from fmsctl.supervisor.inbox import Inbox
 from fmsctl.supervisor.journal import open_journal
-from fmsctl.supervisor.logs import configure_logs, log
+from fmsctl.supervisor.logs import log, relay_table_warnings
 from fmsctl.supervisor.loop import Supervisor
 from fmsctl.supervisor.settings import Settings, read_settings
 from fmsctl.supervisor.solver import Solution, schedule_in_worker
@@ -38,7 +40,8 @@ from fmsctl.web.server import address_of, listen, serve, tls_context
 def run_daemon(file: Path) -> None:
     async def daemon() -> None:
         settings = read_settings(file)
-        configure_logs(settings.log.level, as_json=settings.log.format == "json")
+        settings.log.configure()
+        relay_table_warnings()
         # Once all is loaded. Else each full collection goes through the libraries, and stalls the loop.
         asyncio.get_running_loop().call_soon(gc.freeze)
         await supervise(settings, file, reload_on=signal.SIGHUP)
@@ -56,40 +59,20 @@ async def supervise(
     demo: bool = False,
 ) -> None:
     """The daemon, until cancelled. `file` is where the settings came from. The demo needs no login."""
-    folder, method = file.parent / settings.plant, Method(settings.solver.method)
-
-    def read_files() -> tuple[Plant, tuple[Order, ...]]:
-        plant = read_plant(folder)
-        return plant, read_orders(
-            file.parent / settings.orders if settings.orders else table_in(folder, "orders"), plant
-        )
-
-    def reload() -> None:
-        """All of the files, or none."""
-        files = read_files()
-        check_files(supervisor.state, *files)
-        supervisor.take_files(*files)
-        log.info("files read again")
-
-    def reload_or_complain() -> None:
-        try:
-            reload()
-        except (InputError, StorageError) as error:
-            log.error("the files were refused, and the old ones stay in use", cause=str(error))
-
-    plant, orders = read_files()
-    stock = read_stock(optional_table(folder, "stock") if settings.count_stock else None, plant)
+    plant, orders = _read_files(settings)
+    stock = read_stock(optional_table(settings.plant, "stock"), plant) if settings.count_stock else {}
     clock = settings.clock.clock(plant.calendar)
     links = list(make_links(settings.links, file, plant, clock).values())
-
-    async def solver(horizon: Horizon) -> Solution[Schedule]:
-        budget = Budget.of(settings.solver.time_limit_seconds)
-        return await schedule_in_worker(horizon, method, budget)
-
-    state_dir, web = file.parent / settings.state_dir, settings.http
+    method = Method(settings.solver.method)
+    state_dir = settings.state_dir
+    web = settings.http
     tls = None
     if web.tls_certificate and web.tls_private_key:
-        tls = tls_context(file.parent / web.tls_certificate, file.parent / web.tls_private_key)
+        tls = tls_context(web.tls_certificate, web.tls_private_key)
+
+    async def solver(horizon: Horizon) -> Solution[Schedule]:
+        return await schedule_in_worker(horizon, method, Budget.of(settings.solver.time_limit_seconds))
+
     with (
         open_journal(state_dir, settings.keep_days) as journal,
         open_store(state_dir) as history,
@@ -104,16 +87,37 @@ async def supervise(
             )
         keeper = Keeper(supervisor, history, settings.keep_days)
         supervisor.start(orders, stock, Started(settings.shadow, settings.approve_retooling))
+        reload = partial(_reload, supervisor, settings)
         if reload_on:
-            asyncio.get_running_loop().add_signal_handler(reload_on, reload_or_complain)
+            asyncio.get_running_loop().add_signal_handler(reload_on, _or_complain, reload)
         log.info("started", plant=plant.name, console=address_of(http, tls=bool(tls)), shadow=settings.shadow)
         if accounts and not accounts.users():
             log.warning(f"nobody can log in yet. Run: fmsctl user add NAME --role admin --config {file}")
         desk = Desk(supervisor, history, keeper.alarms, accounts, method, reload, web.login_hours)
-        inbox = [Inbox(file.parent / settings.inbox, supervisor).run()] if settings.inbox else []
+        inbox = [Inbox(settings.inbox, supervisor).run()] if settings.inbox else []
         await run_together(
             supervisor.run(), keeper.run(), keep_pulse(supervisor), serve(desk, http, tls), *inbox
         )
+
+
+def _read_files(settings: Settings) -> tuple[Plant, tuple[Order, ...]]:
+    plant = read_plant(settings.plant)
+    return plant, read_orders(settings.orders_file, plant)
+
+
+def _reload(supervisor: Supervisor, settings: Settings) -> None:
+    """All of the files, or none."""
+    files = _read_files(settings)
+    check_files(supervisor.state, *files)
+    supervisor.take_files(*files)
+    log.info("files read again")
+
+
+def _or_complain(reload: Callable[[], None]) -> None:
+    try:
+        reload()
+    except (InputError, StorageError) as error:
+        log.error("the files were refused, and the old ones stay in use", cause=str(error))
 
 
 def until_stopped(work: Coroutine[Any, Any, None]) -> None:

@@ -8,11 +8,11 @@ from fmsctl.cli.inputs import first_day
 from fmsctl.cli.tables import show, table
 from fmsctl.planning.fixtures import Counts, FixtureStudy
 from fmsctl.plant.errors import InputError
+from fmsctl.plant.files import table_in
 from fmsctl.plant.folder import TORINO, read_plant
 from fmsctl.plant.orders import read_orders
-from fmsctl.plant.tables.rows import table_in
 from fmsctl.supervisor.logs import configure_logs
-from fmsctl.twin.trials import parts_a_day
+from fmsctl.twin.pace import parts_a_day
 
 BEYOND = 2  # A curve goes on for so many fixtures past the numbers that matter.
 
@@ -20,7 +20,8 @@ BEYOND = 2  # A curve goes on for so many fixtures past the numbers that matter.
 def run_fixtures(folder: Path | None, orders_file: Path | None, *, simulate: bool, as_json: bool) -> None:
     configure_logs("critical")
     folder = folder or TORINO
-    plant, orders_file = read_plant(folder), orders_file or table_in(folder, "orders")
+    plant = read_plant(folder)
+    orders_file = orders_file or table_in(folder, "orders")
     every_order = read_orders(orders_file, plant)
     day = first_day(plant, every_order)
     orders = [order for order in every_order if (order.due or day) < plant.calendar.day_after(day)]
@@ -42,10 +43,11 @@ def run_fixtures(folder: Path | None, orders_file: Path | None, *, simulate: boo
         return record | {"demand_met": round(met, 3)}
 
     cases = {name: case(counts) for name, counts in (("plant", owned), ("fewest", fewest)) if counts}
-    for record in cases.values() if simulate else ():
+    if simulate:
         spare = {part.fixture: 1 for part in plant.parts.values() if part.fixture}
-        pace = parts_a_day(plant, spare | record["fixtures"], orders, day)
-        record["simulated_demand_met"] = round(pace / parts.total(), 3)
+        for record in cases.values():
+            pace = parts_a_day(plant, spare | record["fixtures"], orders, day)
+            record["simulated_demand_met"] = round(pace / parts.total(), 3)
     curves = {
         kind: [
             study.parts_a_day(owned | {kind: n + 1})[kind]

@@ -17,8 +17,8 @@ def run_forecast(file: Path, *, as_json: bool) -> None:
     """From the journal, so the daemon is not disturbed, and need not even run."""
     configure_logs("critical")
     settings = read_settings(file)
-    with read_journal(file.parent / settings.state_dir) as journal:
-        state, now = journal.recover(read_plant(file.parent / settings.plant))
+    with read_journal(settings.state_dir) as journal:
+        state, now = journal.recover(read_plant(settings.plant))
     result = forecast(
         state, max(now, settings.clock.clock(state.plant.calendar).now()), Method(settings.solver.method)
     )

@@ -32,7 +32,7 @@ def run_init(folder: Path) -> None:
         f"Wrote {', '.join(written) or 'nothing new'} in {folder}. Edit plant.toml, and then:",
         f"  fmsctl check {name}",
         f"  fmsctl plan {name}",
-        f"  fmsctl simulate {name} --scenario {name}",
+        f"  fmsctl simulate {name}",
         sep="\n",
     )
 

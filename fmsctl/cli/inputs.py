@@ -12,11 +12,12 @@ from fmsctl.planning.methods import Method, MethodName
 from fmsctl.planning.paper.chain import CellLoading, MachineLoading
 from fmsctl.planning.problem import TODAY, Problem, demands_for, whole_day
 from fmsctl.plant.errors import InputError, unknown
-from fmsctl.plant.folder import TORINO, optional_table, read_magazines, read_plant, read_stock
+from fmsctl.plant.files import optional_table, table_in
+from fmsctl.plant.folder import TORINO, read_plant
+from fmsctl.plant.holdings import read_magazines, read_stock
 from fmsctl.plant.model import Plant
 from fmsctl.plant.orders import Order, read_orders
-from fmsctl.plant.scenario import Scenario, read_scenario, with_drawn_breakdowns
-from fmsctl.plant.tables.rows import table_in
+from fmsctl.plant.scenario import Scenario, read_own_scenario, read_scenario, with_drawn_breakdowns
 from fmsctl.supervisor.clock import Clock
 
 
@@ -62,10 +63,22 @@ class Draws:
 def scenario_for(folder: Path, plant: Plant) -> Scenario:
     scenario = read_scenario(folder, plant, devices_of(plant))
     if off := scenario.days_off(plant):
+        more = f" or {len(off) - 1} later working days" if len(off) > 1 else ""
         print(
-            f"{table_in(folder, 'orders')}: no order names {off[0]}"
-            + f" or {len(off) - 1} later working days" * (len(off) > 1)
-            + ", so the plant rests then. To work on a day, give it a row, even with quantity 0.",
+            f"{table_in(folder, 'orders')}: no order names {off[0]}{more}, so the plant rests then. "
+            "To work on a day, give it a row with quantity 0. "
+            "Or leave out --scenario: a plant's own orders are run on every working day.",
+            file=sys.stderr,
+        )
+    return scenario
+
+
+def own_scenario(folder: Path, plant: Plant) -> Scenario:
+    scenario = read_own_scenario(folder, plant, first_day(plant, ()), devices_of(plant))
+    if out_of_reach := scenario.days_out_of_reach(plant):
+        print(
+            f"On {len(out_of_reach)} of {len(scenario.days)} days, nothing is due soon enough to be begun. "
+            "To begin sooner, raise build_ahead_days and firm_days under [planning] in plant.toml.",
             file=sys.stderr,
         )
     return scenario

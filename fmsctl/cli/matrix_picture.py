@@ -17,10 +17,8 @@ def matrix_svg(plant: Plant, families: Sequence[Sequence[str]], matrix: Sequence
     title = f"{plant.name}: {len(parts)} parts, {len(tools)} tools. {LEGEND}"
     left = MARGIN + LETTER * (1 + max(map(len, parts)))
     top = 3 * MARGIN + LETTER * max(len(tool) for tool, _ in tools)
-    width, height = (
-        max(left + CELL * len(tools), LETTER * len(title)) + MARGIN,
-        top + CELL * len(parts) + MARGIN,
-    )
+    width = max(left + CELL * len(tools), LETTER * len(title)) + MARGIN
+    height = top + CELL * len(parts) + MARGIN
     y = {part: top + CELL * n for n, part in enumerate(parts)}
     shapes = [f'<text x="{MARGIN}" y="{MARGIN + 6}">{escape(title)}</text>']
     for family in families[::2]:

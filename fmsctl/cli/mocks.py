@@ -1,6 +1,5 @@
 """`fmsctl mock` and `fmsctl demo`: the simulated floor behind real sockets."""
 
-import math
 import sys
 import tempfile
 from collections.abc import AsyncIterator
@@ -11,14 +10,11 @@ from pathlib import Path
 import tomli_w
 
 from fmsctl.cli.daemon import supervise, until_stopped
-from fmsctl.cli.inputs import first_day, scenario_for
+from fmsctl.cli.inputs import own_scenario, scenario_for
 from fmsctl.cli.simulate import print_figures
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.files import content_of, write_whole
+from fmsctl.plant.files import content_of, table_in, write_whole
 from fmsctl.plant.folder import BUNDLED, TORINO, read_plant
-from fmsctl.plant.orders import read_orders
-from fmsctl.plant.scenario import on_working_days, scenario_of
-from fmsctl.plant.tables.rows import table_in
 from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.logs import configure_logs, log
 from fmsctl.supervisor.settings import HttpSettings, read_settings
@@ -46,12 +42,9 @@ class _MockPlant:
         showcase: bool = False,
     ) -> None:
         plant = read_plant(folder)
-        self._folder, self._orders = folder, table_in(scenario_folder or folder, "orders")
-        if scenario_folder:
-            scenario = scenario_for(scenario_folder, plant)
-        else:
-            orders = on_working_days(plant, read_orders(self._orders, plant))
-            scenario = scenario_of(plant, orders, first_day(plant, orders)).with_no_days_off(plant)
+        self._folder = folder
+        self._orders = table_in(scenario_folder or folder, "orders")
+        scenario = scenario_for(scenario_folder, plant) if scenario_folder else own_scenario(folder, plant)
         self.trace = Trace(plant, scenario, trace)
         log.info("planning the first day's tools, setups and containers")
         opening = opening_for(plant, scenario)
@@ -115,10 +108,10 @@ def run_mock(
                 sep="\n",
                 flush=True,
             )
-            await live.run(until=mock.floor.scenario.end if scenario else math.inf)
+            await (live.run(mock.floor.scenario.end) if scenario else live.run_for_practice())
 
     until_stopped(serve())
-    print_figures(mock.trace.figures(), as_json=False)
+    print_figures(mock.trace, mock.floor, as_json=False)
 
 
 def run_demo(
@@ -152,14 +145,14 @@ def run_demo(
         async def serve() -> None:
             async with mock.serving(file, listener.getsockname()[1], speed) as live:
                 settings = read_settings(file)
-                configure_logs(settings.log.level, as_json=settings.log.format == "json")
+                settings.log.configure()
                 print(
                     f"The console is at {address_of(listener)}",
                     file=sys.stderr if as_json else None,
                     flush=True,
                 )
-                until = mock.floor.scenario.end if scenario else math.inf
-                await run_together(live.run(until), supervise(settings, file, listener, demo=True))
+                floor = live.run(mock.floor.scenario.end) if scenario else live.run_for_practice()
+                await run_together(floor, supervise(settings, file, listener, demo=True))
 
         until_stopped(serve())
-    print_figures(mock.trace.figures(), as_json=as_json)
+    print_figures(mock.trace, mock.floor, as_json=as_json)

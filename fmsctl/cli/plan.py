@@ -45,10 +45,8 @@ def run_plan(
 
         share = budget.share(0.4 if n_minus_1 else max(0.9, 1 - LIMITS_SECONDS / max(1, budget.seconds)))
         solution = asyncio.run(solve_in_worker(problem, method, share, note))
-        plan, troubles = (
-            solution.plan,
-            [solution.trouble and f"{solution.trouble}, so this is a simpler plan."],
-        )
+        plan = solution.plan
+        troubles = [f"{solution.trouble}, so this is a simpler plan."] if solution.trouble else []
         limits = binding_limits(problem, found[0], budget.overtime(LIMITS_SECONDS))
         if n_minus_1:
             trouble = asyncio.run(
@@ -59,7 +57,7 @@ def run_plan(
                 troubles.append(
                     f"The N-1 report has {len(report)} of {len(problem.minutes)} machines. {cause}."
                 )
-    for trouble in filter(None, troubles):
+    for trouble in troubles:
         print(trouble, file=sys.stderr)
     if csv:
         export_plan(problem, plan, csv)

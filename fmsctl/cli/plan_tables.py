@@ -1,4 +1,4 @@
-"""A plan as tables."""
+"""A plan as tables: on the screen, and as CSV files."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -52,18 +52,13 @@ def print_plan(problem: Problem, plan: Plan, limits: list[Limit], outages: list[
 
 
 def _headline(problem: Problem, plan: Plan) -> str:
-    verdict = "proven best"
-    if plan.status != "optimal":
-        weighted = f"worth {plan.worth} by priority; " * (plan.worth != plan.planned)
-        verdict = f"{weighted}no plan can beat {plan.bound}"
-    loads = f"{plan.tool_loads} tool load" + "s" * (plan.tool_loads != 1)
-    if problem.magazines is not None and plan.tool_loads:
+    verdict = "proven best" if plan.status == "optimal" else f"no plan can beat {plan.bound}"
+    if plan.status != "optimal" and plan.worth != plan.planned:
+        verdict = f"worth {plan.worth} by priority; {verdict}"
+    loads = "1 tool load" if plan.tool_loads == 1 else f"{plan.tool_loads} tool loads"
+    if problem.magazines is not None and plan.fewest_tool_loads:
         proven = plan.tool_loads == plan.fewest_tool_loads
-        loads += (
-            " (proven fewest)"
-            if proven
-            else f" (at least {plan.fewest_tool_loads})" * bool(plan.fewest_tool_loads)
-        )
+        loads += " (proven fewest)" if proven else f" (at least {plan.fewest_tool_loads})"
     if moves := sum(len(machine.moves) for machine in plan.machines.values()):
         loads += f", {moves} moved"
     return f"{problem.plant.name}: {plan.planned} of {plan.ordered} products ({verdict}), {loads}"
@@ -120,16 +115,14 @@ def export_plan(problem: Problem, plan: Plan, folder: Path) -> None:
 def _steps(before: Magazine, machine: MachinePlan) -> Iterator[tuple[str, str, int, int]]:
     """In the order in which they can be done: the change, its tool, and its pockets where they are known."""
     after = set(map(Pocketed._make, machine.pockets.items()))
-    gone = set(before) - after - {(move.from_pocket, move.tool) for move in machine.moves}
-    new = after - set(before) - {(move.to_pocket, move.tool) for move in machine.moves}
-    yield from (
-        ("take out", t, p, 0)
-        for p, t in (sorted(gone) if after else [Pocketed(0, t) for t in machine.unload])
-    )
+    if after:
+        gone = sorted(set(before) - after - {(move.from_pocket, move.tool) for move in machine.moves})
+        new = sorted(after - set(before) - {(move.to_pocket, move.tool) for move in machine.moves})
+    else:
+        gone, new = ([Pocketed(0, tool) for tool in tools] for tools in (machine.unload, machine.load))
+    yield from (("take out", tool, pocket, 0) for pocket, tool in gone)
     yield from (("move", move.tool, move.from_pocket, move.to_pocket) for move in machine.moves)
-    yield from (
-        ("put in", t, 0, p) for p, t in (sorted(new) if after else [Pocketed(0, t) for t in machine.load])
-    )
+    yield from (("put in", tool, 0, pocket) for pocket, tool in new)
 
 
 def _changes(before: Magazine, machine: MachinePlan) -> Iterator[tuple[str, str]]:

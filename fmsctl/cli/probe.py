@@ -8,19 +8,17 @@ from dataclasses import asdict
 from pathlib import Path
 
 from fmsctl.cli.tables import show
+from fmsctl.plant.errors import some_of
 from fmsctl.plant.folder import read_plant
 from fmsctl.supervisor.drivers import make_links
-from fmsctl.supervisor.logs import configure_logs
 from fmsctl.supervisor.probe import Finding, probe
 from fmsctl.supervisor.settings import read_settings
-
-MOST_NAMED = 6
 
 
 def run_probe(file: Path, *, as_json: bool) -> None:
     settings = read_settings(file)
-    configure_logs(settings.log.level, as_json=settings.log.format == "json")
-    plant = read_plant(file.parent / settings.plant)
+    settings.log.configure()
+    plant = read_plant(settings.plant)
 
     async def probe_all() -> list[Finding]:
         links = make_links(settings.links, file, plant, settings.clock.clock(plant.calendar))
@@ -41,7 +39,8 @@ def _print(findings: list[Finding]) -> None:
     causes: dict[str, list[str]] = defaultdict(list)
     rows: dict[str, list[tuple[str, str, str]]] = defaultdict(list)
     for finding in findings:
-        name, value = f"{finding.device}.{finding.signal}", json.dumps(finding.value, ensure_ascii=False)
+        name = f"{finding.device}.{finding.signal}"
+        value = json.dumps(finding.value, ensure_ascii=False)
         if finding.fault:
             causes[finding.fault].append(name)
             value = f"FAULT {list(causes).index(finding.fault) + 1}"
@@ -50,7 +49,6 @@ def _print(findings: list[Finding]) -> None:
         left, middle, _ = (max(map(len, column)) for column in zip(*lines, strict=True))
         show(f"Link {link}", *(f"  {n:{left}}  {a:{middle}}  {value}" for n, a, value in lines), "")
     for number, (cause, names) in enumerate(causes.items(), start=1):
-        more = f" and {len(names) - MOST_NAMED} more" * (len(names) > MOST_NAMED)
-        show(f"FAULT {number}: {cause}.", f"  {', '.join(names[:MOST_NAMED])}{more}")
+        show(f"FAULT {number}: {cause}.", f"  {some_of(names)}")
     failed = sum(map(len, causes.values()))
     show(f"{failed} of {len(findings)} signals fail." if failed else f"All {len(findings)} signals are good.")

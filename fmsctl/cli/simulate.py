@@ -1,13 +1,12 @@
 """`fmsctl simulate`, and a run's figures."""
 
 import json
-from collections.abc import Mapping
 from pathlib import Path
 
 from rich.console import Console
 from rich.progress import Progress
 
-from fmsctl.cli.inputs import Draws, scenario_for
+from fmsctl.cli.inputs import Draws, own_scenario, scenario_for
 from fmsctl.planning.methods import Method
 from fmsctl.plant.folder import TORINO, read_plant
 from fmsctl.supervisor.logs import configure_logs
@@ -19,7 +18,7 @@ from fmsctl.twin.trace import Trace
 
 def run_simulation(
     folder: Path | None,
-    scenario_folder: Path,
+    scenario_folder: Path | None,
     trace_file: Path | None,
     method: Method,
     draws: Draws,
@@ -27,8 +26,10 @@ def run_simulation(
     as_json: bool,
 ) -> None:
     configure_logs("critical")
-    plant = read_plant(folder or TORINO)
-    (scenario,) = draws.applied_to(scenario_for(scenario_folder, plant), plant).values()
+    folder = folder or TORINO
+    plant = read_plant(folder)
+    given = scenario_for(scenario_folder, plant) if scenario_folder else own_scenario(folder, plant)
+    (scenario,) = draws.applied_to(given, plant).values()
     trace = Trace(plant, scenario, trace_file)
     start, errors = scenario.start, Console(stderr=True)
     with Progress(console=errors, transient=True, disable=not errors.is_terminal) as progress:
@@ -37,13 +38,18 @@ def run_simulation(
         if errors.is_terminal:
             floor.watchers.append(lambda _: progress.update(bar, completed=floor.now - start))
         simulate(floor, method)
-    print_figures(trace.figures(), as_json=as_json)
+    print_figures(trace, floor, as_json=as_json)
 
 
-def print_figures(figures: Mapping[str, float], *, as_json: bool) -> None:
+def print_figures(trace: Trace, floor: Floor, *, as_json: bool) -> None:
+    """Of the run so far."""
+    figures, scenario = trace.figures(floor.now), floor.scenario
     if as_json:
         print(json.dumps(figures))
         return
+    start, end = (floor.plant.calendar.moment(at) for at in (scenario.start, min(floor.now, scenario.end)))
+    stopped = ", where it was stopped" if floor.now < scenario.end else ""
+    print(f"Ran from        {start:%a %d %b %Y %H:%M} to {end:%a %d %b %Y %H:%M}{stopped}")
     print(f"On time         {figures['on_time']} of {figures['ordered']} products")
     print(f"Late days       {figures['late_days']}")
     print(f"Cutting share   {figures['cutting_share']:.1%} of the time that machines were up")

@@ -19,7 +19,7 @@ from fmsctl.supervisor.settings import read_settings
 
 def run_status(file: Path, at: datetime | None, *, as_json: bool) -> None:
     settings = read_settings(file)
-    plant, state_dir = read_plant(file.parent / settings.plant), file.parent / settings.state_dir
+    plant, state_dir = read_plant(settings.plant), settings.state_dir
     with read_journal(state_dir) as journal:
         state, last = journal.recover(plant, plant.calendar.minute(at)) if at else journal.recover(plant)
     if state.day is None:
@@ -39,14 +39,14 @@ def _status(state: State, now: float) -> dict[str, Any]:
     waits = decide(state, now).waits
 
     def doing(name: str) -> str:
-        device = state.devices[name]
-        trouble = f"no link: {device.offline}" if device.offline else "down" * device.down
-        task = wording(state, device.command) if device.command else ""
-        return (
-            f"waits: {waits[name].text}"
-            if name in waits
-            else "; ".join(filter(None, (trouble, task))) or "idle"
-        )
+        if name in waits:
+            return f"waits: {waits[name].text}"
+        device, facts = state.devices[name], []
+        if device.offline or device.down:
+            facts.append(f"no link: {device.offline}" if device.offline else "down")
+        if device.command:
+            facts.append(wording(state, device.command))
+        return "; ".join(facts) or "idle"
 
     return {
         "plant": state.plant.name,

@@ -50,7 +50,8 @@ def run_tooling(
         most = min(most or len(groups), len(groups))
         _refuse_too_many(len(groups), most)
         listed = list(all_combinations(plant, groups, most))
-    whole, matrix = combination_of(plant, groups, range(len(groups))), clustered_matrix(plant, families)
+    whole = combination_of(plant, groups, range(len(groups)))
+    matrix = clustered_matrix(plant, families)
     sizes = [combination_of(plant, families, [n]).together for n in range(len(families))]
     if picture:
         write_whole(picture, matrix_svg(plant, families, matrix))

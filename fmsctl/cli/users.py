@@ -96,7 +96,7 @@ def _accounts(file: Path) -> "Accounts":
     from fmsctl.supervisor.settings import read_settings
     from fmsctl.web.accounts import Accounts
 
-    return Accounts(file.parent / read_settings(file).state_dir)
+    return Accounts(read_settings(file).state_dir)
 
 
 def _new_password() -> str:

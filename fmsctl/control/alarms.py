@@ -10,7 +10,6 @@ from fmsctl.devices.kinds import CART, Action
 from fmsctl.devices.layout import MEASURE, SETUP, WASH, magazine_of
 
 REFUSAL_MINUTES = 10  # A refusal lapses after this long, if the device has been asked nothing since.
-COUNTS_AS_DOWN = " It has lasted so long that it counts as a breakdown."
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,8 @@ def alarms(state: State, now: float) -> Iterator[Alarm]:
 
 
 def _devices(state: State, now: float) -> Iterator[Alarm]:
-    offline, machine_of = defaultdict(list), {magazine_of(name): name for name in state.plant.machines}
+    offline = defaultdict(list)
+    machine_of = {magazine_of(name): name for name in state.plant.machines}
     for name in state.layout:
         device = state.devices[name]
         machine = state.devices[machine_of.get(name, name)]
@@ -62,16 +62,18 @@ def _devices(state: State, now: float) -> Iterator[Alarm]:
                 yield Alarm("down", name, "It is down.", f"{remedy} {_station_held(device)}".strip())
         elif trouble := _command_trouble(device, now, shadowed=state.shadowed(name)):
             cause, text, remedy = trouble
-            yield Alarm(
-                cause, name, text + COUNTS_AS_DOWN * device.written_off, remedy, cause == "unknown_command"
-            )
+            yield Alarm(cause, name, text + _written_off(device), remedy, cause == "unknown_command")
     for cause, names in offline.items():
-        text = f"No link: {cause}." + COUNTS_AS_DOWN * state.devices[names[0]].written_off
+        text = f"No link: {cause}." + _written_off(state.devices[names[0]])
         remedy = (
             "Check its power and its network, and run fmsctl probe. It gets no commands until it answers."
         )
         remedy = " ".join(filter(None, [remedy, *(_station_held(state.devices[name]) for name in names)]))
         yield Alarm("no_link", ", ".join(names), text, remedy, cause == NOT_REACHED)
+
+
+def _written_off(device: DeviceState) -> str:
+    return " It has lasted so long that it counts as a breakdown." if device.written_off else ""
 
 
 def _station_held(cart: DeviceState) -> str:
@@ -80,7 +82,7 @@ def _station_held(cart: DeviceState) -> str:
     if not (move and cart.down and (station := move.text("destination")) in (WASH, MEASURE, SETUP)):
         return ""
     if cart.offline:
-        way = "put that in the rack" + ", and take the cart out of service" * (not cart.out_of_service)
+        way = "put that in the rack" + ("" if cart.out_of_service else ", and take the cart out of service")
     else:
         way = "abort the move at the PLC, put the pallet in the rack, and say how it ended"
     return f"The {station} station is held for {move.text('pallet')}. To free it, {way}."

@@ -5,7 +5,7 @@ from typing import assert_never
 
 from fmsctl.control import events, magazines, progress, recovery
 from fmsctl.control.order_book import follow_the_book, forget_old_orders, refile, revise
-from fmsctl.control.state import NOT_REACHED, Loading, Outcome, Phase, State, Step
+from fmsctl.control.state import NOT_REACHED, Outcome, Pallet, Phase, PlanRecord, State, Step
 from fmsctl.devices.layout import magazine_of
 from fmsctl.plant.model import tools_of
 
@@ -47,7 +47,7 @@ def apply(state: State, event: events.Event, at: float) -> None:
         case events.CastingGivenUp():
             state.pallet(event.pallet).step = Step.SCRAP
         case events.PlanRequested():
-            state.pending_plan = Loading(event.premises, event.reason, at, event.purpose)
+            state.pending_plan = PlanRecord(event.premises, event.reason, at, event.purpose)
         case events.PlanAdopted():
             _adopt(state, event)
         case events.DayBegan():
@@ -104,17 +104,9 @@ def apply(state: State, event: events.Event, at: float) -> None:
             pallet = state.pallet(event.pallet)
             pallet.out_of_service, pallet.back_at = event.out_of_service, event.back_at
         case events.PalletCorrected():
-            pallet = state.pallet(event.pallet)
-            pallet.vouched = bool(event.place) and (pallet.vouched or event.place != pallet.place)
-            pallet.serial *= event.part == pallet.part
-            pallet.place, pallet.setup, pallet.part, pallet.step = (
-                event.place,
-                event.setup,
-                event.part,
-                event.step,
-            )
+            _correct(state.pallet(event.pallet), event)
         case events.PartSpoilt():
-            progress.spoil(state, event.pallet)
+            progress.mark_spoilt(state, event.pallet)
         case events.ToolLifeSet():
             state.devices[magazine_of(event.machine)].wear[event.pocket] = event.used
         case events.CastingsReported():
@@ -134,6 +126,13 @@ def derive(state: State) -> None:
     """What a snapshot leaves out."""
     follow_the_book(state)
     _follow_the_tools(state)
+
+
+def _correct(pallet: Pallet, told: events.PalletCorrected) -> None:
+    pallet.vouched = bool(told.place) and (pallet.vouched or told.place != pallet.place)
+    if told.part != pallet.part:
+        pallet.serial = 0
+    pallet.place, pallet.setup, pallet.part, pallet.step = told.place, told.setup, told.part, told.step
 
 
 def _service(state: State, event: events.DeviceServiced, at: float) -> None:

@@ -30,12 +30,12 @@ def checked_order(state: State, order: Order) -> Order:
     return replace(order, due=order.due or state.day)
 
 
-def uploaded(state: State, rows: Collection[Order], undated: Collection[str]) -> list[Order]:
+def uploaded(state: State, rows: Collection[Order]) -> list[Order]:
     """A row changes the order with its id, but not its hold or rush, nor its date if the row has none."""
     orders = []
     for row in rows:
         if was := state.orders.get(row.id):
-            row = replace(row, due=was.due if row.id in undated else row.due, held=was.held, rush=was.rush)
+            row = replace(row, due=row.due or was.due, held=was.held, rush=was.rush)
         orders.append(checked_order(state, row))
     return orders
 

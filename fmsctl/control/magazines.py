@@ -26,7 +26,10 @@ def wanted(state: State, machine: str) -> Magazine:
 
 
 def tooled(state: State, machine: str) -> Tooled:
-    plant, held, aim, unapproved = state.plant, state.magazine(machine), wanted(state, machine), None
+    plant = state.plant
+    held = state.magazine(machine)
+    aim = wanted(state, machine)
+    unapproved = None
     if state.approve_retooling:
         approved = state.approved.get(machine, held)
         if tools_of(aim) not in (tools_of(held), tools_of(approved)):
@@ -40,7 +43,8 @@ def tooled(state: State, machine: str) -> Tooled:
 
 def changes_between(held: Magazine, wanted: Magazine) -> tuple[list[Pocketed], list[Pocketed]]:
     """What goes in, and what comes out. A move is both. The right tools in other pockets are left alone."""
-    lacking, surplus = tools_of(wanted) - tools_of(held), tools_of(held) - tools_of(wanted)
+    lacking = tools_of(wanted) - tools_of(held)
+    surplus = tools_of(held) - tools_of(wanted)
     if (lacking or surplus) and all(pocket for pocket, _ in wanted):
         return sorted({*wanted} - {*held}), sorted({*held} - {*wanted})
     return [Pocketed(0, tool) for tool in lacking.elements()], [p for p in held if surplus[p.tool]]

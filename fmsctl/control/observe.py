@@ -38,7 +38,7 @@ def _each_once(state: State, listed: Any) -> tuple[str, ...]:
     for first, name in enumerate(tools):
         if (tool := state.plant.tools.get(name)) and tool.slots > 1:
             covered = slice(first + 1, first + tool.slots)
-            tools[covered] = [other * (other != name) for other in tools[covered]]
+            tools[covered] = ["" if other == name else other for other in tools[covered]]
     return tuple(tools)
 
 

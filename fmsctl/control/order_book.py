@@ -88,10 +88,8 @@ def follow_the_book(state: State) -> None:
     if day := state.day:
         calendar, shifts = state.plant.calendar, state.plant.calendar.shifts_on(day)
         shift = max(0, min(state.shift, shifts - 1))
-        state.day_span, state.shift_end = (
-            calendar.span(day),
-            calendar.shift_start(day, min(shift + 1, shifts)),
-        )
+        state.day_span = calendar.span(day)
+        state.shift_end = calendar.shift_start(day, min(shift + 1, shifts))
         # With three shifts: midway through the second, and midway through the third (paper §4.6).
         state.cycle_times = {
             "stock": calendar.shift_start(day, min(shifts / 2, shifts - 0.75)),

@@ -23,7 +23,7 @@ def premises_of(state: State, now: float) -> Premises:
         and devices[cart_of(machine.cell)].steady(now)
     )
     frozen = tuple(name for name in machines if not devices[magazine_of(name)].steady(now))
-    shift = state.shift * (state.plant.planning.period == "shift")
+    shift = state.shift if state.plant.planning.period == "shift" else 0
     return Premises(state.day, shift, machines, state.revision, frozen)
 
 
@@ -40,7 +40,9 @@ def expected_back(state: State, device: str, now: float) -> float:
 
 def horizon_of(state: State, now: float) -> Horizon:
     """For the plan that has been asked for."""
-    plant, board, request = state.plant, Board(state, now), state.pending_plan
+    plant = state.plant
+    board = Board(state, now)
+    request = state.pending_plan
     assert request is not None
     takes = plant.minutes
     finishing = takes.wash + takes.measure + takes.unload + 3 * takes.cart_move

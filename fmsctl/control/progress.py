@@ -36,8 +36,10 @@ def read(state: State, event: events.SignalsRead, at: float) -> None:
 
 
 def note_change(device: DeviceState, at: float) -> None:
-    device.changed_at, device.written_off = at, device.written_off and device.troubled
-    was_down, device.down = device.down, device.reports_down or device.written_off or device.out_of_service
+    device.changed_at = at
+    device.written_off = device.written_off and device.troubled
+    was_down = device.down
+    device.down = device.reports_down or device.written_off or device.out_of_service
     if device.down and not was_down:
         device.down_since = at
         if at - device.repaired_at > STEADY_MINUTES:
@@ -46,7 +48,7 @@ def note_change(device: DeviceState, at: float) -> None:
         if device.command:
             device.since += at - device.down_since
         device.repaired_at, device.back_at, device.refusals = at, None, 0
-        device.steady_at = at + STEADY_MINUTES * (device.trouble_since < device.down_since)
+        device.steady_at = at + STEADY_MINUTES if device.trouble_since < device.down_since else at
 
 
 def issue(state: State, command: Command, at: float) -> None:
@@ -86,7 +88,7 @@ def advance(state: State, name: str, phase: Phase, at: float, *, bad_part: bool)
         pallet.spoilt = False
 
 
-def spoil(state: State, name: str) -> None:
+def mark_spoilt(state: State, name: str) -> None:
     if state.command_on(name):
         state.pallet(name).spoilt = True
     else:
@@ -111,4 +113,5 @@ def _work_done(state: State, command: Command, bad_part: bool) -> None:
             state.stock[pallet.part] += 1
         pallet.part, pallet.step = "", Step.LOAD
     else:
-        pallet.part, pallet.step = command.text("part"), Step.SCRAP if bad_part else ROUTE[command.action]
+        pallet.part = command.text("part")
+        pallet.step = Step.SCRAP if bad_part else ROUTE[command.action]

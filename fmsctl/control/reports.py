@@ -32,13 +32,10 @@ def spoil(state: State, name: str, serial: int, flaw: Flaw) -> Events:
 
 
 def correct(state: State, told: events.PalletCorrected, was_at: str | None, serial: int | None) -> Events:
-    name, plant, pallet = told.pallet, state.plant, state.pallets[told.pallet]
-    if (told.place, told.setup, told.part, told.step) == (
-        pallet.place,
-        pallet.setup,
-        pallet.part,
-        pallet.step,
-    ):
+    name = told.pallet
+    plant = state.plant
+    pallet = state.pallets[told.pallet]
+    if told == events.PalletCorrected(name, pallet.place, pallet.setup, pallet.part, pallet.step):
         return []
     if was_at not in (None, pallet.place):
         raise OutdatedError(f"{name} has moved meanwhile: it is now at {pallet.place or 'no known place'}.")
@@ -83,11 +80,11 @@ def report_castings(state: State, part: str, *, missing: bool) -> Events:
     if missing == (part in state.no_castings):
         return []
     told: Events = [events.CastingsReported(part, missing)]
-    for device in state.devices.values() if missing else ():
-        task = device.command
-        needs_one = task and task.action in (Action.LOAD, Action.BRING) and task.text("part") == part
-        if task and needs_one and not device.task_acknowledged:
-            told += [events.PartSpoilt(task.text("pallet"), Flaw.NO_CASTING)] * (task.action is Action.LOAD)
+    tasks = [d.command for d in state.devices.values() if d.command and not d.task_acknowledged]
+    for task in tasks:
+        if missing and task.action in (Action.LOAD, Action.BRING) and task.text("part") == part:
+            if task.action is Action.LOAD:
+                told.append(events.PartSpoilt(task.text("pallet"), Flaw.NO_CASTING))
             told.append(events.TaskAcknowledged(task.id, task.device))
     return told
 

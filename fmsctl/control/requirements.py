@@ -16,7 +16,7 @@ Deadline = tuple[date, int]  # A day, and its shift from 0. When planning by day
 
 
 @dataclass(frozen=True)
-class Span:
+class WorkPeriod:
     day: date
     start: float
     end: float
@@ -25,7 +25,7 @@ class Span:
 
 @dataclass(frozen=True)
 class Requirements:
-    periods: tuple[Span, ...] = ()  # The current one, and the rest of those whose orders are firm.
+    periods: tuple[WorkPeriod, ...] = ()  # The current one, and the rest of those whose orders are firm.
     demands: tuple[Demand, ...] = ()
     targets: list[dict[str, int]] = field(default_factory=list)  # Parts, rank by rank, that may be built now.
     due: dict[str, int] = field(default_factory=dict)  # Parts for the current period and before.
@@ -33,20 +33,24 @@ class Requirements:
 
 
 def requirements_of(plant: Plant, orders: Iterable[Order], day: date, shift: int) -> Requirements:
-    calendar, planning, by_shift = plant.calendar, plant.planning, plant.planning.period == "shift"
+    calendar = plant.calendar
+    planning = plant.planning
+    by_shift = plant.planning.period == "shift"
     ahead = min(planning.build_ahead_days, planning.firm_days)
     last = calendar.regular_day_after(day, max(1, ahead, planning.firm_days - 1))
     days = list(takewhile(lambda other: other <= last, calendar.days_from(day)))
     if by_shift:
         keys = [(d, n) for d in days for n in range(max(1, calendar.shifts_on(d))) if (d, n) >= (day, shift)]
         periods = [
-            Span(d, calendar.shift_start(d, n), calendar.shift_start(d, n + 1), TODAY + t + ahead)
+            WorkPeriod(d, calendar.shift_start(d, n), calendar.shift_start(d, n + 1), TODAY + t + ahead)
             for t, (d, n) in enumerate(keys)
         ]
     else:
         keys = [(d, 0) for d in days]
         periods = [
-            Span(d, *calendar.span(d), TODAY + bisect_right(days, calendar.regular_day_after(d, ahead)) - 1)
+            WorkPeriod(
+                d, *calendar.span(d), TODAY + bisect_right(days, calendar.regular_day_after(d, ahead)) - 1
+            )
             for d in days
         ]
     beyond = calendar.day_after(last)

@@ -61,7 +61,9 @@ def _without_the_cart(state: State, move: Command) -> list[events.Event]:
 
 
 def _obstacle(state: State, command: Command, outcome: Outcome) -> str:
-    name, device, pallet = command.device, state.devices[command.device], command.text("pallet")
+    name = command.device
+    device = state.devices[command.device]
+    pallet = command.text("pallet")
     if device.offline:
         return f"There is no link to {name}. Mend that first: its PLC may know how the command ended."
     if device.number("accepted") != device.number("done"):

@@ -16,15 +16,8 @@ from fmsctl.plant.model import Magazine, Plant, Pocketed
 from fmsctl.plant.orders import Order
 
 NOT_REACHED = "not reached yet"
-DERIVED = (
-    "plant",
-    "layout",
-    "day_span",
-    "shift_end",
-    "cycle_times",
-    "requirements",
-    "tooling",
-)  # Never stored.
+# The fields of `State` that are never stored.
+DERIVED = ("plant", "layout", "day_span", "shift_end", "cycle_times", "requirements", "tooling")
 
 
 class Step(StrEnum):
@@ -159,7 +152,7 @@ class Premises:
 
 
 @dataclass(slots=True)
-class Loading:
+class PlanRecord:
     """A plan, from the moment it is asked for."""
 
     premises: Premises
@@ -200,8 +193,8 @@ class State:
     last_change: str = ""
     delivered: Counter[str] = field(default_factory=Counter)  # By order.
     stock: Counter[str] = field(default_factory=Counter)
-    plan: Loading | None = None
-    pending_plan: Loading | None = None
+    plan: PlanRecord | None = None
+    pending_plan: PlanRecord | None = None
     last_command_id: int = 0
     last_tooled: str = ""  # The magazine where the tool setter last worked.
     shelved: dict[str, list[float]] = field(default_factory=dict)  # The wear of tools that were taken out.

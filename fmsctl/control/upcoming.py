@@ -41,10 +41,12 @@ def wording(state: State, command: Command) -> str:
 
 def setups_ahead(state: State, now: float) -> Iterator[str]:
     """The setup rule, asked again and again on a copy in which each answer has been carried out."""
+    if state.mode is not Mode.RUN:
+        return
     state = replace(state, pallets={name: copy(p) for name, p in state.pallets.items()})
     if task := state.devices[SETUP].command:
         _suppose(state.pallets[task.text("pallet")], task.text("setup"))
-    for _ in range(MOST_SETUPS * (state.mode is Mode.RUN)):
+    for _ in range(MOST_SETUPS):
         for pallet in state.pallets.values():
             pallet.place = RACK if pallet.place == SETUP else pallet.place
         board = Board(state, now)
@@ -77,8 +79,10 @@ def loads_ahead(board: Board, cell: str, station: str) -> Iterator[str]:
                 and (bound_for in ("", cell) or step is Step.WASH)
             ):
                 yield text.format(pallet=pallet.name, part=pallet.part)
+    if board.state.mode is not Mode.RUN:
+        return
     work = Workload(board)
-    for machine in work.machines if board.state.mode is Mode.RUN else ():
+    for machine in work.machines:
         parts = [p for p in work.cuts_later[machine] if p in work.to_load and work.falls_to(machine, p)]
         if parts and board.cell_of(machine) == cell:
             yield f"Load {' or '.join(sorted(parts, key=work.urgency)[:2])} for {machine}"

@@ -19,7 +19,7 @@ class Workload:
         # The parts that each machine has the tools for, and those that it keeps once it is re-tooled.
         self.cuts_now = {machine: state.tooling[machine].now for machine in self.machines}
         self.cuts_later = {machine: state.tooling[machine].later for machine in self.machines}
-        for machine in self.machines if board.unusable else ():
+        for machine in self.machines:
             if magazine_of(machine) in board.unusable:  # Nothing in it can be replaced.
                 lasting = (p for p in self.cuts_now[machine] if not any(too_worn(state, machine, p)))
                 self.cuts_now[machine] = self.cuts_later[machine] = tuple(lasting)

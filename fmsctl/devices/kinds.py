@@ -103,7 +103,7 @@ class Kind:
     @cached_property
     def control(self) -> tuple[Signal, ...]:
         """What fmsctl writes."""
-        return CONTROL + self.arguments + PREPARED * bool(self.actions)
+        return CONTROL + self.arguments + (PREPARED if self.actions else ())
 
 
 _HERE = Signal("pallet_here", "The pallet that is here, or blank.", TAG_BYTES)

@@ -1,12 +1,12 @@
 """The devices that a plant has. A place where a pallet can stand is named after its device."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 
 from fmsctl.devices import kinds
 from fmsctl.devices.kinds import NAME_BYTES, TAG_BYTES, Kind, Signal, Value
-from fmsctl.plant.errors import InputError, unknown
+from fmsctl.plant.errors import Problems, unknown
 from fmsctl.plant.model import Plant
 
 RACK, SETUP, WASH, MEASURE = "rack", "setup", "wash", "measure"
@@ -52,7 +52,31 @@ def places_of(plant: Plant, cell: str = "") -> list[str]:
 
 def devices_of(plant: Plant) -> dict[str, Device]:
     """Refuses a plant that can be planned but not run."""
-    _check_fixtures(plant)
+    Problems(obstacles_to_running(plant)).raise_any()
+    return {device.name: device for device in _devices(plant)}
+
+
+def obstacles_to_running(plant: Plant, rows: Mapping[str, str] | None = None) -> Iterator[str]:
+    """`rows` says where each part is defined."""
+    for device in _devices(plant):
+        if device.kind is not kinds.MACHINE and device.name in plant.machines:
+            yield f'plant.toml: "{device.name}" is the name of the {device.kind.name}. Rename the machine.'
+    yield from _too_long("plant.toml", [*plant.machines, *map(load_station_of, plant.cells)], NAME_BYTES)
+    yield from _too_long("plant.toml", (f"{kind}-{n}" for kind, n in plant.fixtures.items() if n), TAG_BYTES)
+    yield from _too_long("tools table", plant.tools, NAME_BYTES)
+    owned = [kind for kind, count in plant.fixtures.items() if count]
+    for name, part in plant.parts.items():
+        where = rows[name] if rows else "parts table"
+        yield from _too_long(where, (name, part.program), NAME_BYTES)
+        yield from _too_long(where, [part.setup], TAG_BYTES)
+        if not part.fixture:
+            yield f'{where}: the part "{name}" has no fixture. It needs one to run.'
+        elif plant.machines and part.fixture not in owned:
+            fault = unknown("fixture", part.fixture, owned)
+            yield f'{where}: the part "{name}": {fault} Pallets are counted in [fixtures] of plant.toml.'
+
+
+def _devices(plant: Plant) -> list[Device]:
     devices = []
     for machine in plant.machines.values():
         devices += [
@@ -71,32 +95,10 @@ def devices_of(plant: Plant) -> dict[str, Device]:
         Device(MEASURE, kinds.MEASURING),
         Device(RACK, kinds.RACK, table_rows=len(plant.pallets)),
     ]
-    for device in devices:
-        if device.kind is not kinds.MACHINE and device.name in plant.machines:
-            raise InputError(
-                f'plant.toml: "{device.name}" is the name of the {device.kind.name}. Rename the machine.'
-            )
-    parts = plant.parts.values()
-    _check_lengths("plant.toml", [*plant.machines, *map(load_station_of, plant.cells)], NAME_BYTES)
-    _check_lengths("plant.toml", plant.pallets, TAG_BYTES)
-    _check_lengths("tools.csv", plant.tools, NAME_BYTES)
-    _check_lengths("parts.csv", [*plant.parts, *(part.program for part in parts)], NAME_BYTES)
-    _check_lengths("parts.csv", (part.setup for part in parts), TAG_BYTES)
-    return {device.name: device for device in devices}
+    return devices
 
 
-def _check_fixtures(plant: Plant) -> None:
-    for name, part in plant.parts.items():
-        if not part.fixture:
-            raise InputError(f'parts.csv: the part "{name}" has no fixture. It needs one to run.')
-        if not plant.fixtures.get(part.fixture):
-            fault = unknown("fixture", part.fixture, set(plant.pallets.values()))
-            raise InputError(
-                f'parts.csv, part "{name}": {fault} Pallets are counted in [fixtures] of plant.toml.'
-            )
-
-
-def _check_lengths(file: str, names: Iterable[str], limit: int) -> None:
+def _too_long(where: str, names: Iterable[str], limit: int) -> Iterator[str]:
     for name in names:
         if len(name.encode()) > limit:
-            raise InputError(f'{file}: "{name}" is too long for a PLC signal. Shorten it to {limit} bytes.')
+            yield f'{where}: "{name}" is too long for a PLC signal. Shorten it to {limit} bytes.'

@@ -33,7 +33,8 @@ class AlarmBook:
 
     def look(self, state: State, now: float) -> list[Standing]:
         """The newest first."""
-        found, write = {_key(alarm): alarm for alarm in alarms(state, now)}, self._store.write
+        found = {_key(alarm): alarm for alarm in alarms(state, now)}
+        write = self._store.write
         if fault := self._storage_fault():
             text = f"No commands are given, and the screens are behind the floor: {fault}."
             alarm = Alarm("storage", "disk", text, "Free some space, or mend the disk. It goes on by itself.")

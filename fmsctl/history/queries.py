@@ -71,7 +71,9 @@ class Queries:
     """Over the days from `first` to `last`. Each lasts until the next begins, so that no time is left out."""
 
     def __init__(self, store: Store, calendar: Calendar, first: date, last: date) -> None:
-        self._store, self._calendar, self._days = store, calendar, (first, last)
+        self._store = store
+        self._calendar = calendar
+        self._days = (first, last)
         self._window = calendar.span(first)[0], calendar.span(date.fromordinal(last.toordinal() + 1))[0]
 
     def spans(self) -> list[Span]:
@@ -87,7 +89,8 @@ class Queries:
         calendar, uses = self._calendar, []
         for day in map(date.fromordinal, range(self._days[0].toordinal(), self._days[1].toordinal() + 1)):
             for shift in range(calendar.shifts_on(day)):
-                start, end = calendar.shift_start(day, shift), calendar.shift_start(day, shift + 1)
+                start = calendar.shift_start(day, shift)
+                end = calendar.shift_start(day, shift + 1)
                 minutes: dict[str, dict[str, float]] = defaultdict(dict)
                 for machine, activity, total in self._store.read(
                     "SELECT machine, activity, sum(min(end, ?2) - max(start, ?1)) FROM spans "

@@ -17,7 +17,9 @@ SLOTS_SECONDS = 0.3  # With less than this, the slower bound by slots is not wor
 
 def rank_bound(problem: Problem, floors: Sequence[int], budget: Budget) -> int:
     """The most worth that the next rank can have, if those before it have `floors`."""
-    plant, mix, rank = problem.plant, Mix(problem), len(floors)
+    plant = problem.plant
+    mix = Mix(problem)
+    rank = len(floors)
     mix.hold(floors)
     _limit_time(mix)
     ordered = worth(problem, [demand.quantity for demand in problem.demands])[rank]

@@ -153,11 +153,12 @@ class Tree:
         if len(self._kept) == len(problem.ranks):  # The goal is few tool loads.
             near = min(near, bound - self._best - 1)
         needs = [problem.plant.needs[part] for part in problem.required]
-        for m, machine in enumerate(problem.minutes) if self._leaves else ():
-            tools = set(problem.held[machine]).union(
-                *(need for n, need in enumerate(needs) if picked[m] >> n & 1)
-            )
-            tooling[m] = sum(1 << n for n, need in enumerate(needs) if len(need - tools) <= near)
+        if self._leaves:
+            for m, machine in enumerate(problem.minutes):
+                tools = set(problem.held[machine]).union(
+                    *(need for n, need in enumerate(needs) if picked[m] >> n & 1)
+                )
+                tooling[m] = sum(1 << n for n, need in enumerate(needs) if len(need - tools) <= near)
         self._leaves += 1
         self._relaxation.limit(self._patterns.parts & ~tooling[self._patterns.machine] > 0, least=1)
         return tooling

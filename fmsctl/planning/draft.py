@@ -76,8 +76,12 @@ class Draft:
 
     def copy(self) -> "Draft":
         twin = copy(self)
-        twin.cuts, twin.tools, twin.left = self.cuts[:], self.tools[:], self.left[:]
-        twin.made, twin.cut, twin.short = self.made[:], self.cut[:], self.short[:]
+        twin.cuts = self.cuts[:]
+        twin.tools = self.tools[:]
+        twin.left = self.left[:]
+        twin.made = self.made[:]
+        twin.cut = self.cut[:]
+        twin.short = self.short[:]
         return twin
 
     def allocation(self) -> Allocation:

@@ -26,10 +26,8 @@ class FixtureStudy:
             cutting[part.fixture] = cutting.get(part.fixture, 0) + units * part.minutes
         self.types = sorted(self.needed)
         self._needed = np.array([self.needed[kind] for kind in self.types])
-        cells, others = (
-            len(plant.cells),
-            [takes.load + takes.unload, MOVES * takes.cart_move, takes.wash, takes.measure],
-        )
+        cells = len(plant.cells)
+        others = [takes.load + takes.unload, MOVES * takes.cart_move, takes.wash, takes.measure]
         servers = {
             "machines": len(plant.machines),
             "load stations": cells,

@@ -17,7 +17,7 @@ Variable: TypeAlias = pulp.LpVariable
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Verdict:
     found: bool  # Whether the variables now hold a solution.
     bound: float  # No solution is better. Minus infinity if there is none at all.
 
@@ -44,13 +44,13 @@ class Program:
         budget: Budget,
         nodes: int | None,
         start: Mapping[Variable, float] | None = None,
-    ) -> Outcome:
+    ) -> Verdict:
         """To within less than one. HiGHS completes a `start` that gives only some of the variables.
 
         PuLP's own `solve` offers no start, and raises a KeyError when HiGHS stops at its node limit.
         """
         if budget.spent:
-            return Outcome(False, math.inf)
+            return Verdict(False, math.inf)
         self._lp.setObjective(goal)
         limit = {} if nodes is None else {"mip_max_nodes": nodes}
         solver = pulp.HiGHS(msg=False, threads=1, gapRel=0, gapAbs=0.99, **limit)
@@ -67,7 +67,7 @@ class Program:
             )
         highs.run()
         if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-            return Outcome(False, -math.inf)
+            return Verdict(False, -math.inf)
         info = highs.getInfo()
         found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         if found:
@@ -75,7 +75,7 @@ class Program:
                 variable.varValue = round(value) if variable.cat == pulp.LpInteger else value
         stopped_cleanly = highs.getModelStatus() in _WITH_A_BOUND
         # PuLP hands HiGHS the goal negated, and without its constant.
-        return Outcome(found, goal.constant - info.mip_dual_bound if stopped_cleanly else math.inf)
+        return Verdict(found, goal.constant - info.mip_dual_bound if stopped_cleanly else math.inf)
 
     def maximise_in_turn(self, goals: Sequence[Expression], budget: Budget, nodes: int | None) -> bool:
         """Each at no cost to those before it. Returns whether the variables hold a solution."""

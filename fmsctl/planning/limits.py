@@ -8,10 +8,10 @@ from fmsctl.planning.allocation import Allocation, worth
 from fmsctl.planning.budget import Budget
 from fmsctl.planning.problem import Problem
 from fmsctl.planning.search import search
+from fmsctl.plant.errors import some_of
 
 ROUNDS = 60
 MARGIN = 0.03
-MOST_NAMED = 6
 
 
 @dataclass(frozen=True)
@@ -66,14 +66,14 @@ def binding_limits(problem: Problem, allocation: Allocation, budget: Budget) -> 
             for part in problem.required
             if plant.slots(problem.tools_for({part: 1}).elements()) > largest
         ]
-        which = f"; no magazine holds the tools of {_some(misfits)}" if misfits else ""
+        which = f"; no magazine holds the tools of {some_of(misfits)}" if misfits else ""
         limits.append(Limit("slots", f"larger magazines would make more{which}"))
     if "copies" in gains:
         tools = [problem.tools_for(cuts) for cuts in gains["copies"].cuts.values()]
         scarce = [
             tool for tool, copies in problem.copies.items() if sum(held[tool] for held in tools) > copies
         ]
-        limits.append(Limit("copies", f"more copies of {_some(scarce) or 'some tools'} would make more"))
+        limits.append(Limit("copies", f"more copies of {some_of(scarce) or 'some tools'} would make more"))
     if not proven and not limits:
         return [Limit("method", "this method found no more in the time, though a better plan may exist")]
     return limits or [Limit("time", "no machine that can take the tools has time for another whole product")]
@@ -92,8 +92,3 @@ def _with_any_slots(problem: Problem) -> Problem:
 def _with_any_copies(problem: Problem) -> Problem:
     tools = {name: tool.model_copy(update={"copies": None}) for name, tool in problem.plant.tools.items()}
     return replace(problem, plant=replace(problem.plant, tools=tools))
-
-
-def _some(names: list[str]) -> str:
-    more = len(names) - MOST_NAMED
-    return ", ".join(names[:MOST_NAMED]) + f" and {more} more" * (more > 0)

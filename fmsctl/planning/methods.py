@@ -10,7 +10,6 @@ from fmsctl.planning.bound import rank_bound
 from fmsctl.planning.budget import UNTIMED, Budget
 from fmsctl.planning.optimal import optimal
 from fmsctl.planning.paper.chain import CellLoading, MachineLoading, paper
-from fmsctl.planning.plan import Plan, make_plan
 from fmsctl.planning.problem import Problem
 from fmsctl.planning.rolling.horizon import Horizon, Schedule
 from fmsctl.planning.rolling.policies import by_the_paper, when_it_pays
@@ -41,11 +40,6 @@ class Method:
         reached = worth(problem, allocation.counts)
         bound = sum(rank_bound(problem, reached[:rank], budget) for rank in range(len(reached)))
         yield replace(allocation, bound=bound, fewest_loads=0)
-
-    def plan(self, problem: Problem) -> Plan:
-        """In this process, and bounded by work, so that the same problem always gives the same plan."""
-        *_, allocation = self.allocations(problem, Budget())
-        return make_plan(problem, allocation, Budget())
 
     def schedules(self, horizon: Horizon, budget: Budget) -> Iterator[Schedule]:
         """Ever better ones, for a running plant. If a requisition is asked for, the last one has it."""

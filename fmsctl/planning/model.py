@@ -79,9 +79,9 @@ class LoadingModel(Mix):
         self, goal: int, budget: Budget, nodes: int | None, start: Allocation | None = None
     ) -> tuple[Allocation | None, float]:
         """The best found for one goal, and a bound on that goal."""
-        outcome = self.maximise(self.goals[goal], budget, nodes, self._values(start) if start else None)
-        if not outcome.found:
-            return None, round_down(outcome.bound)
+        verdict = self.maximise(self.goals[goal], budget, nodes, self._values(start) if start else None)
+        if not verdict.found:
+            return None, round_down(verdict.bound)
         counts = [made.varValue for made in self.made]
         needed = self.problem.parts_to_cut(counts)
         quantities: dict[str, dict[str, int]] = {machine: {} for machine in self._cut}
@@ -90,7 +90,7 @@ class LoadingModel(Mix):
                 if self._tooled[machine][part].varValue:  # Parts that complete no product are left out.
                     quantities[machine][part] = min(cut.varValue, needed[part])
                     needed[part] -= quantities[machine][part]
-        return Allocation(counts, quantities), round_down(outcome.bound)
+        return Allocation(counts, quantities), round_down(verdict.bound)
 
     def _values(self, allocation: Allocation) -> dict[Variable, int]:
         values = dict(zip(self.made, allocation.counts, strict=True))
@@ -103,11 +103,15 @@ class LoadingModel(Mix):
     def _limit(self, machine: str) -> Expression:
         """Keep a machine within its slots and its minutes. Returns its tool loads."""
         problem, plant = self.problem, self.problem.plant
-        cuts, tooled, held = self._cut[machine], self._tooled[machine], problem.held[machine]
+        cuts = self._cut[machine]
+        tooled = self._tooled[machine]
+        held = problem.held[machine]
         minutes = {part: plant.parts[part].minutes * cut for part, cut in cuts.items()}
         for part, cut in cuts.items():
             self.require(cut <= cut.upBound * tooled[part])
-        slots, loads, new_slots = [], [], []
+        slots = []
+        loads = []
+        new_slots = []
         for shared in tool_classes(plant, cuts):
             holds = self.variable(1, whole=False)
             for part in shared.parts:

@@ -103,7 +103,8 @@ class Optimiser:
         """The patterns settle most cases in a few steps. The full model is slower, but knows the integers."""
         if not self._falls_short(goal):
             return
-        problem, tree = self._problem, Tree(self._problem, patterns, self._score[: goal + 1])
+        problem = self._problem
+        tree = Tree(self._problem, patterns, self._score[: goal + 1])
         if products := goal < self._ranks:
             yield from self._aim_at_bound(goal, budget.share(0.2))
         else:

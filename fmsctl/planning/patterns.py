@@ -67,7 +67,9 @@ def _most_work(problem: Problem, members: Integers) -> Floats:
         return np.asarray(members @ [minutes * units for minutes, units in batches])
     longest, sums = int(max(problem.minutes.values()) + TOLERANCE), [1]
     for minutes, units in batches:
-        more, units, step = sums, min(units, longest // int(minutes)), 1
+        more = sums
+        units = min(units, longest // int(minutes))
+        step = 1
         while step := min(step, units):
             more = [(bits | bits << step * int(minutes)) & (2 << longest) - 1 for bits in more]
             units, step = units - step, 2 * step

@@ -7,10 +7,10 @@ from typing import Literal
 
 from fmsctl.planning.allocation import Allocation, worth
 from fmsctl.planning.budget import Budget
+from fmsctl.planning.placement import calls_for, place
 from fmsctl.planning.pockets import keep_what_fits, make_room, pockets_known
 from fmsctl.planning.pooling import Group, groups_of
 from fmsctl.planning.problem import Problem
-from fmsctl.planning.search_time import calls_for, place
 from fmsctl.plant.model import Magazine, Pocketed, tools_of
 
 
@@ -121,8 +121,11 @@ def _machine_plan(
 ) -> MachinePlan:
     """A tool leaves only to make room, or because another machine needs that copy."""
     plant, held = problem.plant, problem.held[machine]
-    size, before = plant.machines[machine].magazine_slots, (problem.magazines or {}).get(machine, ())
-    wanted, in_use, spare = needed.copy(), [], []
+    size = plant.machines[machine].magazine_slots
+    before = (problem.magazines or {}).get(machine, ())
+    wanted = needed.copy()
+    in_use = []
+    spare = []
     for placed in before:
         wanted[placed.tool] -= 1
         if wanted[placed.tool] >= 0:
@@ -131,7 +134,9 @@ def _machine_plan(
             spare.append(placed)
             if placed.tool in unclaimed:
                 unclaimed[placed.tool] -= 1
-    new, moves, pockets = sorted((needed - held).elements()), [], {}
+    new = sorted((needed - held).elements())
+    moves = []
+    pockets = {}
     if pockets_known(plant, size, before):
         room = make_room(plant, size, in_use, spare, new)
         loose = place(

@@ -106,7 +106,8 @@ class Problem:
     @cached_property
     def eligible(self) -> Mapping[str, list[str]]:
         """The parts that each working machine could cut at least one of."""
-        plant, exhausted = self.plant, {tool for tool, copies in self.copies.items() if not copies}
+        plant = self.plant
+        exhausted = {tool for tool, copies in self.copies.items() if not copies}
         slots = {p: plant.slots(plant.needs[p]) for p in self.required if not plant.needs[p] & exhausted}
         return {
             machine: [

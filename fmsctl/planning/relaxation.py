@@ -42,9 +42,10 @@ class Relaxation:
         goals.append(lp.vector(levels.ravel(), first_level))
         for goal, floor in zip(goals[ranks:], floors[ranks:], strict=False):
             lp.add(goal, least=floor)
-        for part in range(self._count) if len(floors) == len(goals) else ():
-            own_levels = lp.vector(np.ones(len(POOLING_WORTH)), first_level + part * len(POOLING_WORTH))
-            lp.add(lp.vector(patterns.members[patterns.parts, part], self._first) - own_levels, least=0)
+        if len(floors) == len(goals):
+            for part in range(self._count):
+                own_levels = lp.vector(np.ones(len(POOLING_WORTH)), first_level + part * len(POOLING_WORTH))
+                lp.add(lp.vector(patterns.members[patterns.parts, part], self._first) - own_levels, least=0)
         lp.aim(goals[len(floors) - 1])
 
     def limit(self, which: NDArray[np.bool_], least: float = -math.inf, most: float = math.inf) -> int:

@@ -158,7 +158,9 @@ class _Shaker:
         total, wanted = 0.0, self._demands[demand].quantity - draft.made[demand]
         for part, each in draft.uses[demand]:
             if draft.short[part] + each > draft.cut[part]:
-                least, takes, need = math.inf, draft.minutes[part], draft.needs[part]
+                least = math.inf
+                takes = draft.minutes[part]
+                need = draft.needs[part]
                 for left, absent, free in room:
                     if left < takes:
                         break
@@ -184,7 +186,9 @@ class _Shaker:
 
     def _supply(self, draft: Draft, part: int) -> int:
         """Cut what is missing of a part. Returns how many found no place."""
-        missing, takes, need = draft.missing(part), draft.minutes[part], draft.needs[part]
+        missing = draft.missing(part)
+        takes = draft.minutes[part]
+        need = draft.needs[part]
         if missing <= 0:
             return 0
         options = []

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, PositiveInt, field_validator, model_validator
 
-from fmsctl.plant.files import Day, Section
+from fmsctl.plant.fields import Day, Section
 
 Weekday = Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 WEEK: tuple[Weekday, ...] = get_args(Weekday)
@@ -91,6 +91,12 @@ class Calendar(Section):
         """Days that have only extra shifts are not counted."""
         while days:
             day = self.day_after(day)
+            days -= self.is_regular(day)
+        return day
+
+    def regular_day_before(self, day: date, days: int = 1) -> date:
+        while days:
+            day = self.day_by(day - ONE_DAY)
             days -= self.is_regular(day)
         return day
 

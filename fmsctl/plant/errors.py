@@ -1,11 +1,13 @@
 """Errors in what a user gave us, worded so that they can mend it."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
+
+MOST_NAMED = 6
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -26,7 +28,10 @@ class Problems(list[str]):
         try:
             yield
         except InputError as error:
-            self.extend(str(error).split("\n"))
+            self.note(error)
+
+    def note(self, error: InputError) -> None:
+        self.extend(str(error).split("\n"))
 
     def raise_any(self) -> None:
         if self:
@@ -39,6 +44,11 @@ def unknown(what: str, name: str, known: Iterable[str]) -> str:
     close = get_close_matches(name.casefold(), by_folded, n=1)
     hint = f' Did you mean "{by_folded[close[0]]}"?' if close else ""
     return f'there is no {what} "{name}".{hint}'
+
+
+def some_of(names: Sequence[str]) -> str:
+    listed = ", ".join(names[:MOST_NAMED])
+    return f"{listed} and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else listed
 
 
 def validated(model: type[Model], values: Mapping[str, Any], where: str) -> Model:

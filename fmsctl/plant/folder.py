@@ -2,31 +2,31 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import Field, NonNegativeInt, PositiveInt
+from pydantic import Field, PositiveInt
 
 from fmsctl.plant.calendar import Calendar
 from fmsctl.plant.errors import InputError, Problems, validated
-from fmsctl.plant.files import Row, Section, read_toml
+from fmsctl.plant.fields import Row, Section
+from fmsctl.plant.files import optional_table, read_toml, table_in
 from fmsctl.plant.model import (
     Castings,
     Machine,
-    Magazine,
     Minutes,
     Part,
     Planning,
     Plant,
-    Pocketed,
     Tool,
     ToolUse,
 )
 from fmsctl.plant.tables.matrix import unfolded
-from fmsctl.plant.tables.rows import AnyRow, Names, Table, read_table, table_in
+from fmsctl.plant.tables.names import Known, Names
+from fmsctl.plant.tables.rows import AnyRow, Table, read_table
 
 # A wheel holds `config/` and `deploy/` inside the package; a checkout, beside it.
 _PACKAGE = Path(__file__).parents[1]
@@ -53,72 +53,39 @@ class _ProductRow(Row):
     quantity: PositiveInt
 
 
-class _StockRow(Row):
-    TABLE = "stock"
-
-    part: str
-    quantity: NonNegativeInt
-
-
-class _MagazineRow(Row):
-    TABLE = "magazines"
-
-    machine: str
-    tool: str
-    pocket: PositiveInt | None = None
-
-
 @dataclass(frozen=True)
-class Draft:
+class FolderReading:
     """A plant folder, as far as it could be read."""
 
     plant: Plant
-    names: dict[str, Names | None]  # By column. They include those of bad rows.
+    names: Known  # They include those of bad rows.
     places: dict[str, str]  # Each part's row.
 
 
 def read_plant(folder: Path) -> Plant:
-    draft = draft_of(folder, problems := Problems())
+    problems = Problems()
+    plant = read_folder(folder, problems).plant
     problems.raise_any()
-    return draft.plant
+    return plant
 
 
-def draft_of(folder: Path, problems: Problems) -> Draft:
+def read_folder(folder: Path, problems: Problems) -> FolderReading:
     if not folder.is_dir():
         raise InputError(f"{folder}: there is no such folder. A plant is a folder that holds plant.toml.")
-    path, file = folder / "plant.toml", _PlantFile.model_construct(machines=[])
-    with problems.noted():
-        file = validated(_PlantFile, read_toml(path), str(path))
-    machines = Counter(machine.id for machine in file.machines)
-    problems += [
-        f'{path}: the machine "{m}" is listed twice. Give each its own id.'
-        for m in machines
-        if machines[m] > 1
-    ]
-    names: dict[str, Names | None] = {"machine": Names(machines) if machines else None}
-    tool_table = read_table(table_in(folder, "tools"), Tool, problems)
-    part_table = read_table(table_in(folder, "parts"), Part, problems)
+    file = _read_plant_file(folder / "plant.toml", problems)
+    machines = {machine.id: machine for machine in file.machines}
+    tool_table = _read_list(table_in(folder, "tools"), Tool, MOST_TOOLS, problems)
+    part_table = _read_list(table_in(folder, "parts"), Part, MOST_PARTS, problems)
     tools = {row.tool: row for row in _once(tool_table, problems, "tool")}
-    parts = {row.part: _as_in(file, row) for row in _once(part_table, problems, "part")}
-    for name, count, most in (("tools", len(tools), MOST_TOOLS), ("parts", len(parts), MOST_PARTS)):
-        if count > most:
-            raise InputError(f"{table_in(folder, name)}: it has {count:,} {name}, and the limit is {most:,}.")
-    names |= {"tool": tool_table.names("tool"), "part": part_table.names("part")}
-    matrix = partial(unfolded, parts=names["part"] or Names(()), tools=names["tool"] or Names(()))
-    uses = read_table(table_in(folder, "part_tools"), ToolUse, problems, names, matrix)
+    parts = {row.part: row for row in _as_in(file, _once(part_table, problems, "part"))}
     places = {row.part: where for where, row in part_table.rows}
-    if tooled := uses.names("part"):
-        bare = f"has no tools. Add its rows to {table_in(folder, 'part_tools').name}."
-        problems += [
-            f'{places[part]}: the part "{part}" {bare}' for part in parts if part not in tooled.names
-        ]
-    products: dict[str, dict[str, int]] = {}
-    names["product"] = names["part"]
-    if listed := optional_table(folder, "products"):
-        product_table = read_table(listed, _ProductRow, problems, {"part": names["part"]})
-        for row in _once(product_table, problems, "product", "part"):
-            products.setdefault(row.product, {})[row.part] = row.quantity
-        names["product"] = names["part"] if product_table.texts == [] else product_table.names("product")
+    names = {
+        "machine": Names(machines) if machines else None,
+        "tool": tool_table.names("tool"),
+        "part": part_table.names("part"),
+    }
+    uses = _read_uses(table_in(folder, "part_tools"), names, places, problems)
+    products, names["product"] = _read_products(optional_table(folder, "products"), names["part"], problems)
     plant = Plant(
         name=file.name or folder.resolve().name,
         calendar=file.calendar,
@@ -126,70 +93,71 @@ def draft_of(folder: Path, problems: Problems) -> Draft:
         castings=file.castings,
         minutes=file.minutes,
         fixtures=file.fixtures,
-        machines={machine.id: machine for machine in file.machines},
+        machines=machines,
         tools=tools,
         parts=parts,
-        tool_uses=tuple(use for _, use in uses.rows if use.part in parts and use.tool in tools),
+        tool_uses=tuple(use for use in uses if use.part in parts and use.tool in tools),
         products=products or {part: {part: 1} for part in parts},
     )
-    return Draft(plant, names, places)
+    return FolderReading(plant, names, places)
 
 
-def optional_table(folder: Path, name: str) -> Path | None:
-    return path if (path := table_in(folder, name)).exists() else None
+def _read_plant_file(path: Path, problems: Problems) -> _PlantFile:
+    """If it is bad, one with no machines."""
+    file = _PlantFile.model_construct(machines=[])
+    with problems.noted():
+        file = validated(_PlantFile, read_toml(path), str(path))
+    for name, count in Counter(machine.id for machine in file.machines).items():
+        if count > 1:
+            problems.append(f'{path}: the machine "{name}" is listed twice. Give each its own id.')
+    return file
 
 
-def read_stock(
-    path: Path | None, plant: Plant, names: Mapping[str, Names | None] | None = None
-) -> dict[str, int]:
-    stock, problems = Counter[str](), Problems()
-    for _, row in (
-        read_table(path, _StockRow, problems, names or {"part": Names(plant.parts)}).rows if path else ()
-    ):
-        stock[row.part] += row.quantity
-    problems.raise_any()
-    return dict(stock)
+def _read_list(path: Path, model: type[AnyRow], most: int, problems: Problems) -> Table[AnyRow]:
+    table = read_table(path, model, problems)
+    if len(table.rows) > most:
+        raise InputError(f"{path}: it has {len(table.rows):,} {model.TABLE}, and the limit is {most:,}.")
+    return table
 
 
-def read_magazines(
-    path: Path, plant: Plant, names: Mapping[str, Names | None] | None = None
-) -> dict[str, Magazine]:
-    """A tool that is listed twice for one machine has a sister there."""
-    held: dict[str, list[Pocketed]] = {machine: [] for machine in plant.machines}
-    owners: dict[tuple[str, int], str] = {}
-    problems, names = Problems(), names or {"machine": Names(plant.machines), "tool": Names(plant.tools)}
-    for where, row in read_table(path, _MagazineRow, problems, names).rows:
-        if row.machine not in held:
-            continue
-        placed, room = Pocketed(row.pocket or 0, row.tool), plant.machines[row.machine].magazine_slots
-        held[row.machine].append(placed)
-        for pocket in plant.pockets(placed) if placed.pocket else ():
-            takes = f"{where}: {row.tool} takes pocket {pocket} of {row.machine}"
-            if pocket > room or (row.machine, pocket) in owners:
-                rival = owners.get((row.machine, pocket))
-                problems.append(
-                    f"{takes}, and so does {rival}." if rival else f"{takes}, which has only {room}."
-                )
-                break
-            owners[row.machine, pocket] = row.tool
-    for machine, magazine in held.items():
-        used, room = plant.slots(tool for _, tool in magazine), plant.machines[machine].magazine_slots
-        if used > room:
-            problems.append(f"{path}: the tools of {machine} take {used} slots, but it has only {room}.")
-    problems.raise_any()
-    return {machine: tuple(sorted(magazine)) for machine, magazine in held.items()}
+def _read_uses(path: Path, names: Known, places: Mapping[str, str], problems: Problems) -> list[ToolUse]:
+    matrix = partial(unfolded, parts=names["part"], tools=names["tool"])
+    table = read_table(path, ToolUse, problems, names, matrix)
+    if tooled := table.names("part"):
+        problems += [
+            f'{where}: the part "{part}" has no tools. Add its rows to {path.name}.'
+            for part, where in places.items()
+            if part not in tooled.names
+        ]
+    return [use for _, use in table.rows]
 
 
-def _as_in(file: _PlantFile, part: Part) -> Part:
-    """Its fixture and cell, in the letter case of plant.toml."""
-    fixture, cell = (
-        Names(file.fixtures).find(part.fixture),
-        Names({m.cell for m in file.machines}).find(part.home_cell),
-    )
-    setup = re.sub(r"^(\d+)[.,]0$", r"\1", part.setup)  # As some programs save a whole number.
-    return part.model_copy(
-        update={"setup": setup, "fixture": fixture or part.fixture, "home_cell": cell or part.home_cell}
-    )
+def _read_products(
+    path: Path | None, parts: Names | None, problems: Problems
+) -> tuple[dict[str, dict[str, int]], Names | None]:
+    """Each one's parts, and their names. With no table, or an empty one, those are the parts' own."""
+    if path is None:
+        return {}, parts
+    table = read_table(path, _ProductRow, problems, {"part": parts})
+    products: dict[str, dict[str, int]] = {}
+    for row in _once(table, problems, "product", "part"):
+        products.setdefault(row.product, {})[row.part] = row.quantity
+    listed = table.names("product")
+    return products, parts if listed and not listed.names else listed
+
+
+def _as_in(file: _PlantFile, parts: Iterable[Part]) -> Iterator[Part]:
+    """Each with its fixture and cell in the letter case of plant.toml."""
+    fixtures = Names(file.fixtures)
+    cells = Names({machine.cell for machine in file.machines})
+    for part in parts:
+        yield part.model_copy(
+            update={
+                "setup": re.sub(r"^(\d+)[.,]0$", r"\1", part.setup),  # As some programs save a whole number.
+                "fixture": fixtures.find(part.fixture) or part.fixture,
+                "home_cell": cells.find(part.home_cell) or part.home_cell,
+            }
+        )
 
 
 def _once(table: Table[AnyRow], problems: Problems, *columns: str) -> Iterator[AnyRow]:

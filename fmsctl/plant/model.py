@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from fmsctl.plant.calendar import Calendar
-from fmsctl.plant.files import Row, Section
+from fmsctl.plant.fields import Row, Section
 
 MOST_SLOTS = 5000
 TOLERANCE = 1e-6  # For rounding in sums of minutes, and of tool lives.

@@ -8,9 +8,11 @@ from datetime import date
 from pydantic import Field, PositiveInt
 
 from fmsctl.plant.errors import InputError, Problems
-from fmsctl.plant.files import Day, Row, Source
+from fmsctl.plant.fields import Day, Row
+from fmsctl.plant.files import Source
 from fmsctl.plant.model import Plant
-from fmsctl.plant.tables.rows import Names, read_table
+from fmsctl.plant.tables.names import Known, Names
+from fmsctl.plant.tables.rows import read_table
 
 MOST = 1_000_000  # Of a quantity or a priority.
 MOST_UPLOADED = 10_000
@@ -40,43 +42,39 @@ class _OrderRow(Row):
     shift: PositiveInt | None = None
 
 
-def read_orders(
-    source: Source, plant: Plant, names: Mapping[str, Names | None] | None = None
-) -> tuple[Order, ...]:
+def read_orders(source: Source, plant: Plant, names: Known | None = None) -> tuple[Order, ...]:
     """`names` stands in for the plant's, while that has problems of its own."""
-    return _read(source, names or {"product": Names(plant.products)}, None)[0]
+    return _read(source, names or {"product": Names(plant.products)})
 
 
-def read_upload(source: Source, plant: Plant, today: date | None) -> tuple[tuple[Order, ...], set[str]]:
-    """A row with no date is due today. Also gives the ids of those."""
-    orders, undated = _read(source, {"product": Names(plant.products)}, today)
+def read_upload(source: Source, plant: Plant, today: date | None) -> tuple[Order, ...]:
+    """A row with no id and no date is named after today, so that tomorrow's file brings new orders."""
+    orders = _read(source, {"product": Names(plant.products)}, today)
     if not 0 < len(orders) <= MOST_UPLOADED:
         raise InputError(f"{source}: it has {len(orders)} orders. One file may bring 1 to {MOST_UPLOADED:,}.")
-    return orders, undated
+    return orders
 
 
-def _read(
-    source: Source, names: Mapping[str, Names | None], today: date | None
-) -> tuple[tuple[Order, ...], set[str]]:
+def _read(source: Source, names: Known, today: date | None = None) -> tuple[Order, ...]:
     orders: dict[str, Order] = {}
     repeats: list[str] = []
-    alike, undated, problems = Counter[str](), set[str](), Problems()
+    alike, problems = Counter[str](), Problems()
     for where, row in read_table(source, _OrderRow, problems, names).rows:
-        # A made-up id ignores the row number, so that it survives edits elsewhere in the file.
-        stem = f"{row.product}/{row.due or today or 'undated'}"
-        alike[stem] += not row.id
-        order_id = f"{row.id}/{row.line}" if row.id and row.line else row.id or f"{stem}/{alike[stem]}"
+        if row.id:
+            order_id = f"{row.id}/{row.line}" if row.line else row.id
+        else:  # A made-up id ignores the row number, so that it survives edits elsewhere in the file.
+            stem = f"{row.product}/{row.due or today or 'undated'}"
+            alike[stem] += 1
+            order_id = f"{stem}/{alike[stem]}"
         if order_id in orders:
             repeats.append(f'{where}: the id "{order_id}" is used twice')
-        orders[order_id] = Order(
-            order_id, row.product, row.quantity, row.due or today, row.priority, row.shift
-        )
-        undated.update([order_id] * (not row.due))
+        orders[order_id] = Order(order_id, row.product, row.quantity, row.due, row.priority, row.shift)
     if repeats:
-        more = f", and {len(repeats) - 1} later rows repeat one" * (len(repeats) > 1)
-        problems.append(f'{repeats[0]}{more}. Number the rows of each order in a column "line".')
+        more = f", and {len(repeats) - 1} later rows repeat one" if len(repeats) > 1 else ""
+        remedy = 'Remove the column, or number the rows of each order in a column "line"'
+        problems.append(f"{repeats[0]}{more}. {remedy}.")
     problems.raise_any()
-    return tuple(orders.values()), undated
+    return tuple(orders.values())
 
 
 def fill(plant: Plant, orders: Iterable[Order], stock: Mapping[str, int]) -> dict[str, int]:

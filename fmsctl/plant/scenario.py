@@ -1,7 +1,7 @@
 """Orders and breakdowns to play on a simulated floor."""
 
 import random
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from datetime import date
@@ -10,10 +10,14 @@ from itertools import takewhile
 from pathlib import Path
 
 from fmsctl.plant.errors import InputError, Problems
-from fmsctl.plant.files import Moment, Row
+from fmsctl.plant.fields import Moment, Row
+from fmsctl.plant.files import optional_table, table_in
 from fmsctl.plant.model import Plant
 from fmsctl.plant.orders import Order, read_orders
-from fmsctl.plant.tables.rows import Names, read_table, table_in
+from fmsctl.plant.tables.names import Names
+from fmsctl.plant.tables.rows import read_table
+
+MOST_YEARS = 10
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,7 @@ class Breakdown:
 class Scenario:
     orders: tuple[Order, ...]
     breakdowns: tuple[Breakdown, ...]
-    days: dict[date, tuple[float, float]]  # Those that orders name, and any extra shifts between them.
+    days: dict[date, tuple[float, float]]  # Those on which the plant works, each with its span.
 
     @cached_property
     def start(self) -> float:
@@ -49,13 +53,20 @@ class Scenario:
         return minute <= self.end and self.spans[self.day_index(minute)][0] <= minute
 
     def days_off(self, plant: Plant) -> list[date]:
-        """The plant's working days that no order names."""
-        days = takewhile(max(self.days).__gt__, plant.calendar.days_from(min(self.days)))
+        """The plant's working days on which this scenario has it rest."""
+        last = max(self.days)
+        days = takewhile(lambda day: day < last, plant.calendar.days_from(min(self.days)))
         return [day for day in days if day not in self.days]
 
-    def with_no_days_off(self, plant: Plant) -> "Scenario":
-        days = sorted([*self.days, *self.days_off(plant)])
-        return replace(self, days={day: plant.calendar.span(day) for day in days})
+    def days_out_of_reach(self, plant: Plant) -> list[date]:
+        """Those on which no order may be worked on, unless it is late."""
+        ahead = min(plant.planning.build_ahead_days, plant.planning.firm_days)
+        due = sorted({order.due for order in self.orders if order.due and order.quantity})
+        return [
+            day
+            for day in self.days
+            if bisect_left(due, day) == bisect_right(due, plant.calendar.regular_day_after(day, ahead))
+        ]
 
     def with_its_days(self, plant: Plant) -> Plant:
         if not (off := self.days_off(plant)):
@@ -75,7 +86,7 @@ class _BreakdownRow(Row):
 def scenario_of(
     plant: Plant, orders: Iterable[Order], today: date, breakdowns: Iterable[Breakdown] = ()
 ) -> Scenario:
-    """Orders with no date are due `today`."""
+    """It has the days that orders name, and extra shifts between them. Those with no date are due `today`."""
     dated = tuple(replace(order, due=order.due or today) for order in orders)
     days = sorted({order.due for order in dated if order.due}) or [today]
     days = sorted({*days, *(day for day in plant.calendar.extra_shifts if days[0] < day < days[-1])})
@@ -109,32 +120,47 @@ def read_scenario(folder: Path, plant: Plant, devices: Collection[str] = ()) -> 
     dates = [order.due for order in orders if order.due]
     if not dates or len(dates) < len(orders):
         raise InputError(f'{file}: a scenario needs orders, each with a "due" date.')
-    path = table_in(folder, "breakdowns")
-    breakdowns = _read_breakdowns(path, plant, devices) if path.exists() else ()
-    return scenario_of(plant, on_working_days(plant, orders), min(dates), breakdowns)
+    breakdowns = read_breakdowns(folder, plant, devices)
+    return scenario_of(plant, _on_working_days(plant, orders), min(dates), breakdowns)
 
 
-def on_working_days(plant: Plant, orders: Iterable[Order]) -> list[Order]:
-    """As for the daemon, an order that is due on a day off belongs to the production day before it."""
+def read_own_scenario(folder: Path, plant: Plant, today: date, devices: Collection[str] = ()) -> Scenario:
+    """A plant folder's own orders, as the daemon would meet them: it works on every working day.
+
+    It begins on the first day on which it may build for them. Orders with no date are due on that day.
+    """
+    calendar, file = plant.calendar, table_in(folder, "orders")
+    orders = _on_working_days(plant, read_orders(file, plant))
+    dates = [order.due for order in orders if order.due]
+    first = calendar.regular_day_before(min(dates), plant.planning.build_ahead_days) if dates else today
+    if (last := max(dates, default=first)).year - first.year > MOST_YEARS:
+        raise InputError(
+            f"{file}: its dates run from {min(dates)} to {last}. Simulate at most {MOST_YEARS} years."
+        )
+    days = takewhile(lambda day: day <= last, calendar.days_from(first))
+    return Scenario(
+        tuple(replace(order, due=order.due or first) for order in orders),
+        tuple(read_breakdowns(folder, plant, devices)),
+        {day: calendar.span(day) for day in days},
+    )
+
+
+def _on_working_days(plant: Plant, orders: Iterable[Order]) -> list[Order]:
     return [replace(order, due=order.due and plant.calendar.day_by(order.due)) for order in orders]
 
 
-def _read_breakdowns(path: Path, plant: Plant, devices: Collection[str]) -> list[Breakdown]:
-    breakdowns, problems, back = list[Breakdown](), Problems(), dict[str, float]()
-    places: list[str] = []
-    known = {"machine": Names(sorted({*plant.machines, *devices}))}
-    for where, row in read_table(path, _BreakdownRow, problems, known).rows:
-        breakdowns.append(
-            Breakdown(row.machine, plant.calendar.minute(row.start), plant.calendar.minute(row.end))
-        )
-        places.append(where)
-    for one, where in sorted(
-        zip(breakdowns, places, strict=True), key=lambda pair: (pair[0].start, pair[0].end)
-    ):
+def read_breakdowns(folder: Path, plant: Plant, devices: Collection[str]) -> list[Breakdown]:
+    if not (path := optional_table(folder, "breakdowns")):
+        return []
+    problems, minute = Problems(), plant.calendar.minute
+    table = read_table(path, _BreakdownRow, problems, {"machine": Names(sorted({*plant.machines, *devices}))})
+    rows = [(where, Breakdown(row.machine, minute(row.start), minute(row.end))) for where, row in table.rows]
+    back: dict[str, float] = {}
+    for where, one in sorted(rows, key=lambda row: (row[1].start, row[1].end)):
         if one.end < one.start:
             problems.append(f"{where}: the breakdown ends before it starts.")
         elif one.start < back.get(one.machine, one.start):
             problems.append(f"{where}: {one.machine} is already down at that time. Merge the two rows.")
         back[one.machine] = max(one.end, back.get(one.machine, one.end))
     problems.raise_any()
-    return breakdowns
+    return [breakdown for _, breakdown in rows]

@@ -43,7 +43,8 @@ async def wait_until(clock: PlantClock, minute: float, wake: asyncio.Event) -> N
     """Return at a plant time, or sooner if `wake` is set. Clears `wake`."""
     if not wake.is_set():
         # The floor of a microsecond keeps rounding from spinning a virtual clock on the spot.
-        seconds, loop = max(clock.seconds_until(minute), 1e-6), asyncio.get_running_loop()
+        seconds = max(clock.seconds_until(minute), 1e-6)
+        loop = asyncio.get_running_loop()
         timer = loop.call_later(seconds, wake.set) if math.isfinite(minute) else None
         try:
             await wake.wait()

@@ -11,9 +11,8 @@ from pathlib import Path
 from fmsctl.control import events
 from fmsctl.control.changes import uploaded
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.files import Upload, content_of, write_whole
+from fmsctl.plant.files import OTHER_WORKBOOKS, TABLE_SUFFIXES, Upload, content_of, write_whole
 from fmsctl.plant.orders import read_upload
-from fmsctl.plant.tables.rows import OTHER_WORKBOOKS, SUFFIXES
 from fmsctl.supervisor.database import StorageError
 from fmsctl.supervisor.logs import log
 from fmsctl.supervisor.loop import Supervisor
@@ -52,11 +51,11 @@ class Inbox:
         """The oldest first. Hidden and temporary files are someone's work in hand."""
         before, self._seen = self._seen, {}
         for path in self._folder.iterdir():
-            is_table = path.suffix.lower() in SUFFIXES + OTHER_WORKBOOKS
+            is_table = path.suffix.lower() in (*TABLE_SUFFIXES, ".txt", *OTHER_WORKBOOKS)
             if is_table and not path.name.startswith((".", "~")) and path.is_file():
                 mark = _mark(path)
                 old_mark, looks = before.get(path, (None, 0))
-                self._seen[path] = mark, (looks + 1) * (mark == old_mark)
+                self._seen[path] = mark, looks + 1 if mark == old_mark else 0
         still = [
             path
             for path, (_, looks) in self._seen.items()
@@ -65,30 +64,32 @@ class Inbox:
         return sorted(still, key=lambda path: (self._seen[path][0][1], path))
 
     async def _take(self, path: Path) -> None:
-        state, refusal = self._supervisor.state, ""
-        name = path.name.encode(errors="replace").decode()
+        name, mark = path.name.encode(errors="replace").decode(), self._seen[path][0]
+        refusal = ""
         try:
             content = await asyncio.to_thread(content_of, path)
-            if await asyncio.to_thread(_mark, path) != self._seen[path][0]:
+            if await asyncio.to_thread(_mark, path) != mark:
                 return
-            key, identity = hashlib.sha256(content).hexdigest(), f"{name} {self._seen[path][0][1]}"
-            # If the very same file is known, fmsctl was stopped between taking it and moving it.
-            if state.requests.get((USER, key), identity) != identity:
-                first = state.requests[USER, key].rpartition(" ")[0]
-                raise InputError(
-                    f"{name}: it is the same as {first}, which was taken. Give new ids or dates."
-                )
-            if (USER, key) not in state.requests:
-                rows = await asyncio.to_thread(read_upload, Upload(name, content), state.plant, state.day)
-                changed = tuple(
-                    order for order in uploaded(state, *rows) if order != state.orders.get(order.id)
-                )
-                asked = events.Asked(USER, f"took {len(changed)} orders from {name}", key, identity)
-                self._supervisor.change(asked, *[events.OrdersChanged(changed)] * bool(changed))
+            await self._record(Upload(name, content), identity=f"{name} {mark[1]}")
         except InputError as error:
             refusal = str(error)
             self._supervisor.change(events.OrderFileRefused(name, refusal.partition("\n")[0]))
         await asyncio.to_thread(self._put_away, path, refusal)
+
+    async def _record(self, file: Upload, identity: str) -> None:
+        state, key = self._supervisor.state, hashlib.sha256(file.content).hexdigest()
+        if first := state.requests.get((USER, key)):
+            if first == identity:  # fmsctl was stopped between taking this very file and moving it.
+                return
+            name = first.rpartition(" ")[0]
+            raise InputError(f"{file}: it is the same as {name}, which was taken. Give new ids or dates.")
+        rows = await asyncio.to_thread(read_upload, file, state.plant, state.day)
+        changed = tuple(order for order in uploaded(state, rows) if order != state.orders.get(order.id))
+        asked = events.Asked(USER, f"took {len(changed)} orders from {file}", key, identity)
+        if changed:
+            self._supervisor.change(asked, events.OrdersChanged(changed))
+        else:
+            self._supervisor.change(asked)
 
     def _put_away(self, path: Path, refusal: str) -> None:
         folder = self._folder / ("refused" if refusal else "taken")

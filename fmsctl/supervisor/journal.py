@@ -48,7 +48,9 @@ class Journal(Protocol):
 
 class SqliteJournal:
     def __init__(self, database: sqlite3.Connection, folder: Path, keep_days: float = math.inf) -> None:
-        self.database, self._folder, self._keep_minutes = database, folder, keep_days * 24 * 60
+        self.database = database
+        self._folder = folder
+        self._keep_minutes = keep_days * 24 * 60
         self._since_snapshot = 0
 
     def recover(self, plant: Plant, until: float = math.inf) -> tuple[State, float]:

@@ -12,9 +12,8 @@ from fmsctl.devices.layout import Device
 from fmsctl.supervisor.tasks import cancelled, first_cause, run_together
 
 MOST_READS = 20  # In a row, for counters that keep moving.
-SWEEP_STEPS = (
-    13  # A sweep reads a share of the devices at each step, so that it never holds news up for long.
-)
+# A sweep reads a share of the devices at each step, so that it never holds news up for long.
+SWEEP_STEPS = 13
 
 Report = Callable[[str, Reading | str], None]  # A device's reading, or why there is none.
 
@@ -65,7 +64,9 @@ class Link:
     _deadline: asyncio.Timeout
 
     def __init__(self, driver: Driver, devices: Mapping[str, Device], timing: Timing | None = None) -> None:
-        self.driver, self.devices, self._timing = driver, devices, timing or Timing()
+        self.driver = driver
+        self.devices = devices
+        self._timing = timing or Timing()
         self.shadowed: Callable[[str], bool] = lambda _: False  # Such a device is never written to.
         self._contacts = {name: _Contact(device) for name, device in devices.items()}
         self._creditors: dict[str, _Contact] = {}  # Those that are owed something, in order.
@@ -78,7 +79,9 @@ class Link:
         """Have these writes made. They replace any that were owed before and are not yet made."""
         contact = self._contacts[device]
         if not writes:
-            contact.owed, contact.written, contact.written_at = (), (), math.inf
+            contact.owed = ()
+            contact.written = ()
+            contact.written_at = math.inf
         elif contact.reported is not None and writes != contact.written:
             self._creditors[device], contact.owed = contact, writes
             self._to_write.set()
@@ -192,7 +195,9 @@ class Link:
                 self._to_write.clear()
             contact = self._creditors.pop(next(iter(self._creditors)))
             if writes := contact.owed:
-                contact.owed, contact.written, contact.written_at = (), writes, math.inf
+                contact.owed = ()
+                contact.written = writes
+                contact.written_at = math.inf
                 await self._write_all(contact, writes)
                 if contact.written is writes:
                     contact.written_at = self._now()

@@ -25,13 +25,23 @@ class _Printer:
         self._stream, self._journald = stream, journald
 
     def __getattr__(self, level: str) -> Callable[[str], None]:
-        prefix = f"<{SYSLOG_LEVELS.get(level, 3)}>" * self._journald
+        prefix = f"<{SYSLOG_LEVELS.get(level, 3)}>" if self._journald else ""
 
         def write(text: str) -> None:
             with suppress(OSError, ValueError):  # A log on a full disk must not stop the floor.
                 print(*(prefix + line for line in text.split("\n")), sep="\n", file=self._stream, flush=True)
 
         return write
+
+
+class _Relay(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        log.log(record.levelno, record.getMessage())
+
+
+def relay_table_warnings() -> None:
+    """The readers use the standard logger, which prints plain lines. A daemon's belong in its own log."""
+    logging.getLogger("fmsctl").handlers = [_Relay()]
 
 
 def _goes_to_journald() -> bool:
@@ -49,7 +59,7 @@ def configure_logs(level: str, *, as_json: bool = False) -> None:
     structlog.configure(
         processors=[
             structlog.processors.add_log_level,
-            *[stamp] * (as_json or not journald),
+            *([stamp] if as_json or not journald else []),
             _as_text,
             structlog.processors.format_exc_info,
             structlog.processors.JSONRenderer() if as_json else console,

@@ -90,7 +90,9 @@ class Supervisor:
 
     def take_files(self, plant: Plant, orders: Iterable[Order]) -> None:
         """The plant's files and the orders file, as they are now. `check_files` says what may differ."""
-        now, old, self.state.plant = self.clock.now(), self.state.plant, plant
+        now = self.clock.now()
+        old = self.state.plant
+        self.state.plant = plant
         try:
             self._record([events.PlantRead(), *take_file(self.state, orders, now)], now)
         except StorageError:

@@ -75,7 +75,8 @@ async def _read(
 
 def _note(device: Device, reading: Reading, findings: dict[str, Finding], plant: Plant) -> None:
     for signal, value in reading.items():
-        findings[signal].value, findings[signal].fault = value, fault_in(device.kind, signal, value)
+        findings[signal].value = value
+        findings[signal].fault = fault_in(device.kind, signal, value)
         if signal in (*PALLET_SENSORS, "pallets"):
             for name in value if isinstance(value, tuple) else [value]:
                 if name and name not in plant.pallets:
@@ -85,7 +86,8 @@ def _note(device: Device, reading: Reading, findings: dict[str, Finding], plant:
 
 async def _watch_heartbeats(driver: Driver, beats: dict[Device, Finding]) -> None:
     loop = asyncio.get_running_loop()
-    standing, end = {d: beat for d, beat in beats.items() if not beat.fault}, loop.time() + BEAT_SECONDS
+    standing = {d: beat for d, beat in beats.items() if not beat.fault}
+    end = loop.time() + BEAT_SECONDS
     while standing and loop.time() < end:
         await asyncio.sleep(LOOK_SECONDS)
         for device, beat in list(standing.items()):

@@ -3,10 +3,11 @@
 import os
 from ipaddress import ip_address
 from pathlib import Path
-from typing import Literal, Self
+from typing import Literal, Self, TypeVar
 
 from pydantic import (
     AwareDatetime,
+    BaseModel,
     ConfigDict,
     Field,
     PositiveFloat,
@@ -20,12 +21,16 @@ from fmsctl.control.patience import Patience
 from fmsctl.planning.methods import MethodName
 from fmsctl.plant.calendar import Calendar
 from fmsctl.plant.errors import InputError, explain, unknown
-from fmsctl.plant.files import Moment, Section, read_toml
+from fmsctl.plant.fields import Moment, Section
+from fmsctl.plant.files import read_toml, table_in
 from fmsctl.plant.folder import TORINO
 from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.link import Timing
+from fmsctl.supervisor.logs import configure_logs
 
 PREFIX, NESTING = "FMSCTL_", "__"
+
+Model = TypeVar("Model", bound=BaseModel)
 
 
 def is_loopback(host: str) -> bool:
@@ -96,6 +101,9 @@ class LogSettings(Section):
     level: Literal["debug", "info", "warning", "error"] = "info"
     format: Literal["text", "json"] = "text"
 
+    def configure(self) -> None:
+        configure_logs(self.level, as_json=self.format == "json")
+
 
 class LinkSettings(Section):
     """One connection. Every other key is an option of its driver."""
@@ -107,8 +115,6 @@ class LinkSettings(Section):
 
 
 class Settings(BaseSettings):
-    """Relative paths start at the folder of the settings file."""
-
     model_config = SettingsConfigDict(
         env_prefix=PREFIX, env_nested_delimiter=NESTING, extra="forbid", frozen=True
     )
@@ -127,6 +133,10 @@ class Settings(BaseSettings):
     solver: SolverSettings = SolverSettings()
     log: LogSettings = LogSettings()
     links: dict[str, LinkSettings] = Field(min_length=1)
+
+    @property
+    def orders_file(self) -> Path:
+        return self.orders or table_in(self.plant, "orders")
 
     @field_validator("plant", "orders", "inbox", "state_dir", mode="before")
     @classmethod
@@ -148,6 +158,7 @@ class Settings(BaseSettings):
 
 
 def read_settings(path: Path) -> Settings:
+    """Relative paths start at the folder of the file."""
     known = [PREFIX + name.upper() for name in Settings.model_fields]
     variables = sorted(name for name in os.environ if name.upper().startswith(PREFIX))
     for name in variables:
@@ -161,8 +172,14 @@ def read_settings(path: Path) -> Settings:
     if private := [key for key in values if key.startswith("_")]:
         raise InputError(f"{path}: {unknown('setting', private[0], Settings.model_fields)}")
     try:
-        return Settings(**values)
+        return _rooted(Settings(**values), path.parent)
     except ValidationError as error:
         raise InputError(explain(error, Settings, where)) from None
     except SettingsError as error:
         raise InputError(f"{where}: {error}. Give a table or a list as JSON.") from None
+
+
+def _rooted(table: Model, folder: Path) -> Model:
+    paths = {key: folder / value for key, value in table if isinstance(value, Path)}
+    inner = {key: _rooted(value, folder) for key, value in table if isinstance(value, Section)}
+    return table.model_copy(update=paths | inner)

@@ -1,12 +1,14 @@
 """One run of a comparison, boiled down to what its report shows."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
 from fmsctl.control.board import Cause, Wait
+from fmsctl.control.events import Event
+from fmsctl.control.state import State
 from fmsctl.planning.methods import Method
 from fmsctl.plant.model import Plant
 from fmsctl.plant.scenario import Scenario
@@ -54,23 +56,27 @@ def run_case(case: Case) -> Run:
     floor = Floor(
         case.plant, case.scenario, opening_for(case.plant, case.scenario, case.method), recorder.note
     )
-    simulate(floor, case.method, recorder.watch)
+    simulate(floor, case.method, recorder)
     return recorder.run()
 
 
 class _Recorder:
+    """It follows the floor's trace, and looks on at the controller for why machines wait."""
+
     def __init__(self, case: Case) -> None:
         self._case, self._trace = case, Trace(case.plant, case.scenario)
         self._run = Run(case.variant, case.scenario_name, case.seed)
         self._run.bars = {machine: defaultdict(list) for machine in case.plant.machines}
-        self._minutes: Counter[tuple[str, str]] = Counter()
-        self._last = case.scenario.start
+        self._minutes: dict[tuple[str, str], float] = defaultdict(float)
+        self._idle: list[str] = []  # The machines that have had no work,
+        self._since = case.scenario.start  # since then.
 
-    def watch(self, now: float, waits: Mapping[str, Wait]) -> None:
-        for machine, wait in waits.items() if now > self._last else ():
-            if wait.cause is Cause.NO_WORK:
-                self._add(machine, NO_WORK, self._trace.minutes_up(machine, self._last, now))
-        self._last = max(self._last, now)
+    def before(self, state: State, event: Event, at: float) -> None:
+        pass
+
+    def decided(self, state: State, waits: Mapping[str, Wait], at: float) -> None:
+        self._count_idle(at)
+        self._idle = [machine for machine, wait in waits.items() if wait.cause is Cause.NO_WORK]
 
     def note(self, record: dict[str, Any]) -> None:
         self._trace(record)
@@ -85,6 +91,7 @@ class _Recorder:
 
     def run(self) -> Run:
         run, plant, scenario = self._run, self._case.plant, self._case.scenario
+        self._count_idle(scenario.end)
         run.figures = self._trace.figures()
         working = sum(end - start for start, end in scenario.spans)
         for machine in plant.machines:
@@ -101,8 +108,13 @@ class _Recorder:
             run.workload[day] = required[day], plant.planning.efficiency * up
         return run
 
+    def _count_idle(self, until: float) -> None:
+        for machine in self._idle:
+            self._add(machine, NO_WORK, self._trace.minutes_up(machine, self._since, until))
+        self._since = until
+
     def _add(self, machine: str, use: str, minutes: float) -> None:
-        self._minutes[machine, use] += minutes  # type: ignore[assignment]
+        self._minutes[machine, use] += minutes
 
     def _position(self, minute: float) -> float:
         day = min(self._case.scenario.day_index(minute), len(self._case.scenario.spans) - 1)

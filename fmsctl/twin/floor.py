@@ -40,7 +40,9 @@ class Floor:
         reread: Callable[[], Plant] | None = None,
     ) -> None:
         """`reread` is asked for the plant when a command names a part or a tool that is new."""
-        self.plant, self.scenario, self.now = scenario.with_its_days(plant), scenario, scenario.start
+        self.plant = scenario.with_its_days(plant)
+        self.scenario = scenario
+        self.now = scenario.start
         self.fouls: list[str] = []
         self.watchers: list[Callable[[str], None]] = []  # Told the name of each device that changes.
         self.plcs = {name: Plc(device, self._changed) for name, device in devices_of(plant).items()}

@@ -22,7 +22,7 @@ from fmsctl.supervisor.logs import configure_logs
 from fmsctl.supervisor.tasks import run_together
 from fmsctl.twin.floor import Floor, Opening
 from fmsctl.twin.mechanics import Begun
-from fmsctl.twin.simulation import Simulation
+from fmsctl.twin.simulation import NoJournal, Simulation
 from fmsctl.twin.virtual_time import VirtualTimeLoop
 
 STEPS_DONE = {Step.CUT: 1, Step.SCRAP: 1, Step.WASH: 2, Step.MEASURE: 3, Step.UNLOAD: 4}
@@ -63,15 +63,16 @@ def forecasts(state: State, now: float, method: Method, _: Budget) -> Iterator[F
 def forecast(state: State, now: float, method: Method) -> Forecast:
     """For the firm orders that are not held. Nothing more breaks down, and repairs end when expected."""
     check_forecastable(state)
-    plant, calendar, everything = state.plant, state.plant.calendar, state.open_orders()
+    plant = state.plant
+    calendar = state.plant.calendar
+    everything = state.open_orders()
     last = calendar.day_after(state.requirements.periods[-1].day)
     orders = [order for order in everything if order.rush or (order.due and order.due < last)]
     days = islice(calendar.days_from(calendar.day_at(now)), 2 * plant.planning.firm_days + 1)
     spans = {day: (max(now, calendar.span(day)[0]), calendar.span(day)[1]) for day in days}
     down = (name for name in state.layout if state.devices[name].down)
-    scenario = Scenario(
-        (), tuple(Breakdown(name, now, expected_back(state, name, now)) for name in down), spans
-    )
+    breakdowns = tuple(Breakdown(name, now, expected_back(state, name, now)) for name in down)
+    scenario = Scenario(tuple(state.filed.values()), breakdowns, spans)  # The orders file is as it was.
     stock, finish = Counter(state.stock), dict[str, float]()
 
     def count(minute: float) -> bool:
@@ -90,7 +91,7 @@ def forecast(state: State, now: float, method: Method) -> Forecast:
 
         twin = state.copy()
         floor = Floor(plant, scenario, _settle(twin, now), trace)
-        await run_together(Simulation(floor, method=method, state=twin).run(), done.wait())
+        await run_together(Simulation(floor, NoJournal(twin), method).run(), done.wait())
 
     if not count(now):
         with asyncio.Runner(loop_factory=VirtualTimeLoop) as runner:
@@ -123,10 +124,14 @@ def _settle(twin: State, now: float) -> Opening:
 
     Each cycle goes on where it is. All other pallets start from the rack, and other commands start again.
     """
-    plant, board, begun = twin.plant, Board(twin, now), {}
+    plant = twin.plant
+    board = Board(twin, now)
+    begun = {}
     twin.mode = Mode.RUN
     for pallet in board.pallets:
-        command, pallet.vouched, pallet.spoilt = board.busy.get(pallet.name), False, False
+        command = board.busy.get(pallet.name)
+        pallet.vouched = False
+        pallet.spoilt = False
         if pallet.part not in plant.parts:
             pallet.place, pallet.part, pallet.step = RACK, "", Step.LOAD
         elif command and command.action is Action.CUT:
@@ -134,7 +139,8 @@ def _settle(twin: State, now: float) -> Opening:
                 pallet.part, 1, command.device, board.minutes_to_finish(command.device)
             )
         else:
-            pallet.place, begun[pallet.name] = RACK, Begun(pallet.part, STEPS_DONE[pallet.step])
+            pallet.place = RACK
+            begun[pallet.name] = Begun(pallet.part, STEPS_DONE[pallet.step])
     for device in twin.devices.values():
         device.command, device.phase, device.refusals, device.overdue = None, Phase.DONE, 0, False
         device.out_of_service = False  # The floor has it down instead, until it is expected back.

@@ -8,6 +8,7 @@ from fmsctl.devices.driver import PlantClock
 from fmsctl.devices.kinds import Reading, Signal
 from fmsctl.devices.layout import Device
 from fmsctl.supervisor.clock import wait_until
+from fmsctl.supervisor.logs import log
 from fmsctl.twin.floor import Floor
 from fmsctl.twin.mechanics import FoulError
 
@@ -32,6 +33,14 @@ class LiveFloor:
                 self._wake.clear()
         finally:
             beat.cancel()
+
+    async def run_for_practice(self) -> None:
+        """A trainee's wrong report leads to impossible commands. Here each is only refused and logged."""
+        while True:
+            try:
+                await self.run()
+            except FoulError:
+                log.error("the floor has refused an impossible command", cause=self.floor.fouls.pop(0))
 
     def write(self, device: str, values: Reading) -> None:
         if values.keys() != {"host_heartbeat"}:

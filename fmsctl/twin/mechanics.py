@@ -99,7 +99,8 @@ class Mechanics:
         return _job(self._takes.cart_move, arrive, "move", cart=cell, pallet=pallet, to=destination)
 
     def load(self, station: Plc, pallet: str, part: str, bay: int) -> Job:
-        held, known = self._due(station, pallet, Action.LOAD), self._plant.parts.get(part)
+        held = self._due(station, pallet, Action.LOAD)
+        known = self._plant.parts.get(part)
         fixture = self._plant.pallets[pallet], held.setup
         require(known and (known.fixture, known.setup) == fixture, "wrong fixture or setup")
         forklift = self._plcs[forklift_of(station.device.cell)]

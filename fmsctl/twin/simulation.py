@@ -2,9 +2,9 @@
 
 import asyncio
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-from fmsctl.control.board import Wait
 from fmsctl.control.events import Event, Started
 from fmsctl.control.state import State
 from fmsctl.planning.methods import OPTIMAL, Method
@@ -13,7 +13,7 @@ from fmsctl.plant.model import Plant
 from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.journal import Journal
 from fmsctl.supervisor.link import Link, Timing
-from fmsctl.supervisor.loop import Supervisor
+from fmsctl.supervisor.loop import Onlooker, Supervisor
 from fmsctl.supervisor.solver import Solution
 from fmsctl.supervisor.tasks import run_together
 from fmsctl.twin.floor import Floor
@@ -25,20 +25,17 @@ SOLVE_MINUTES = 0.5  # A plan arrives this long after it is asked for, however l
 TIMING = Timing(sweep=math.inf, prove_alive=False)  # This floor announces every change, and is alive.
 
 
-Watch = Callable[[float, Mapping[str, Wait]], None]  # Told until when the machines waited for these reasons.
+@dataclass(frozen=True)
+class NoJournal:
+    """A simulation is never restarted, so it keeps nothing. It may go on from a given state."""
 
-
-class _NoJournal:
-    """A simulation is never restarted, so it keeps nothing."""
-
-    def __init__(self, before_change: Callable[[float], None] = lambda _: None) -> None:
-        self._before_change = before_change
+    state: State | None = None
 
     def recover(self, plant: Plant) -> tuple[State, float]:
-        return State.of(plant), -math.inf
+        return self.state or State.of(plant), -math.inf
 
     def append(self, events: Sequence[Event], at: float, before: State) -> None:
-        self._before_change(at)
+        pass
 
 
 class Simulation:
@@ -49,19 +46,16 @@ class Simulation:
         floor: Floor,
         journal: Journal | None = None,
         method: Method = OPTIMAL,
-        state: State | None = None,
         started: Started | None = None,
     ) -> None:
-        """The controller starts from its `journal`, or else goes on from a `state` that matches the floor."""
         self._method = method
         loop = asyncio.get_running_loop()
         self.clock = Clock(real_seconds=loop.time(), plant_minute=floor.now, speed=SPEED, source=loop.time)
         self.live = LiveFloor(floor, self.clock)
         devices = {name: plc.device for name, plc in floor.plcs.items()}
         link = Link(FloorDriver(self.live, devices), devices, TIMING)
-        self.supervisor = Supervisor(floor.plant, self.clock, [link], journal or _NoJournal(), self._solve)
-        self.supervisor.state = state or self.supervisor.state
-        self.supervisor.start(tuple(state.filed.values()) if state else floor.scenario.orders, {}, started)
+        self.supervisor = Supervisor(floor.plant, self.clock, [link], journal or NoJournal(), self._solve)
+        self.supervisor.start(floor.scenario.orders, {}, started)
 
     async def run(self) -> None:
         """To the scenario's end."""
@@ -72,13 +66,11 @@ class Simulation:
         return Solution(self._method.schedule(horizon))
 
 
-def simulate(floor: Floor, method: Method = OPTIMAL, watch: Watch = lambda _, __: None) -> None:
+def simulate(floor: Floor, method: Method = OPTIMAL, *onlookers: Onlooker) -> None:
     async def run() -> None:
-        simulation: Simulation | None = None
-        journal = _NoJournal(lambda at: watch(at, simulation.supervisor.waits if simulation else {}))
-        simulation = Simulation(floor, journal, method)
+        simulation = Simulation(floor, method=method)
+        simulation.supervisor.onlookers += onlookers
         await simulation.run()
-        watch(floor.scenario.end, simulation.supervisor.waits)
 
     with asyncio.Runner(loop_factory=VirtualTimeLoop) as runner:
         runner.run(run())

@@ -1,6 +1,7 @@
 """Writes what happened on the simulated floor, and adds up a run's figures from it."""
 
 import json
+import math
 import weakref
 from bisect import bisect_right
 from collections import Counter, defaultdict
@@ -42,25 +43,32 @@ class Trace:
         elif record["event"] == "unload" and record["good"]:
             self._finished[self._scenario.day_index(end - 1e-3)][record["part"]] += 1
 
-    def figures(self) -> dict[str, float]:
-        """`late_days` counts each product once for every day's end at which it is overdue."""
+    def figures(self, until: float = math.inf) -> dict[str, float]:
+        """`late_days` counts each product once for every day's end at which it is overdue.
+
+        Of a run that was stopped early, only the days that had begun count.
+        """
         plant, scenario = self._plant, self._scenario
         due = defaultdict(list)
         for order in scenario.orders:
             due[order.due].append(order)
         stock: Counter[str] = Counter()
         owed: list[Order] = []
-        on_time = late_days = 0
-        for day, finished in zip(scenario.days, self._finished, strict=True):
+        ordered = on_time = late_days = 0
+        for (day, (start, end)), finished in zip(scenario.days.items(), self._finished, strict=True):
+            if until < start:
+                break
             owed, stock = owed + due[day], stock + finished
             filled = fill(plant, owed, stock)
             stock -= plant.parts_for((order.product, filled.get(order.id, 0)) for order in owed)
+            ordered += sum(order.quantity for order in due[day])
             on_time += sum(filled.get(order.id, 0) for order in due[day])
             owed = [replace(o, quantity=n) for o in owed if (n := o.quantity - filled.get(o.id, 0))]
-            late_days += sum(order.quantity for order in owed)
-        up = sum(self.minutes_up(machine, scenario.start, scenario.end) for machine in plant.machines)
+            if end <= until:
+                late_days += sum(order.quantity for order in owed)
+        up = sum(self.minutes_up(machine, scenario.start, until) for machine in plant.machines)
         return {
-            "ordered": sum(order.quantity for order in scenario.orders),
+            "ordered": ordered,
             "on_time": on_time,
             "late_days": late_days,
             "cutting_share": round(self._cutting_minutes / up, 4) if up else 0,
@@ -79,7 +87,8 @@ class Trace:
 
 
 def _times_up(scenario: Scenario, machine: str) -> list[tuple[float, float]]:
-    outages, spans = sorted((o.start, o.end) for o in scenario.breakdowns if o.machine == machine), []
+    outages = sorted((o.start, o.end) for o in scenario.breakdowns if o.machine == machine)
+    spans = []
     for start, end in scenario.spans:
         for down, up in outages:
             if down < end and start < up:

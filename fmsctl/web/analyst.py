@@ -36,11 +36,10 @@ class Analyst:
         self._waiting += 1
         try:
             async with self._turns[job]:
-                now, down = (
-                    self._supervisor.clock.now(),
-                    [name for name, d in state.devices.items() if d.down],
-                )
-                premises, latest = (arguments, state.day, state.revision, down), self._latest.get(job)
+                now = self._supervisor.clock.now()
+                down = [name for name, d in state.devices.items() if d.down]
+                premises = (arguments, state.day, state.revision, down)
+                latest = self._latest.get(job)
                 if not latest or latest[0] != premises or now > latest[1] + FRESH_MINUTES:
                     found: list[Answer] = []
                     work = partial(politely, partial(job, state, now, *arguments))

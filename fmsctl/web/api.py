@@ -26,7 +26,9 @@ def make_api(desk: Desk) -> FastAPI:
     api = FastAPI(
         title="fmsctl", version=version("fmsctl"), description=DESCRIPTION, docs_url=None, redoc_url=None
     )
-    api.state.desk, api.state.attempts, api.state.broadcast = desk, login.Attempts(), live.Broadcast(desk)
+    api.state.desk = desk
+    api.state.attempts = login.Attempts()
+    api.state.broadcast = live.Broadcast(desk)
     api.add_middleware(Guard, accounts=desk.accounts)
     api.mount("/console", StaticFiles(directory=CONSOLE))
     api.include_router(login.public)

@@ -63,7 +63,9 @@ class Guard:
             await self._app(scope, receive_again, send_with_headers)
 
     def _admit(self, request: Request) -> None:
-        path, reads, headers = request.scope["path"], request.method in ("GET", "HEAD"), request.headers
+        path = request.scope["path"]
+        reads = request.method in ("GET", "HEAD")
+        headers = request.headers
         if not ((reads and not path.startswith(API)) or (request.method, path) == ("POST", LOGIN)):
             if not (user := user_of(request, self._accounts)):
                 raise HTTPException(401, "Log in first, or send a token.", {"WWW-Authenticate": "Bearer"})
@@ -78,10 +80,8 @@ class Guard:
 
 
 async def _body(request: Request) -> bytes:
-    body, largest = (
-        bytearray(),
-        LARGEST_UPLOAD if request.scope["path"].startswith(f"{API}/uploads") else LARGEST_BODY,
-    )
+    body = bytearray()
+    largest = LARGEST_UPLOAD if request.scope["path"].startswith(f"{API}/uploads") else LARGEST_BODY
     try:
         async with asyncio.timeout(BODY_SECONDS):
             async for chunk in request.stream():

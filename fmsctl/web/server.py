@@ -35,7 +35,8 @@ def listen(host: str, port: int) -> socket.socket:
 
 def address_of(listener: socket.socket, *, tls: bool = False) -> str:
     host, port, *_ = listener.getsockname()
-    return f"http{'s' * tls}://{f'[{host}]' if ':' in host else host}:{port}/"
+    host = f"[{host}]" if ":" in host else host
+    return f"{'https' if tls else 'http'}://{host}:{port}/"
 
 
 def tls_context(certificate: Path, private_key: Path) -> ssl.SSLContext:

@@ -44,7 +44,7 @@ def free_port():
 @asynccontextmanager
 async def daemon(file, port):
     """Once it has a plan."""
-    accounts = Accounts(file.parent / read_settings(file).state_dir)
+    accounts = Accounts(read_settings(file).state_dir)
     accounts.add("bench", Role.ADMIN, None)
     async with (
         process("fmsctl", "run", "--config", file) as child,

@@ -16,7 +16,7 @@ from pathlib import Path
 import tomli_w
 
 from fmsctl.devices.layout import devices_of
-from fmsctl.history.keeping import Keeper
+from fmsctl.history.keeper import Keeper
 from fmsctl.history.store import open_store
 from fmsctl.plant.folder import BUNDLED, TORINO, read_plant
 from fmsctl.plant.scenario import read_scenario

@@ -7,7 +7,7 @@ from dataclasses import fields
 import httpx
 
 from fmsctl.control.state import DERIVED
-from fmsctl.history.keeping import Keeper
+from fmsctl.history.keeper import Keeper
 from fmsctl.history.store import open_store
 from fmsctl.planning.methods import OPTIMAL
 from fmsctl.supervisor.database import StorageError

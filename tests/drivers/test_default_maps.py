@@ -7,9 +7,9 @@ import pytest
 from fmsctl.devices.driver import DriverConfig
 from fmsctl.devices.kinds import KINDS, MAGAZINE
 from fmsctl.devices.layout import Device
-from fmsctl_drivers.manual import manual
 from fmsctl_drivers.modbus.registers import default_fields
 from fmsctl_drivers.opcua.client import OpcUaDriver
+from fmsctl_drivers.signals_page import signals_page
 
 STATUS = "signature=0 heartbeat=1 boots=2 condition=3 accepted=4 done=5 result=6 acknowledged=7 revision=8"
 CONTROL = "host_heartbeat=0 sequence=1 acknowledge=2 action=3"
@@ -79,4 +79,4 @@ def test_the_opcua_map_stays_as_published(small):
 
 
 def test_the_manual_is_what_make_docs_writes():
-    assert (Path(__file__).parents[2] / "docs" / "signals.md").read_text() == manual() + "\n"
+    assert (Path(__file__).parents[2] / "docs" / "signals.md").read_text() == signals_page() + "\n"

@@ -11,7 +11,7 @@ from fmsctl.plant.folder import read_plant
 from fmsctl.supervisor.logs import configure_logs
 from fmsctl.twin import live
 from fmsctl_drivers.opcua import session
-from tests.drivers.campaign import BUSY, SPEED, TIMEOUT_SECONDS, Campaign
+from tests.drivers.exactly_once import BUSY, SPEED, TIMEOUT_SECONDS, Campaign
 from tests.plants import write_folder
 
 COMMANDS = int(os.environ.get("COMMANDS", "50"))

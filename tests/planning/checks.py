@@ -15,6 +15,12 @@ def best(problem, method=OPTIMAL):
     return plan
 
 
+def last_plan(problem):
+    """With its tools placed in full, which `best` skips."""
+    *_, allocation = OPTIMAL.allocations(problem, Budget())
+    return make_plan(problem, allocation, Budget())
+
+
 def anywhere(tools):
     return tuple(Pocketed(0, tool) for tool in sorted(tools))
 

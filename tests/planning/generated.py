@@ -3,12 +3,11 @@
 import random
 from dataclasses import replace
 
-from fmsctl.planning.methods import OPTIMAL
 from fmsctl.planning.problem import Demand, Problem, demands_for, whole_day
 from fmsctl.plant.folder import TORINO
 from fmsctl.plant.model import Machine, Part, Tool, ToolUse
 from fmsctl.plant.orders import read_orders
-from tests.planning.checks import anywhere
+from tests.planning.checks import anywhere, last_plan
 from tests.plants import MONDAY
 
 
@@ -26,7 +25,7 @@ def breakdown(torino, seed):
     """A day is planned and tooled, and then one or two machines stop."""
     draw = random.Random(seed)
     day = Problem(torino, varied_orders(torino, draw, 1), {}, whole_day(torino))
-    magazines = {name: machine.magazine for name, machine in OPTIMAL.plan(day).machines.items()}
+    magazines = {name: machine.magazine for name, machine in last_plan(day).machines.items()}
     down = draw.sample(list(torino.machines), draw.choice((1, 1, 2)))
     return replace(day, minutes=whole_day(torino, down), magazines=magazines)
 

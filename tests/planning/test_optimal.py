@@ -11,7 +11,7 @@ from fmsctl.planning.plan import make_plan
 from fmsctl.planning.problem import Demand, Problem, demands_for, tool_classes, whole_day
 from fmsctl.plant.folder import read_plant
 from fmsctl.plant.orders import Order
-from tests.planning.checks import anywhere, assert_valid, best
+from tests.planning.checks import anywhere, assert_valid, best, last_plan
 from tests.planning.generated import large_plant, torino_day
 from tests.plants import MONDAY, SMALL, TOOLS, write_folder
 
@@ -139,7 +139,7 @@ def test_the_n_minus_1_report_gives_each_loss_with_and_without_retooling(small):
 
 
 def test_a_plant_too_large_for_the_exact_model_is_planned_near_its_bound(torino):
-    plan = OPTIMAL.plan(problem := large_plant(torino, seed=5, times=3))
+    plan = last_plan(problem := large_plant(torino, seed=5, times=3))
     assert_valid(problem, plan)
     assert 0.98 * plan.bound <= plan.planned < plan.ordered
 

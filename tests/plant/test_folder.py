@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from fmsctl.devices.layout import devices_of
 from fmsctl.plant.calendar import Calendar
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.folder import read_magazines, read_plant
+from fmsctl.plant.folder import read_plant
+from fmsctl.plant.holdings import read_magazines
 from fmsctl.plant.orders import Order, fill, read_orders
 from fmsctl.plant.scenario import read_scenario
 from tests.plants import MONDAY, SMALL, write_folder
@@ -129,7 +130,6 @@ def test_a_scenarios_order_for_a_weekend_is_due_on_the_friday(small, tmp_path):
     write_folder(tmp_path, {"orders.csv": "product,quantity,due\nbody,1,2027-01-10\nlid,1,2027-01-12"})
     scenario = read_scenario(tmp_path, small)
     assert [order.due.day for order in scenario.orders] == [day.day for day in scenario.days] == [8, 12]
-    assert [day.day for day in scenario.with_no_days_off(small).days] == [8, 11, 12]
 
 
 @pytest.mark.parametrize(

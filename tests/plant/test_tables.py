@@ -12,7 +12,8 @@ from openpyxl import Workbook
 from fmsctl.plant import files
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.files import Upload
-from fmsctl.plant.folder import read_magazines, read_plant, read_stock
+from fmsctl.plant.folder import read_plant
+from fmsctl.plant.holdings import read_magazines, read_stock
 from fmsctl.plant.orders import Order, read_orders
 from fmsctl.plant.scenario import read_scenario
 from fmsctl.plant.tables import cells

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from fmsctl.web.api import CONSOLE
-from fmsctl.web.views import state_view
+from fmsctl.web.state_view import state_view
 from tests.cell import running_cell
 
 

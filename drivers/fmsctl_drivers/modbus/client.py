@@ -13,7 +13,7 @@ from fmsctl.devices.driver import DeviceError, DriverConfig
 from fmsctl.devices.kinds import Reading, Signal, Value, fault_in
 from fmsctl.devices.layout import Device
 from fmsctl.plant.errors import InputError, unknown, validated
-from fmsctl.plant.files import Section
+from fmsctl.plant.fields import Section
 from fmsctl_drivers.maps import Tables, worst
 from fmsctl_drivers.modbus.connection import Connection, RefusedError, connect
 from fmsctl_drivers.modbus.mapping import ADDRESSES, Block, blocks, place

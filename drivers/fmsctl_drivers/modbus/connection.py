@@ -35,7 +35,9 @@ class RefusedError(DeviceError):
 
 class Connection:
     def __init__(self, client: AsyncModbusTcpClient, server: str, units: Collection[int]) -> None:
-        self._client, self._server, self._units = client, server, set(units)
+        self._client = client
+        self._server = server
+        self._units = set(units)
         self._silent: set[int] = set()
         self._answered: dict[int, Request] = {}  # For each unit that answers, a read to ask it again.
         self._turn = asyncio.Lock()
@@ -103,7 +105,7 @@ class Connection:
             except ModbusException:
                 if self._client.connected:
                     return None
-        hint = ". Check that it has one free, and allows our address" * (not self._answered)
+        hint = "" if self._answered else ". Check that it has one free, and allows our address"
         raise ConnectionError(f"{self._server} has closed the connection{hint}")
 
 

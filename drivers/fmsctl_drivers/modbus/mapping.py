@@ -41,10 +41,10 @@ class Placed:
         """By the numbers of the PLC's own manual."""
         field, keys = self.field, self.bound.keys
         first = field.address + (keys.address_base or 0)
-        last = f"-{first + field.end - field.address - 1}" * (field.end - field.address > 1)
-        return f"unit {self.unit}, {field.table} {first}{last}" + f" bit {field.bit}" * (
-            field.bit is not None
-        )
+        last = first + field.end - field.address - 1
+        addresses = f"{first}-{last}" if last > first else str(first)
+        bit = "" if field.bit is None else f" bit {field.bit}"
+        return f"unit {self.unit}, {field.table} {addresses}{bit}"
 
     def decode(self, registers: Sequence[int]) -> Value:
         cells = tuple(map(self.bound.ours, self.field.decode(registers)))
@@ -52,7 +52,9 @@ class Placed:
 
     def encode(self, value: Value) -> list[int]:
         assert not isinstance(value, tuple)
-        bound, field, raw = self.bound, self.field, self.bound.theirs(value)
+        bound = self.bound
+        field = self.field
+        raw = self.bound.theirs(value)
         if field.type == "text":
             if len((text := bound.text(raw)).encode()) > field.text_bytes:
                 raise DeviceError(f'{bound.signal.name} is too short for "{text}". Give it more text_bytes')
@@ -119,7 +121,7 @@ def _field(bound: Bound[Keys]) -> Field:
             raise bound.refusal(f"a {table} is one bit, so it takes no type or bit.")
         return Field(table, address + keys.shift, default.rows)
     form = keys.type or default.type
-    text_bytes = (keys.text_bytes or default.text_bytes) * (form == "text")
+    text_bytes = (keys.text_bytes or default.text_bytes) if form == "text" else 0
     swaps = keys.word_order == "low_first", keys.byte_order == "low_first"
     return Field(table, address + keys.shift, default.rows, form, text_bytes, *swaps, keys.bit)
 

@@ -94,4 +94,4 @@ def _expand(device: Device, signal: Signal, layers: list[dict[str, Any]]) -> lis
         {"namespace": UMATI, "path": ["Machines", keys["umati"], *path.split("/")], **more}
         for path, more in UMATI_CONDITION.items()
     ]
-    return standard + [keys] * bool(layers[-1].keys() - {"umati"})
+    return [*standard, keys] if layers[-1].keys() - {"umati"} else standard

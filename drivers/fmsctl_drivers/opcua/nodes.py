@@ -80,7 +80,8 @@ class Finder:
 
     async def find(self, bounds: Sequence[Bound[Keys]]) -> dict[Bound[Keys], Node | DeviceError]:
         session, attributes = self._session, ua.AttributeIds
-        known, self._namespaces = self._namespaces, await session.client.get_namespace_array()
+        known = self._namespaces
+        self._namespaces = await session.client.get_namespace_array()
         if self._namespaces[: len(known)] != known:
             raise ConnectionError("its namespaces have changed")
         session.forget()
@@ -97,7 +98,8 @@ class Finder:
             await self._browse_all()
             types = await session.read(nodes, attributes.DataType)
         self._unknown = self._unknown.difference(nodes) | _unknown(nodes, types)
-        access, values = await session.read(nodes, attributes.UserAccessLevel), await session.read(nodes)
+        access = await session.read(nodes, attributes.UserAccessLevel)
+        values = await session.read(nodes)
         for (bound, node), *facts in zip(ids.items(), types, access, values, strict=True):
             try:
                 found[bound] = self._verified(bound, node, *facts)

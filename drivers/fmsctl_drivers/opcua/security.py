@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 from pydantic import model_validator
 
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.files import Section
+from fmsctl.plant.fields import Section
 from fmsctl.supervisor.logs import log
 from fmsctl_drivers.opcua import certificates
 from fmsctl_drivers.opcua.session import transport_of

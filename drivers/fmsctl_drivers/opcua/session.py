@@ -59,7 +59,7 @@ def explained(url: str) -> Iterator[None]:
             raise ConnectionError(
                 f"{url} does not answer. Check the address, and that its OPC UA server is on"
             ) from error
-        hint = ". Check security and policy" * str(error).startswith("No matching endpoints")
+        hint = ". Check security and policy" if str(error).startswith("No matching endpoints") else ""
         raise ConnectionError(f"{url}: {error}{hint}") from error
 
 
@@ -97,7 +97,8 @@ class Session:
 
     async def children(self, parents: Sequence[ua.NodeId]) -> list[ua.ReferenceDescription]:
         """Remembered until `forget`."""
-        uaclient, new = self.client.uaclient, [p for p in parents if p not in self._children]
+        uaclient = self.client.uaclient
+        new = [p for p in parents if p not in self._children]
         hierarchy = ua.NodeId(ua.Int32(ua.ObjectIds.HierarchicalReferences))
         wanted = [
             ua.BrowseDescription(

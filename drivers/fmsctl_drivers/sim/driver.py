@@ -8,7 +8,7 @@ from pathlib import Path
 from fmsctl.devices.driver import DriverConfig
 from fmsctl.devices.layout import devices_of
 from fmsctl.plant.errors import InputError, validated
-from fmsctl.plant.files import Section
+from fmsctl.plant.fields import Section
 from fmsctl.plant.scenario import read_scenario
 from fmsctl.twin.floor import Floor
 from fmsctl.twin.live import FloorDriver, LiveFloor

@@ -34,7 +34,9 @@ def spread(values: Sequence[float], most: float) -> str:
 def time_shares(minutes: Mapping[str, Mapping[str, float]]) -> str:
     shapes = []
     for row, (machine, uses) in enumerate(minutes.items()):
-        x, y, total = float(LEFT), row * ROW, sum(uses.values()) or 1
+        x = float(LEFT)
+        y = row * ROW
+        total = sum(uses.values()) or 1
         shapes.append(_text(0, y + 15, machine))
         for use, spent in uses.items():
             width, label = (WIDTH - LEFT) * spent / total, f"{spent / total:.1%}"
@@ -79,7 +81,7 @@ def workload(run: Run) -> str:
     for n, colour in enumerate(lines.values()):
         ys = [height - pair[n] / most * (height - 10) for pair in run.workload.values()]
         path = f"M{LEFT} {ys[0]:.1f}" + "".join(f"V{y:.1f}h{day:.1f}" for y in ys)
-        dashes = ' stroke-dasharray="6 3"' * (n == 0)
+        dashes = ' stroke-dasharray="6 3"' if n == 0 else ""
         shapes.append(f'<path d="{path}" fill="none" stroke="{colour}" stroke-width="2"{dashes}/>')
     shapes += _days(run, height)
     return _svg(LEFT + day * len(run.workload), height + ROW, shapes, "Workload by day") + legend(lines)

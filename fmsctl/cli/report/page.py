@@ -67,7 +67,8 @@ def _deliveries(runs: Sequence[Run]) -> Iterator[str]:
         yield "<tbody>"
         for n, (variant, group) in enumerate(variants.items()):
             dots = charts.spread([run.figures["late_days"] for run in group], most)
-            yield f"<tr>{_cells('td', [scenario * (n == 0), variant, *summary(group)])}<td>{dots}</td></tr>"
+            cells = _cells("td", [scenario if n == 0 else "", variant, *summary(group)])
+            yield f"<tr>{cells}<td>{dots}</td></tr>"
         yield "</tbody>"
     yield "</table></div>"
 
@@ -90,7 +91,7 @@ def _each(runs: Sequence[Run]) -> Iterator[str]:
         run = max(group, key=lambda run: run.figures["late_days"])
         seed = "" if run.seed is None else f", seed {run.seed}"
         title = f"{run.scenario}, {run.variant}{seed}: {run.figures['late_days']:,.0f} late days"
-        yield f"<details{' open' * (n == 0)}><summary>{escape(title)}</summary>"
+        yield f"<details{' open' if n == 0 else ''}><summary>{escape(title)}</summary>"
         yield f"<h4>Required against available workload</h4>{charts.workload(run)}"
         yield f"<h4>What each machine did</h4>{charts.gantt(run)}"
         yield f"<h4>Where its time went</h4>{charts.time_shares(run.minutes)}</details>"

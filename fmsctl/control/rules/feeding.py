@@ -13,7 +13,9 @@ def feed_machines(board: Board, work: Workload) -> list[str]:
     """Returns the machines that still want a pallet, the most urgent first."""
     reachable = (m for m in work.machines if not board.cut_off or board.cell_of(m) not in board.cut_off)
     unfed = sorted((m for m in reachable if not board.queued_at(m)), key=board.minutes_to_finish)
-    for name in work.carrying if unfed else ():
+    if not unfed:
+        return []
+    for name in work.carrying:
         pallet = board.state.pallets[name]
         if (
             pallet.step in UNCUT
@@ -23,7 +25,9 @@ def feed_machines(board: Board, work: Workload) -> list[str]:
             unfed.remove(machine)
     # A machine with nothing left to load takes over a pallet that would wait long at another.
     idle = [m for m in unfed if board.idle(m) and work.runs_out(m)]
-    for other in work.machines if idle else ():
+    if not idle:
+        return unfed
+    for other in work.machines:
         long = board.minutes_to_finish(other) > WORTH_MOVING * board.plant.minutes.cart_move
         queued = board.queued_at(other) if long or board.being_tooled(other) else None
         if queued and board.at_rest(queued) and (machine := _send(board, work, queued, idle)):

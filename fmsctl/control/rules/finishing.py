@@ -14,8 +14,10 @@ def move_finished_parts(board: Board) -> None:
         """The rack is in nobody's way. Of the machines, first the one that needs its buffer soonest."""
         return ORDER.index(pallet.step), pallet.place == RACK, board.minutes_to_finish(pallet.place)
 
+    if not board.carts_free():
+        return
     waiting = [p for p in board.pallets if p.step in ORDER and board.unspoken_for(p)]
-    for pallet in sorted(waiting, key=urgency) if board.carts_free() else ():
+    for pallet in sorted(waiting, key=urgency):
         for place in _next_places(board, pallet):
             if board.move(pallet, place):
                 break

@@ -32,7 +32,7 @@ def start_operations(board: Board, work: Workload) -> None:
 
 def _start_cycle(board: Board, work: Workload, machine: str) -> None:
     if finished := board.shows(machine, "pallet_on_table"):
-        why = ": the output buffer is full" * bool(board.shows(machine, "pallet_out"))
+        why = ": the output buffer is full" if board.shows(machine, "pallet_out") else ""
         board.wait(machine, Cause.OUTPUT_FULL, f"{finished} cannot leave the table{why}")
         return
     pallet = board.queued_at(machine)

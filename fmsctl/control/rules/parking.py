@@ -7,7 +7,9 @@ from fmsctl.devices.layout import MEASURE, RACK, WASH
 
 
 def clear_stations(board: Board, work: Workload) -> None:
-    for pallet in board.pallets if board.carts_free() else ():
+    if not board.carts_free():
+        return
+    for pallet in board.pallets:
         if pallet.place != RACK and board.unspoken_for(pallet) and _in_the_way(board, work, pallet):
             board.move(pallet, RACK)
 

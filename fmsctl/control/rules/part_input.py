@@ -76,17 +76,18 @@ def _choose(board: Board, work: Workload, machine: str, cell: str) -> tuple[str,
     time_in_hand = 0 if hurried else left - handling - plant.minutes.cart_move
     wanted = [part for part in pressure if pressure[part] == most or time_in_hand < TOLERANCE]
     fixtures = _free_fixtures(board, load_station_of(cell))
-    if not (
-        choices := [(part, fixtures[plant.setups[part]]) for part in wanted if plant.setups[part] in fixtures]
-    ):
+    choices = [(part, fixtures[plant.setups[part]]) for part in wanted if plant.setups[part] in fixtures]
+    if not choices:
         if len(wanted) < len(pressure):
             board.wake_by(board.now + time_in_hand)
         fixture, setup = plant.setups[max(wanted, key=pressure.__getitem__)]
-        board.wait(machine, Cause.NO_FIXTURE, f"no free {fixture}" + f" on setup {setup}" * bool(setup))
+        lacking = f"{fixture} on setup {setup}" if setup else fixture
+        board.wait(machine, Cause.NO_FIXTURE, f"no free {lacking}")
         return None
     if len(choices) == 1:
         return choices[0]
-    at_hand, arriving = containers.open_bays(board, cell).values(), containers.arriving(board, cell)
+    at_hand = containers.open_bays(board, cell).values()
+    arriving = containers.arriving(board, cell)
 
     def preference(choice: tuple[str, Pallet]) -> tuple[int, int, bool, int, float]:
         part, pallet = choice

@@ -3,7 +3,7 @@
 from fmsctl.control import events
 from fmsctl.control.board import Board
 from fmsctl.control.outlook import premises_of
-from fmsctl.control.state import NOT_REACHED, Loading, Premises, State
+from fmsctl.control.state import NOT_REACHED, PlanRecord, Premises, State
 from fmsctl.control.workload import Workload
 from fmsctl.planning.rolling.horizon import Purpose
 
@@ -15,7 +15,8 @@ REASONS: dict[Purpose, str] = {"stock": "planning today's stock", "tomorrow": "p
 
 def request_plan(board: Board, work: Workload) -> None:
     state = board.state
-    latest, premises = state.pending_plan or state.plan, premises_of(state, board.now)
+    latest = state.pending_plan or state.plan
+    premises = premises_of(state, board.now)
     purpose = _purpose(board)
     if premises.frozen or len(premises.machines) < len(board.plant.machines):
         for device in state.devices.values():
@@ -49,14 +50,16 @@ def _purpose(board: Board) -> Purpose | None:
 def _difference(state: State, old: Premises, new: Premises) -> str:
     changes = [f"{machine} is down" for machine in old.machines if machine not in new.machines]
     changes += [f"{machine} is up" for machine in new.machines if machine not in old.machines]
-    changes += ["a new day"] if old.day != new.day else ["a new shift"] * (old.shift != new.shift)
+    if (old.day, old.shift) != (new.day, new.shift):
+        changes.append("a new day" if old.day != new.day else "a new shift")
     changes += [f"the magazine of {m} is down" for m in new.frozen if m not in old.frozen]
     changes += [f"the magazine of {m} is up" for m in old.frozen if m in new.machines and m not in new.frozen]
-    changes += [state.last_change] * (old.revision != new.revision)
+    if old.revision != new.revision:
+        changes.append(state.last_change)
     return ", ".join(changes)
 
 
-def _outdated(board: Board, work: Workload, plan: Loading) -> str:
+def _outdated(board: Board, work: Workload, plan: PlanRecord) -> str:
     state = board.state
     if not work.to_load and set().union(*work.cuts_now.values()).issuperset(work.uncut):
         return ""

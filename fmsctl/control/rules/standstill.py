@@ -6,8 +6,11 @@ from fmsctl.devices.layout import cart_of, magazine_of
 
 
 def explain(board: Board) -> None:
-    for machine in board.plant.machines if board.unusable or board.state.shadow or not board.on_shift else ():
-        known, magazine = board.state.devices[machine], board.state.devices[magazine_of(machine)]
+    if board.on_shift and not (board.unusable or board.state.shadow):
+        return
+    for machine in board.plant.machines:
+        known = board.state.devices[machine]
+        magazine = board.state.devices[magazine_of(machine)]
         if known.out_of_service:
             board.wait(machine, Cause.OUT_OF_SERVICE, "out of service")
         elif known.offline:

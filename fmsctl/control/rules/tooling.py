@@ -55,7 +55,8 @@ def _changes(board: Board, work: Workload) -> Iterator[Change]:
 def _for_the_plan(board: Board, machine: str) -> Iterator[Change]:
     """Load a tool if one can go in, else take one out. So a plan that is dropped midway has cost least."""
     state, plant = board.state, board.plant
-    to_load, to_take_out = state.tooling[machine].to_load, state.tooling[machine].to_take_out
+    to_load = state.tooling[machine].to_load
+    to_take_out = state.tooling[machine].to_take_out
     if to_load:
         held = state.magazine(machine)
         room = plant.machines[machine].magazine_slots - plant.slots(tool for _, tool in held)

@@ -24,7 +24,8 @@ def select_batches(problem: Problem) -> dict[str, int]:
 def _next_to_drop(selected: Collection[str], gearboxes: list[set[str]]) -> list[str]:
     """Step 4: first the components of gearboxes that already lack one. The last whole gearbox is kept."""
     whole = [parts for parts in gearboxes if parts and parts.issubset(selected)]
-    of_whole, of_broken = set().union(*whole), set().union(*(g for g in gearboxes if g not in whole))
+    of_whole = set().union(*whole)
+    of_broken = set().union(*(g for g in gearboxes if g not in whole))
     spare = [part for part in selected if not whole or not all(part in parts for parts in whole)]
     orphans = [part for part in spare if part not in of_whole]
     return orphans or [part for part in spare if part in of_broken] or spare

@@ -81,7 +81,8 @@ def solve_assignment(
         """The underloads X_1 and overloads X_2, against a share of each place's time."""
         terms: list[Variable] = []
         for place in places:
-            under, over = program.variable(None, whole=False), program.variable(None, whole=False)
+            under = program.variable(None, whole=False)
+            over = program.variable(None, whole=False)
             load = lpSum(work[part] * chosen for part, chosen in at[place].items())
             program.require(load + under - over == share * place.minutes)
             terms += [under, over] if underload else [over]

@@ -29,7 +29,7 @@ Entries = Sequence[tuple[int, float]]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Optimum:
     value: float
     levels: list[float]  # By column.
     prices: list[float]  # By row.
@@ -69,7 +69,7 @@ class Flow:
         self._tooled = dict.fromkeys(candidates, frozenset[str]())
         self._stopped = dict.fromkeys(candidates, 0.0)
 
-    def solve(self, tooling: Tooling, stopped: Mapping[str, float]) -> Outcome:
+    def solve(self, tooling: Tooling, stopped: Mapping[str, float]) -> Optimum:
         """Each machine is first `stopped` for so many minutes, while its tools are changed."""
         changed = {
             column: np.inf if part in parts else 0
@@ -89,27 +89,29 @@ class Flow:
                     lost = max(0, lost - offered)
         self._highs.run()
         solution = self._highs.getSolution()
-        return Outcome(self._highs.getObjectiveValue(), solution.col_value, solution.row_dual)
+        return Optimum(self._highs.getObjectiveValue(), solution.col_value, solution.row_dual)
 
-    def ready(self, outcome: Outcome) -> list[float]:
+    def ready(self, optimum: Optimum) -> list[float]:
         """How much of each demand is complete by the end of the first period."""
-        return [outcome.levels[columns[0]] if 0 in columns else 0 for columns in self._ready]
+        return [optimum.levels[columns[0]] if 0 in columns else 0 for columns in self._ready]
 
-    def shares(self, outcome: Outcome, machine: str, parts: Collection[str]) -> dict[str, list[float]]:
+    def shares(self, optimum: Optimum, machine: str, parts: Collection[str]) -> dict[str, list[float]]:
         """How many of each of its parts a machine cuts in each period."""
-        return {part: [outcome.levels[n] for n in self._shares[machine][part]] for part in sorted(parts)}
+        return {part: [optimum.levels[n] for n in self._shares[machine][part]] for part in sorted(parts)}
 
-    def minute_worth(self, outcome: Outcome, machine: str) -> float:
+    def minute_worth(self, optimum: Optimum, machine: str) -> float:
         """Of the machine's time now."""
-        return outcome.prices[self._time[machine][0]]
+        return optimum.prices[self._time[machine][0]]
 
-    def promise(self, outcome: Outcome, machine: str, part: str) -> float:
+    def promise(self, optimum: Optimum, machine: str, part: str) -> float:
         """Roughly what tooling a machine for a part would gain, going by the prices."""
-        gain, left, minutes = 0.0, float(self._horizon.problem.required[part]), self._minutes[part]
+        gain = 0.0
+        left = float(self._horizon.problem.required[part])
+        minutes = self._minutes[part]
         for cut, time, period in zip(
             self._cut[part], self._time[machine], self._horizon.periods, strict=True
         ):
-            if (each := outcome.prices[cut] - minutes * outcome.prices[time]) > 0:
+            if (each := optimum.prices[cut] - minutes * optimum.prices[time]) > 0:
                 units = min(left, period.minutes.get(machine, 0) / minutes)
                 gain, left = gain + each * units, left - units
         return gain
@@ -156,7 +158,8 @@ class Flow:
 
     def _share_columns(self, machine: str, part: str) -> list[int]:
         if part not in self._shares[machine]:
-            minutes, rows = self._minutes[part], zip(self._time[machine], self._cut[part], strict=True)
+            minutes = self._minutes[part]
+            rows = zip(self._time[machine], self._cut[part], strict=True)
             doubt = DOUBT * minutes / self.product_minutes * (machine in self._horizon.guessed)
             self._shares[machine][part] = [
                 self._column(-doubt, 0, [(time, minutes), (cut, -1)]) for time, cut in rows

@@ -77,11 +77,11 @@ def _tooling_of(allocation: Allocation) -> Tooling:
 
 
 def _written(horizon: Horizon, retooler: Retooler, loading: Loading, budget: Budget) -> Schedule:
-    flow, outcome = retooler.flow, loading.outcome
+    flow, optimum = retooler.flow, loading.optimum
     shares = {
-        machine: {part: units[0] for part, units in flow.shares(outcome, machine, parts).items()}
+        machine: {part: units[0] for part, units in flow.shares(optimum, machine, parts).items()}
         for machine, parts in loading.tooling.items()
     }
     return schedule_of(
-        horizon, zip(horizon.problem.demands, flow.ready(outcome), strict=True), shares, budget
+        horizon, zip(horizon.problem.demands, flow.ready(optimum), strict=True), shares, budget
     )

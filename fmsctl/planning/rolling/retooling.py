@@ -15,7 +15,7 @@ from operator import or_
 from fmsctl.planning.budget import Budget
 from fmsctl.planning.draft import ToolBits
 from fmsctl.planning.problem import TODAY
-from fmsctl.planning.rolling.flow import Flow, Outcome, Tooling
+from fmsctl.planning.rolling.flow import Flow, Optimum, Tooling
 from fmsctl.planning.rolling.horizon import Horizon
 from fmsctl.plant.model import TOLERANCE
 
@@ -30,14 +30,16 @@ TRIALS = 8  # The most promising changes that are solved in each step.
 @dataclass(frozen=True)
 class Loading:
     tooling: Tooling
-    outcome: Outcome
+    optimum: Optimum
     value: float
 
 
 class Retooler:
     def __init__(self, horizon: Horizon) -> None:
         self._horizon, self._problem = horizon, horizon.problem
-        problem, plant, bits = horizon.problem, horizon.problem.plant, ToolBits(horizon.problem)
+        problem = horizon.problem
+        plant = horizon.problem.plant
+        bits = ToolBits(horizon.problem)
         self._firsts = bits.firsts
         self._needs = {part: bits.of(plant.kits[part]) for part in sorted(problem.required)}
         self._held = {machine: bits.of(tools) for machine, tools in problem.held.items()}
@@ -80,8 +82,8 @@ class Retooler:
         stopped = {
             m: self._problem.tool_change_minutes * self._changes(m, parts) for m, parts in tooling.items()
         }
-        outcome = self.flow.solve(tooling, stopped)
-        return Loading(tooling, outcome, outcome.value - self._burden(tooling))
+        optimum = self.flow.solve(tooling, stopped)
+        return Loading(tooling, optimum, optimum.value - self._burden(tooling))
 
     def improve(self, best: Loading, budget: Budget) -> Loading:
         """Until no single change pays."""
@@ -121,30 +123,30 @@ class Retooler:
 
     def held_back(self, loading: Loading) -> float:
         """How many more of the products that are due would be ready, if magazines had no limit."""
-        rows = zip(self._problem.demands, *map(self.flow.ready, (self._ideal, loading.outcome)), strict=True)
+        rows = zip(self._problem.demands, *map(self.flow.ready, (self._ideal, loading.optimum)), strict=True)
         return sum(most - ready for demand, most, ready in rows if demand.rank <= TODAY)
 
     @cached_property
-    def _ideal(self) -> Outcome:
+    def _ideal(self) -> Optimum:
         return self.flow.solve(
             {**self.as_tooled, **{m: self._candidates[m] for m in self._problem.minutes}}, {}
         )
 
     def _changes_to(self, best: Loading) -> Iterator[tuple[float, Tooling]]:
         """Each that may pay, with a guess at its gain."""
-        flow, outcome = self.flow, best.outcome
-        burden = outcome.value - best.value
+        flow, optimum = self.flow, best.optimum
+        burden = optimum.value - best.value
         for machine in self._problem.minutes:
             own = best.tooling[machine]
-            shares = flow.shares(outcome, machine, own)
+            shares = flow.shares(optimum, machine, own)
             others = Counter(p for m in self._problem.minutes if m != machine for p in best.tooling[m])
             keep = sorted(shares, key=lambda part: (others[part], -sum(shares[part]), -self._volume[part]))
             # A machine with time to spare first finishes what only it can do, and is re-tooled afterwards.
-            spare = flow.minute_worth(outcome, machine) < TOLERANCE
+            spare = flow.minute_worth(optimum, machine) < TOLERANCE
             finish = [p for p in keep if spare and p in self._due and shares[p][0] > 0 and not others[p]]
-            promise = {p: flow.promise(outcome, machine, p) for p in sorted(self._candidates[machine] - own)}
-            minute = flow.minute_worth(outcome, machine) * self._problem.tool_change_minutes
-            hope, start = self._ideal.value - outcome.value, self._changes(machine, own)
+            promise = {p: flow.promise(optimum, machine, p) for p in sorted(self._candidates[machine] - own)}
+            minute = flow.minute_worth(optimum, machine) * self._problem.tool_change_minutes
+            hope, start = self._ideal.value - optimum.value, self._changes(machine, own)
             orders = (keep, keep[1:] + keep[:1], keep[::-1])
             kits = {
                 self._fill(machine, [*finish, part, *order]): None for part in promise for order in orders

@@ -12,7 +12,8 @@ from functools import partial, reduce
 from typing import TYPE_CHECKING
 
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.files import Source, content_of, decoded
+from fmsctl.plant.files import Source, content_of
+from fmsctl.plant.text import decoded
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet
@@ -33,6 +34,10 @@ class Grid:
     lines: Callable[[], Iterator[Line]]
     sheet: str = ""
     separator: str = ""
+
+
+def text_of(cell: Cell) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
 
 
 def grids_of(source: Source) -> list[Grid]:
@@ -92,8 +97,10 @@ def _rows_of(sheet: "CalamineSheet") -> list[list[Cell]]:
     """A cell that is merged downwards holds for each of its rows."""
     rows = [list[Cell](row) for row in sheet.to_python(skip_empty_area=False)]
     for (top, column), (bottom, last_column) in sheet.merged_cell_ranges or ():
-        for row in rows[top + 1 : bottom + 1] if column == last_column else ():
-            if any(cell != "" for cell in row):  # Else it is one row of double height.
+        for row in rows[top + 1 : bottom + 1]:
+            if column == last_column and any(
+                cell != "" for cell in row
+            ):  # Else it is a row of double height.
                 row[column : column + 1] = rows[top][column : column + 1]
     return rows
 

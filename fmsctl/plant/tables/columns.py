@@ -1,4 +1,4 @@
-"""Finds a table's header, by the usual names for each column."""
+"""Tells which column is which, by the usual names for each."""
 
 import re
 import unicodedata
@@ -62,8 +62,8 @@ def columns_in(header: Sequence[Cell], fields: Collection[str]) -> dict[str, int
     """Where each field is. A field's own name goes before any other."""
     keys = [key(cell) for cell in header]
     found = {field: keys.index(key(field)) for field in fields if key(field) in keys}
-    for field in fields:
-        for name in () if field in found else _spellings(field, fields):
+    for field in [field for field in fields if field not in found]:
+        for name in _spellings(field, fields):
             free = (n for n, text in enumerate(keys) if n not in found.values() and re.fullmatch(name, text))
             if (column := next(free, None)) is not None:
                 found[field] = column
@@ -93,7 +93,8 @@ def doubts_about(header: Sequence[Cell], fields: Collection[str], found: Mapping
     for field in (field for field in fields if field not in found and field != "line"):
         names = [key(field), *OTHER_NAMES.get(field, "").split()[:1]]
         names += _IN_ANOTHER_UNIT.get(field, [])
-        names += ["life"] * (field == "life_minutes" and "life_uses" not in found)
+        if field == "life_minutes" and "life_uses" not in found:
+            names.append("life")
         alike = [other for other in others if len(field) > 2 and other.startswith(tuple(names))]
         if alike := alike or [close for name in names for close in get_close_matches(name, others, 1, 0.85)]:
             doubts.append(f'there is no column "{field}". Rename "{others[alike[0]]}" to that, or unlike it.')

@@ -2,30 +2,41 @@
 
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, pairwise
 
-from fmsctl.plant.tables.cells import Cell, Grid, Line
+from fmsctl.plant.tables.cells import Cell, Grid, Line, text_of
 from fmsctl.plant.tables.columns import OTHER_NAMES, TOTALS, key
-from fmsctl.plant.tables.rows import HEADER_ROWS, Names, text_of
+from fmsctl.plant.tables.header import HEADER_ROWS
+from fmsctl.plant.tables.names import Names
 
 NO = {"", "0", "-", "\u2013", "no", "false", "nein", "non", "falsch", "faux", "falso"}
 YES = {"x", "✓", "✔", "•", "*", "y", "yes", "true", "ja", "si", "sì", "sí", "oui", "wahr", "vrai", "vero"}
 NOT_NAMES = {"", "description", *TOTALS, *OTHER_NAMES["description"].split()}
 
 
-def unfolded(grid: Grid, parts: Names, tools: Names) -> Grid | None:
+def unfolded(grid: Grid, parts: Names | None, tools: Names | None) -> Grid | None:
     """Numbers are cutting minutes, unless all of them are 1."""
-    for skipped, (number, header) in enumerate(islice(grid.lines(), HEADER_ROWS), start=1):
-        for across, names, down in (("tool", tools, parts), ("part", parts, tools)):
-            # A row that starts with a name is one of a long table, whose header was not understood.
-            if any(names.find(text_of(cell)) for cell in header[1:]) and not down.find(text_of(header[0])):
-                lines = list(islice(grid.lines(), skipped, None))
-                long = [
-                    (number, ["part" if across == "tool" else "tool", across, "cutting_minutes"]),
-                    *_uses(header, lines),
-                ]
-                return Grid(lambda found=long: iter(found), grid.sheet, grid.separator)  # type: ignore[misc]
+    for (number, header), (_, below) in pairwise(islice(grid.lines(), HEADER_ROWS + 1)):
+        if _heads(header, below, tools, parts):
+            return _long(grid, number, header, ["part", "tool"])
+        if _heads(header, below, parts, tools):
+            return _long(grid, number, header, ["tool", "part"])
     return None
+
+
+def _heads(header: list[Cell], below: list[Cell], across: Names | None, down: Names | None) -> bool:
+    """Whether a row is the header of a matrix. If one list of names could not be read, the other tells."""
+    if down and down.find(text_of(header[0])):  # A row of a long table, whose header was not understood.
+        return False
+    if across:
+        return any(across.find(text_of(cell)) for cell in header[1:])
+    return len(header) > 1 and bool(down and down.find(text_of(below[0])))
+
+
+def _long(grid: Grid, header_number: int, header: list[Cell], axes: list[str]) -> Grid:
+    body = [line for line in grid.lines() if line[0] > header_number]
+    lines: list[Line] = [(header_number, [*axes, "cutting_minutes"]), *_uses(header, body)]
+    return Grid(lambda: iter(lines), grid.sheet, grid.separator)
 
 
 def _uses(header: list[Cell], lines: list[Line]) -> Iterator[Line]:

@@ -14,6 +14,7 @@ MONTHS = (  # How each begins, in English, German, Italian, French and Spanish.
     *("jul lug juil", "aug ago aou", "sep set", "oct okt ott", "nov", "dec dez dic"),
 )
 _MONTH_OF = {start: n for n, starts in enumerate(MONTHS, start=1) for start in starts.split()}
+_OTHER_MARK = {".": ",", ",": "."}
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(([.,])\d{3})(\2\d{3})*")
 _TIME = re.compile(r"[ T,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:([ap])\.?m\.?)?$", re.IGNORECASE)
 _YEAR_FIRST = re.compile(r"(\d{4}) ?[-/.年년] ?(\d{1,2}) ?[-/.月월] ?(\d{1,2})[.日일]?")
@@ -29,14 +30,11 @@ class Spelling:
     """Each method gives a plain value, or else the cell as it is. `ValueError` means that it is ambiguous."""
 
     def __init__(self, numbers: Iterable[Cell], dates: Iterable[Cell], separator: str) -> None:
-        marks = {mark for cell in numbers if isinstance(cell, str) and (mark := _decimal_mark(_digits(cell)))}
-        self._mark = marks.pop() if len(marks) == 1 else ""
-        self._usual_mark = self._mark or "." * (separator == "," and not marks)
-        pairs = [
-            (int(found[1]), int(found[3]))
-            for cell in dates
-            if isinstance(cell, str) and (found := _YEAR_LAST.fullmatch(_TIME.sub("", _plain(cell))))
-        ]
+        marks = {_decimal_mark(_digits(text)) for text in _texts(numbers)} - {""}
+        self._mark = next(iter(marks)) if len(marks) == 1 else ""  # The decimal mark, if the table shows it.
+        self._usual_mark = "." if separator == "," and not marks else self._mark
+        matches = (_YEAR_LAST.fullmatch(_TIME.sub("", _plain(text))) for text in _texts(dates))
+        pairs = [(int(found[1]), int(found[3])) for found in matches if found]
         day_first, month_first = (any(pair[n] > 12 for pair in pairs) for n in (0, 1))
         self._day_first = day_first if day_first != month_first else None
 
@@ -50,22 +48,25 @@ class Spelling:
             return float(text.replace(",", "."))
         mark = _decimal_mark(text)
         if not mark and (grouped := _GROUPED.fullmatch(text)):
-            mark = self._mark if whole else self._usual_mark
-            if whole and not mark and not (text.endswith("000") and grouped[2] == self._usual_mark):
-                mark = self._usual_mark if text.endswith("000") else {".": ",", ",": "."}[grouped[2]]
-            if not mark:
-                small, large = float(text.replace(",", ".")), text.replace(grouped[2], "")
-                raise ValueError(
-                    f"that could mean {small:g} or {large}. Write it with no mark, or with other decimals"
-                )
+            mark = self._settled_mark(text, grouped[2], whole=whole)
         if not mark:
             return text
-        whole_part, _, decimals = text.partition(mark)
-        if re.search("[.,]", decimals) or (
-            re.search("[.,]", whole_part) and not _GROUPED.fullmatch(whole_part)
-        ):
+        units, _, decimals = text.partition(mark)
+        if re.search("[.,]", decimals) or (re.search("[.,]", units) and not _GROUPED.fullmatch(units)):
             return cell
-        return re.sub("[.,]", "", whole_part) + f".{decimals}" * bool(decimals)
+        units = re.sub("[.,]", "", units)
+        return f"{units}.{decimals}" if decimals else units
+
+    def _settled_mark(self, text: str, shown: str, *, whole: bool) -> str:
+        """The decimal mark for a number like 1,250. If it must be whole, only one like 2,000 is in doubt."""
+        if whole and not text.endswith("000"):
+            return self._mark or _OTHER_MARK[shown]
+        if mark := self._mark or ("" if whole and shown == self._usual_mark else self._usual_mark):
+            return mark
+        small, large = float(text.replace(",", ".")), text.replace(shown, "")
+        raise ValueError(
+            f"that could mean {small:g} or {large}. Write it with no mark, or with other decimals"
+        )
 
     def day(self, cell: Cell) -> Cell:
         """Exports often add midnight to a date, or the day's last minute."""
@@ -90,14 +91,17 @@ class Spelling:
                 return str(cell)
         hour, minute, second = (int(part or 0) for part in clock.groups()[:3]) if clock else (0, 0, 0)
         if clock and clock[4]:
-            hour = hour % 12 + 12 * (clock[4].lower() == "p")
-        return datetime(parts[0] + 2000 * (parts[0] < 100), parts[1], parts[2], hour, minute, second)
+            hour = hour % 12 + (12 if clock[4].lower() == "p" else 0)
+        year, month, day = parts
+        return datetime(year + 2000 if year < 100 else year, month, day, hour, minute, second)
 
     def _date(self, text: str) -> tuple[int, int, int] | None:
         if found := _YEAR_FIRST.fullmatch(text):
             return int(found[1]), int(found[2]), int(found[3])
         if found := _YEAR_LAST.fullmatch(text):
-            one, other, year = int(found[1]), int(found[3]), int(found[4])
+            one = int(found[1])
+            other = int(found[3])
+            year = int(found[4])
             day_first = one > 12 if max(one, other) > 12 or one == other else self._day_first
             if day_first is None and found[2] != ".":  # Nobody writes the month first with points.
                 raise ValueError(
@@ -122,6 +126,10 @@ def is_date(cell: Cell) -> bool:
     return bool(_YEAR_FIRST.fullmatch(text) or _YEAR_LAST.fullmatch(text))
 
 
+def _texts(cells: Iterable[Cell]) -> set[str]:
+    return {cell for cell in cells if isinstance(cell, str)}
+
+
 def _plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u2013", "-")
 
@@ -136,5 +144,5 @@ def _decimal_mark(text: str) -> str:
     if not marks or not re.fullmatch(r"[+-]?[\d.,]+", text):
         return ""
     if grouped := _GROUPED.fullmatch(text):
-        return {".": ",", ",": "."}[grouped[2]] * (len(marks) > 1)
+        return _OTHER_MARK[grouped[2]] if len(marks) > 1 else ""
     return str(marks[-1])

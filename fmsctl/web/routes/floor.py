@@ -8,10 +8,11 @@ from fmsctl.control.settling import by_operator
 from fmsctl.control.state import Flaw, Mode, Outcome, Step
 from fmsctl.devices.kinds import TAG_BYTES
 from fmsctl.plant.errors import InputError, OutdatedError
-from fmsctl.plant.files import Moment, Section
+from fmsctl.plant.fields import Moment, Section
 from fmsctl.plant.orders import MOST
 from fmsctl.web.accounts import Role
-from fmsctl.web.desk import Desk, TheCaller, TheDesk, known, routes_for
+from fmsctl.web.desk import Desk
+from fmsctl.web.routing import TheCaller, TheDesk, known, routes_for
 
 operator, admin = routes_for(Role.OPERATOR), routes_for(Role.ADMIN)
 ROUTERS = (operator, admin)
@@ -100,7 +101,8 @@ async def set_mode(change: ModeChange, desk: TheDesk, caller: TheCaller) -> None
     mode = desk.state.mode
     if change.was and mode not in (change.was, change.mode):
         raise OutdatedError(f"Someone has set the mode to {mode} meanwhile.")
-    caller.asks(f"set the mode to {change.mode}", *[events.ModeSet(change.mode)] * (mode is not change.mode))
+    told = [] if mode is change.mode else [events.ModeSet(change.mode)]
+    caller.asks(f"set the mode to {change.mode}", *told)
 
 
 @operator.put("/devices/{name:path}/estimate", status_code=204)
@@ -118,7 +120,8 @@ async def service_device(name: str, service: Service, desk: TheDesk, caller: The
     device = desk.state.devices[known("device", name, desk.state.layout)]
     what, wanted = _service(desk, name, service)
     unchanged = wanted == (device.out_of_service, device.back_at) or not (wanted[0] or device.out_of_service)
-    caller.asks(what, *[events.DeviceServiced(name, *wanted)] * (not unchanged))
+    told = [] if unchanged else [events.DeviceServiced(name, *wanted)]
+    caller.asks(what, *told)
 
 
 @operator.put("/pallets/{name:path}/service", status_code=204)
@@ -126,9 +129,8 @@ async def service_pallet(name: str, service: Service, desk: TheDesk, caller: The
     """Out of service, its part is finished, and it then stays in the rack."""
     pallet = desk.state.pallets[known("pallet", name, desk.state.plant.pallets)]
     what, wanted = _service(desk, name, service)
-    caller.asks(
-        what, *[events.PalletServiced(name, *wanted)] * (wanted != (pallet.out_of_service, pallet.back_at))
-    )
+    told = [] if wanted == (pallet.out_of_service, pallet.back_at) else [events.PalletServiced(name, *wanted)]
+    caller.asks(what, *told)
 
 
 @operator.post("/pallets/{name:path}/scrap", status_code=204)
@@ -181,7 +183,7 @@ async def correct_stock(part: str, count: Count, desk: TheDesk, caller: TheCalle
         raise OutdatedError(
             f"The stock of {part} has gone from {count.was} to {held} meanwhile. Count again."
         )
-    told = [events.StockCorrected(part, count.quantity)] * (held != count.quantity)
+    told = [] if held == count.quantity else [events.StockCorrected(part, count.quantity)]
     caller.asks(f"corrected the stock of {part} from {held} to {count.quantity}", *told)
 
 

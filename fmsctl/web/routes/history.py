@@ -11,10 +11,10 @@ from fmsctl.control.board import Cause
 from fmsctl.history.chronicle import CUTTING
 from fmsctl.history.queries import PartRecord, PastAlarm, Queries, RouteStep, ShiftUse, Span, UserAction
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.files import Day
+from fmsctl.plant.fields import Day
 from fmsctl.plant.tables.export import csv_of
 from fmsctl.web.accounts import Role
-from fmsctl.web.desk import TheDesk, routes_for
+from fmsctl.web.routing import TheDesk, routes_for
 
 MOST_DAYS = 92
 ACTIVITIES = (CUTTING, *Cause)

@@ -14,9 +14,10 @@ from fmsctl.control.upcoming import loads_ahead, setups_ahead, tools_ahead
 from fmsctl.devices.layout import SETUP, forklift_of, load_station_of, magazine_of, places_of
 from fmsctl.plant.model import Part
 from fmsctl.web.accounts import Role
-from fmsctl.web.desk import Desk, TheDesk, routes_for
+from fmsctl.web.desk import Desk
 from fmsctl.web.guard import user_of
-from fmsctl.web.views import StateView, state_view
+from fmsctl.web.routing import TheDesk, routes_for
+from fmsctl.web.state_view import StateView, state_view
 
 REFRESH_SECONDS, LOGIN_CHECK_FRAMES = 0.25, 20
 MOST_UPCOMING = 7
@@ -46,7 +47,9 @@ class Broadcast:
     """One frame at each tick, for all streams. A slow reader misses some, and holds nobody up."""
 
     def __init__(self, desk: Desk) -> None:
-        self._desk, self._frame, self._made = desk, b"", -math.inf
+        self._desk = desk
+        self._frame = b""
+        self._made = -math.inf
 
     async def frames(self, request: Request) -> AsyncIterator[bytes]:
         loop = asyncio.get_running_loop()
@@ -56,10 +59,8 @@ class Broadcast:
             ):
                 return
             if loop.time() >= self._made + REFRESH_SECONDS:
-                self._made, self._frame = (
-                    loop.time(),
-                    f"data: {state_view(self._desk).model_dump_json()}\n\n".encode(),
-                )
+                self._made = loop.time()
+                self._frame = f"data: {state_view(self._desk).model_dump_json()}\n\n".encode()
             yield self._frame
             await asyncio.sleep(REFRESH_SECONDS)
 

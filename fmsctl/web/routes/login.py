@@ -7,11 +7,11 @@ import time
 from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel, Field
 
-from fmsctl.plant.files import Section
+from fmsctl.plant.fields import Section
 from fmsctl.supervisor.logs import log
 from fmsctl.web.accounts import LONGEST_PASSWORD, Role
-from fmsctl.web.desk import Refusal, TheDesk, routes_for
 from fmsctl.web.guard import DEMO_USER, LOGIN, cookie_name, token_of
+from fmsctl.web.routing import Refusal, TheDesk, routes_for
 
 WINDOW_SECONDS, MOST_FOR_A_NAME, MOST_FOR_AN_ADDRESS, MOST_IN_ALL = 300, 5, 20, 1000
 VIEWER_HOURS = 365 * 24  # The screen across the hall has no keyboard.
@@ -66,7 +66,8 @@ async def log_in(credentials: Credentials, request: Request, response: Response,
     if desk.accounts is None:
         return Login(**vars(DEMO_USER), demo=True, token="")
     attempts: Attempts = request.app.state.attempts
-    name, address = credentials.name.strip(), request.client.host if request.client else ""
+    name = credentials.name.strip()
+    address = request.client.host if request.client else ""
     attempts.begin(address, name.casefold())
     async with attempts.turn:
         user = await asyncio.to_thread(desk.accounts.verify, name, credentials.password)

@@ -9,8 +9,9 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, Proce
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from pydantic import BaseModel
 
-from fmsctl.web.desk import Desk, TheDesk
-from fmsctl.web.views import state_view
+from fmsctl.web.desk import Desk
+from fmsctl.web.routing import TheDesk
+from fmsctl.web.state_view import state_view
 
 STALLED_SECONDS = 10
 
@@ -45,10 +46,9 @@ def _health(desk: Desk) -> Health:
     offline = [
         name for name in desk.state.layout if devices[name].offline and not devices[name].out_of_service
     ]
-    stalled = asyncio.get_running_loop().time() - supervisor.turned_at > STALLED_SECONDS
-    faults = [
-        fault for fault in (supervisor.storage_fault, "the control loop stands still" * stalled) if fault
-    ]
+    faults = [supervisor.storage_fault] if supervisor.storage_fault else []
+    if asyncio.get_running_loop().time() - supervisor.turned_at > STALLED_SECONDS:
+        faults.append("the control loop stands still")
     return Health(healthy=not (offline or faults), offline=offline, faults=faults)
 
 

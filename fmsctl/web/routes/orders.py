@@ -12,11 +12,13 @@ from fmsctl.control.changes import LONGEST_ID, checked_order, uploaded
 from fmsctl.control.events import OrderCancelled, OrdersChanged
 from fmsctl.control.state import State, Step
 from fmsctl.plant.errors import OutdatedError
-from fmsctl.plant.files import Day, Section, Upload
+from fmsctl.plant.fields import Day, Section
+from fmsctl.plant.files import Upload
 from fmsctl.plant.orders import MOST, Order, fill, read_upload
 from fmsctl.twin.forecast import Forecast, forecasts
 from fmsctl.web.accounts import Role
-from fmsctl.web.desk import Caller, Desk, Refusal, TheCaller, TheDesk, known, routes_for, version_of
+from fmsctl.web.desk import Desk
+from fmsctl.web.routing import Caller, Refusal, TheCaller, TheDesk, known, routes_for, version_of
 
 FORECAST_SECONDS = 300
 TABLE = {"requestBody": {"required": True, "content": {"text/csv": {"schema": {"type": "string"}}}}}
@@ -131,7 +133,8 @@ async def upload_orders(
     changed = tuple(row.order for row in preview.rows if row.change != "same")
     if changed and version not in (None, preview.version):
         raise OutdatedError("The orders have changed since the preview. Look at it again.")
-    caller.asks(f"uploaded {len(changed)} orders from {name}", *[OrdersChanged(changed)] * bool(changed))
+    told = [OrdersChanged(changed)] if changed else []
+    caller.asks(f"uploaded {len(changed)} orders from {name}", *told)
     return preview
 
 
@@ -189,7 +192,8 @@ def _take(caller: Caller, wanted: Order, version: str | None) -> OrderView:
         if old
         else f"added order {order.id}: {_summary(order)}"
     )
-    caller.asks(what, *[OrdersChanged((order,))] * (order != old))
+    told = [] if order == old else [OrdersChanged((order,))]
+    caller.asks(what, *told)
     return _views(state, [order])[0]
 
 
@@ -203,16 +207,13 @@ def _check_version(state: State, order_id: str, version: str | None) -> None:
 
 
 def _summary(order: Order) -> str:
-    return (
-        f"{order.quantity} of {order.product}, due {order.due}"
-        + ", held" * order.held
-        + ", rushed" * order.rush
-    )
+    marks = [mark for mark, applies in (("held", order.held), ("rushed", order.rush)) if applies]
+    return ", ".join([f"{order.quantity} of {order.product}", f"due {order.due}", *marks])
 
 
 async def _preview(desk: Desk, upload: Upload) -> Preview:
     state, rows = desk.state, []
-    for order in uploaded(state, *await asyncio.to_thread(read_upload, upload, state.plant, state.day)):
+    for order in uploaded(state, await asyncio.to_thread(read_upload, upload, state.plant, state.day)):
         was = state.orders.get(order.id)
         rows.append(
             UploadRow(change="same" if order == was else "changed" if was else "new", order=order, was=was)

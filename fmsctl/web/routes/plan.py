@@ -12,10 +12,11 @@ from fmsctl.control.what_if import Retooling, WhatIf, n_minus_1, retooling, what
 from fmsctl.devices.layout import magazine_of
 from fmsctl.planning.outages import Outage
 from fmsctl.plant.errors import OutdatedError
-from fmsctl.plant.files import Section
+from fmsctl.plant.fields import Section
 from fmsctl.plant.model import Magazine
 from fmsctl.web.accounts import Role
-from fmsctl.web.desk import Desk, Refusal, TheCaller, TheDesk, known, routes_for, version_of
+from fmsctl.web.desk import Desk
+from fmsctl.web.routing import Refusal, TheCaller, TheDesk, known, routes_for, version_of
 
 WHAT_IF_SECONDS, N_MINUS_1_SECONDS = 20, 20
 
@@ -110,7 +111,8 @@ def _unapproved(state: State) -> dict[str, Magazine]:
 
 def _whole_plan(desk: Desk) -> WholePlan:
     state, plant, plan = desk.state, desk.state.plant, desk.state.plan
-    machines, waiting = {name: _machine(state, name) for name in plant.machines}, _unapproved(state)
+    machines = {name: _machine(state, name) for name in plant.machines}
+    waiting = _unapproved(state)
     held = {name: state.magazine(name) for name in plant.machines}
     return WholePlan(
         machines=machines,
@@ -137,12 +139,10 @@ def _whole_plan(desk: Desk) -> WholePlan:
 
 
 def _machine(state: State, name: str) -> MachinePlan:
-    plant, plan, tooled, wear = (
-        state.plant,
-        state.plan,
-        state.tooling[name],
-        state.devices[magazine_of(name)].wear,
-    )
+    plant = state.plant
+    plan = state.plan
+    tooled = state.tooling[name]
+    wear = state.devices[magazine_of(name)].wear
     counted = {tool for shares in plant.wear.values() for tool in shares}
     shares = plan.schedule.quantities.get(name, {}) if plan else {}
     return MachinePlan(

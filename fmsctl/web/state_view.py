@@ -131,7 +131,10 @@ class StateView(BaseModel):
 
 def state_view(desk: Desk) -> StateView:
     state, now, supervisor = desk.state, desk.now, desk.supervisor
-    plant, board, plan, waits = state.plant, Board(state, now), state.plan, supervisor.waits
+    plant = state.plant
+    board = Board(state, now)
+    plan = state.plan
+    waits = supervisor.waits
     moment = plant.calendar.moment
     return StateView(
         plant=plant.name,

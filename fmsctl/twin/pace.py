@@ -1,4 +1,4 @@
-"""Questions that a run of the simulated floor answers."""
+"""How fast the simulated floor makes parts with given fixtures, to check the queueing analysis by."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace

@@ -15,11 +15,11 @@ The PLC writes the input registers, and fmsctl the holding registers. Over OPC U
 """
 
 
-def manual() -> str:
+def signals_page() -> str:
     lines = [HEAD, "## Every device", "", *_table(KINDS[0], STATUS + CONTROL)]
     for kind in KINDS:
         actions = ", ".join(f"{n} `{action}`" for n, action in enumerate(kind.actions, start=1)) or "none"
-        person = " A person does them." * kind.manned
+        person = " A person does them." if kind.manned else ""
         signature = f"Signature {kind.signature} (0x{kind.signature:X})."
         own = [signal for signal in kind.signals.values() if signal not in STATUS + CONTROL]
         lines += [
@@ -38,9 +38,11 @@ def _table(kind: Kind, signals: Iterable[Signal]) -> Iterator[str]:
     yield "| Signal | Register | Type | Meaning |\n|---|---|---|---|"
     for signal in signals:
         field = fields[signal.name]
-        form = (f"text {signal.text_bytes}" if signal.text_bytes else "number") + ", table" * signal.table
+        form = f"text {signal.text_bytes}" if signal.text_bytes else "number"
+        if signal.table:
+            form += ", table"
         yield f"| `{signal.name}` | {field.table} {field.address} | {form} | {signal.meaning} |"
 
 
 if __name__ == "__main__":
-    print(manual())
+    print(signals_page())

@@ -108,7 +108,9 @@ class _Ring:
 
     def exchange(self, tool: int) -> bool:
         """Let a tool change places with the run of empty pockets and whole loose tools that gains most."""
-        here, width, costs = self.at[tool], self._widths[tool], self._costs
+        here = self.at[tool]
+        width = self._widths[tool]
+        costs = self._costs
         there = np.arange(self._size - width + 1)
         change = costs[tool, there] - costs[tool, here]
         for step in range(width):

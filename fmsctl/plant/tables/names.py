@@ -1,0 +1,33 @@
+"""The names that a column may hold."""
+
+import unicodedata
+from collections.abc import Collection, Mapping
+
+from fmsctl.plant.errors import unknown
+
+
+class Names:
+    """Another letter case will do, where only one name fits it."""
+
+    def __init__(self, names: Collection[str]) -> None:
+        self.names = names
+        self._folded: dict[str, str] = {}
+        for name in names:
+            folded = _fold(name)
+            self._folded[folded] = "" if folded in self._folded else name
+
+    def find(self, name: str) -> str:
+        return name if name in self.names else self._folded.get(_fold(name), "")
+
+    def unknown(self, what: str, name: str) -> str:
+        padded = (known for known in self.names if known.lstrip("0") == name.lstrip("0"))
+        if name.isdigit() and (known := next(padded, None)):
+            return f'there is no {what} "{name}". If it is "{known}", have Excel keep the zeros: as text.'
+        return unknown(what, name, self.names)
+
+
+Known = Mapping[str, Names | None]  # By column. None where the table that defines them cannot be read.
+
+
+def _fold(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
