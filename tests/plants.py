@@ -1,10 +1,12 @@
 """Plants for tests: a small one whose every step can be followed, and seeded random ones."""
 
+import io
 import random
 from dataclasses import replace
 from datetime import date
 
 import tomli_w
+from openpyxl import Workbook
 
 from fmsctl.plant.calendar import Calendar
 from fmsctl.plant.folder import read_plant
@@ -38,6 +40,21 @@ def write_folder(folder, files):
     for name, text in files.items():
         (folder / name).write_text(text)
     return folder
+
+
+def workbook(**sheets):
+    book, content = Workbook(), io.BytesIO()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(content)
+    return content.getvalue()
+
+
+def as_csv(rows):
+    return "\n".join(";".join(map(str, row)) for row in rows)
 
 
 def planning(plant, **settings):

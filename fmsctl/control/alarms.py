@@ -103,7 +103,7 @@ def _command_trouble(device: DeviceState, now: float, *, shadowed: bool) -> tupl
         return "overdue", f"Its {what} is overdue.", remedy
     if shadowed:
         return None
-    if device.refusals and now < device.since + REFUSAL_MINUTES:
+    if device.refusals and (device.written_off or now < device.since + REFUSAL_MINUTES):
         count = f"{device.refusals} commands in a row" if device.refusals > 1 else "a command"
         return (
             "refused",

@@ -28,7 +28,8 @@ def apply(state: State, event: events.Event, at: float) -> None:
             state.devices[event.device].overdue = True
             progress.note_change(state.devices[event.device], at)
         case events.WrittenOff():
-            state.devices[event.device].written_off = True
+            progress.note_change(state.devices[event.device], at, write_off=True)
+        case events.TriedAgain():
             progress.note_change(state.devices[event.device], at)
         case events.HandedOver():
             (state.handed_over.add if event.handed_over else state.handed_over.discard)(event.device)

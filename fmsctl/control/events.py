@@ -184,7 +184,14 @@ class LinkLost:
 
 @dataclass(frozen=True)
 class WrittenOff:
-    """A lost link or a stuck command has lasted so long that it counts as a breakdown, until it ends."""
+    """A lost link, a stuck command or a run of refusals has lasted so long that it counts as a breakdown."""
+
+    device: str
+
+
+@dataclass(frozen=True)
+class TriedAgain:
+    """A machine that was written off for its refusals gets another chance."""
 
     device: str
 
@@ -285,6 +292,7 @@ Event = (
     | SignalsRead
     | LinkLost
     | WrittenOff
+    | TriedAgain
     | PalletFound
     | PalletIdentified
     | CastingGivenUp

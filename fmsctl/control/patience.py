@@ -5,10 +5,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from fmsctl.control import events
+from fmsctl.control.board import RETRY_MINUTES
 from fmsctl.control.settling import by_sensors, lost_on_a_move
-from fmsctl.control.state import Command, Phase, State
+from fmsctl.control.state import Command, DeviceState, Phase, State
 from fmsctl.devices.kinds import Action
 from fmsctl.plant.model import Plant
+
+REST_MINUTES = 30  # For a machine that keeps refusing.
 
 STATED_MINUTES = {
     Action.TOOL_IN: "tool_change",
@@ -37,7 +40,12 @@ class Patience:
 def next_look(state: State, name: str, patience: Patience, now: float) -> float:
     device = state.devices[name]
     again = now + patience.sensors if device.phase is Phase.IN_DOUBT or lost_on_a_move(device) else math.inf
-    return min(again, _overdue_at(state, name, patience), _written_off_at(state, name, patience))
+    return min(
+        again,
+        _overdue_at(state, name, patience),
+        _written_off_at(state, name, patience),
+        _tried_again_at(device),
+    )
 
 
 def look(state: State, name: str, patience: Patience, now: float) -> Iterator[events.Event]:
@@ -46,6 +54,8 @@ def look(state: State, name: str, patience: Patience, now: float) -> Iterator[ev
         yield from settled
     elif now >= _written_off_at(state, name, patience):
         yield events.WrittenOff(name)
+    elif now >= _tried_again_at(device):
+        yield events.TriedAgain(name)
     elif device.command and now >= _overdue_at(state, name, patience):
         yield events.CommandOverdue(device.command.id, name)
 
@@ -61,12 +71,20 @@ def _overdue_at(state: State, name: str, patience: Patience) -> float:
 
 
 def _written_off_at(state: State, name: str, patience: Patience) -> float:
-    """A person who is late is no breakdown."""
+    """A person who is late is no breakdown. Nor is a cart's or a station's refusal: other work needs them."""
     device = state.devices[name]
+    refusing = device.refusals * RETRY_MINUTES > patience.breakdown and name in state.plant.machines
+    if refusing and not (device.down or device.command):
+        return device.since
     person_late = state.layout[name].kind.manned and device.phase is Phase.RUNNING and not device.offline
     if device.written_off or not device.troubled or person_late:
         return math.inf
     return device.changed_at + patience.breakdown
+
+
+def _tried_again_at(device: DeviceState) -> float:
+    """Only a command can show that the refusals have ended."""
+    return device.changed_at + REST_MINUTES if device.written_off and not device.troubled else math.inf
 
 
 def _stated_minutes(plant: Plant, command: Command) -> float:

@@ -35,9 +35,10 @@ def read(state: State, event: events.SignalsRead, at: float) -> None:
                 state.tooling[machine] = magazines.tooled(state, machine)
 
 
-def note_change(device: DeviceState, at: float) -> None:
+def note_change(device: DeviceState, at: float, *, write_off: bool = False) -> None:
+    """A write-off ends with the trouble behind it. One for refusals ends with any change."""
     device.changed_at = at
-    device.written_off = device.written_off and device.troubled
+    device.written_off = write_off or (device.written_off and device.troubled)
     was_down = device.down
     device.down = device.reports_down or device.written_off or device.out_of_service
     if device.down and not was_down:

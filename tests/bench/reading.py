@@ -1,46 +1,77 @@
 """The figures for reading tables in `docs/measurements.md`."""
 
 import sys
+import tempfile
 import time
 import tracemalloc
 from datetime import timedelta
+from functools import partial
+from pathlib import Path
 
-from fmsctl.plant.files import Upload
 from fmsctl.plant.folder import TORINO, read_plant
 from fmsctl.plant.orders import read_orders
-from tests.plant.test_tables import workbook
-from tests.plants import MONDAY
+from tests.plants import MONDAY, SMALL, as_csv, workbook, write_folder
+
+ROUNDS = 7
 
 
-def cost(content, plant):
-    """The least seconds of three readings, and the most bytes that Python held."""
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        read_orders(Upload("orders", content), plant)
-        times.append(time.process_time() - start)
+def orders(folder, count, saved):
+    rows = [
+        [f"W{n}", f"G{n % 6 + 1}", n % 50, f"{MONDAY + timedelta(n % 300):%d.%m.%Y}"] for n in range(count)
+    ]
+    (folder / "orders").write_bytes(saved([["Order", "Part", "Qty", "Due"], *rows]))
+    return partial(read_orders, folder / "orders", read_plant(TORINO))
+
+
+def plant(folder, count, *, matrix):
+    """Each part has ten tools. In a matrix they are ten of a hundred, so that only its rows grow."""
+    parts, tools = range(count // 10), range(100 if matrix else count // 10)
+    uses = [["part", "tool"], *([f"P{p}", f"T{(p + n) % len(tools)}"] for p in parts for n in range(10))]
+    if matrix:
+        uses = [["part", *(f"T{t}" for t in tools)]]
+        uses += [[f"P{p}", *("x" if (t - p) % 100 < 10 else "" for t in tools)] for p in parts]
+    tables = {
+        "tools.csv": [["tool", "slots"], *([f"T{t}", 1] for t in tools)],
+        "parts.csv": [["part", "minutes"], *([f"P{p}", "12,5"] for p in parts)],
+        "part_tools.csv": uses,
+    }
+    return partial(read_plant, write_folder(folder, SMALL | {name: as_csv(t) for name, t in tables.items()}))
+
+
+def seconds(read, times):
+    start = time.process_time()
+    for _ in range(times):
+        read()
+    return (time.process_time() - start) / times
+
+
+def most_bytes(read):
     tracemalloc.start()
-    read_orders(Upload("orders", content), plant)
+    read()
     _, most = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    return min(times), most
+    return most
 
 
-def reading(plant):
-    print("Reading 4,000 orders, and 40,000")
-    savers = {
-        "CSV": lambda rows: "\n".join(";".join(map(str, row)) for row in rows).encode(),
-        "workbook": lambda rows: workbook(orders=rows),
+def reading():
+    """Ten short readings and one long one take turns, so that both meet the same noise."""
+    print("Reading 4,000 rows, and 40,000")
+    cases = {
+        "orders, CSV": partial(orders, saved=lambda rows: as_csv(rows).encode()),
+        "orders, workbook": partial(orders, saved=lambda rows: workbook(orders=rows)),
+        "a plant, by its tool uses": partial(plant, matrix=False),
+        "the same, as a matrix": partial(plant, matrix=True),
     }
-    rows = [["Order", "Part", "Qty", "Due"]]
-    rows += [
-        [f"W{n}", f"G{n % 6 + 1}", n % 50, f"{MONDAY + timedelta(n % 300):%d.%m.%Y}"] for n in range(40_000)
-    ]
-    for name, saved in savers.items():
-        (short, small), (long, large) = (cost(saved(rows[: count + 1]), plant) for count in (4000, 40_000))
-        print(f"  {name}: {long:.2f} s; {long / short:.1f} times the time, {large / small:.1f} the memory")
+    for name, prepare in cases.items():
+        with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
+            short, long = prepare(Path(one), 4000), prepare(Path(other), 40_000)
+            quick, slow = map(
+                min, zip(*((seconds(short, 10), seconds(long, 1)) for _ in range(ROUNDS)), strict=True)
+            )
+            memory = most_bytes(long) / most_bytes(short)
+        print(f"  {name}: {slow:.2f} s; {slow / quick:.1f} times the time, {memory:.1f} the memory")
 
 
 if __name__ == "__main__":
     if "reading" in sys.argv[1:] or not sys.argv[1:]:
-        reading(read_plant(TORINO))
+        reading()

@@ -106,6 +106,25 @@ def test_the_second_example_is_sound_and_runs_its_first_days_on_time(tmp_path):
     assert figures["on_time"] == figures["ordered"] > 100
 
 
+def test_orders_that_fall_due_on_fridays_are_worked_on_all_week_if_the_plant_may_build_ahead(small_folder):
+    write_folder(small_folder, {"orders.csv": "product,qty,due\nbody,1,2027-01-08\nbody,430,2027-01-15"})
+    held_back = fmsctl("simulate", small_folder, "--json")
+    assert "On 2 of 8 days" in held_back.stderr
+    write_folder(small_folder, {"plant.toml": SMALL["plant.toml"] + "[planning]\nbuild_ahead_days = 4\n"})
+    free = fmsctl("simulate", small_folder, "--json")
+    assert (
+        json.loads(held_back.stdout)["on_time"] < json.loads(free.stdout)["on_time"] == 431,
+        free.stderr,
+    ) == (True, "")
+
+
+def test_check_reports_each_name_that_no_plc_signal_can_hold_beside_other_problems(small_folder):
+    tables = {"parts.csv": SMALL["parts.csv"].replace(",1\n", ",the-long-first-setup\n"), "orders.csv": "qty"}
+    problems = json.loads(fmsctl("check", write_folder(small_folder, tables), "--json").stdout)["problems"]
+    places = [problem.removeprefix(f"{small_folder}/").partition(":")[0] for problem in problems]
+    assert places == ["parts.csv, row 2", "parts.csv, row 3", "orders.csv"]
+
+
 def test_help_loads_no_solver_and_no_protocol_stack():
     command = [sys.executable, "-X", "importtime", "-m", "fmsctl", "--help"]
     result = subprocess.run(command, capture_output=True, text=True, check=True)

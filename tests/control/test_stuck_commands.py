@@ -125,15 +125,42 @@ def test_a_command_that_is_not_taken_raises_an_alarm_until_it_is(shop, monkeypat
     shop.run_until(lambda: shop.finished("body") >= 1 and not shop.alarms())
 
 
-def test_a_refusal_raises_an_alarm_and_is_tried_again(shop, monkeypatch):
+def refuse_all_at(device, shop, monkeypatch):
     def refuse(plc):
-        if plc.device.name != "wash":
+        if plc.device.name != device:
             return take(plc)
         plc.show(accepted=plc.control["sequence"])
         return plc.end(Result.REFUSED)
 
     take = shop.floor._take_command
     monkeypatch.setattr(shop.floor, "_take_command", refuse)
+
+
+def test_work_goes_round_a_machine_that_refuses_it_all_night(open_shop, monkeypatch):
+    shop = open_shop({"body": 3, "lid": 3}, {"A1": "body", "A2": "lid"})
+    refuse_all_at("A1", shop, monkeypatch)
+    shop.run_until(lambda: shop.state.devices["A1"].down, within=40)
+    shop.run(minutes=20)
+    assert shop.why("A1") == "it keeps refusing its work"
+    assert "commands in a row. It has lasted so long that it counts as a breakdown" in shop.alarms()["A1"]
+    shop.run_until(lambda: shop.state.stock == {"body": 3, "lid": 3}, within=300)
+
+
+@pytest.mark.parametrize(("put_back", "minutes"), [(False, 31), (True, 1)])
+def test_a_machine_that_kept_refusing_is_tried_again(open_shop, monkeypatch, put_back, minutes):
+    shop = open_shop({"body": 30}, {"A1": "body", "A2": "body"})
+    refuse_all_at("A1", shop, monkeypatch)
+    shop.run_until(lambda: shop.state.devices["A1"].down, within=40)
+    monkeypatch.undo()
+    if put_back:
+        shop.tell("PUT", "devices/A1/service", out_of_service=True)
+        shop.tell("PUT", "devices/A1/service", out_of_service=False)
+    shop.run_until(lambda: not shop.alarms(), within=minutes)
+    shop.run_until(lambda: shop.events("cycle", machine="A1"), within=60)
+
+
+def test_a_refusal_raises_an_alarm_and_is_tried_again(shop, monkeypatch):
+    refuse_all_at("wash", shop, monkeypatch)
     shop.run_until(lambda: shop.alarms())
     assert shop.alarms()["wash"].startswith("It has refused a command")
     shop.run(minutes=2.5)

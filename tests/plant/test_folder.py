@@ -10,7 +10,7 @@ from fmsctl.plant.errors import InputError
 from fmsctl.plant.folder import read_plant
 from fmsctl.plant.holdings import read_magazines
 from fmsctl.plant.orders import Order, fill, read_orders
-from fmsctl.plant.scenario import read_scenario
+from fmsctl.plant.scenario import read_own_scenario, read_scenario
 from tests.plants import MONDAY, SMALL, write_folder
 
 
@@ -130,6 +130,17 @@ def test_a_scenarios_order_for_a_weekend_is_due_on_the_friday(small, tmp_path):
     write_folder(tmp_path, {"orders.csv": "product,quantity,due\nbody,1,2027-01-10\nlid,1,2027-01-12"})
     scenario = read_scenario(tmp_path, small)
     assert [order.due.day for order in scenario.orders] == [day.day for day in scenario.days] == [8, 12]
+
+
+def test_a_plants_own_orders_are_run_on_every_working_day_from_when_they_may_be_begun(small, tmp_path):
+    orders = "product,quantity,due\nbody,1,2027-01-12\nlid,1,2027-01-24\nring,1,"
+    scenario = read_own_scenario(write_folder(tmp_path, {"orders.csv": orders}), small, date(2030, 1, 1))
+    assert [day.day for day in scenario.days] == [8, 11, 12, 13, 14, 15, 18, 19, 20, 21, 22]
+    assert [order.due.day for order in scenario.orders] == [12, 22, 8]
+    assert [day.day for day in scenario.days_out_of_reach(small)] == [13, 14, 15, 18, 19]
+    write_folder(tmp_path, {"orders.csv": f"{orders}2999-12-31"})
+    with pytest.raises(InputError, match="from 2027-01-12 to 2999-12-31"):
+        read_own_scenario(tmp_path, small, date(2030, 1, 1))
 
 
 @pytest.mark.parametrize(

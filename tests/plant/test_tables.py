@@ -17,21 +17,10 @@ from fmsctl.plant.holdings import read_magazines, read_stock
 from fmsctl.plant.orders import Order, read_orders
 from fmsctl.plant.scenario import read_scenario
 from fmsctl.plant.tables import cells
-from tests.plants import SMALL, write_folder
+from tests.plants import SMALL, workbook, write_folder
 
 CLEAN = (Order("007", "body", 1200, date(2027, 1, 14)), Order("8", "lid", 3, date(2027, 2, 3)))
 seeded = settings(derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))
-
-
-def workbook(**sheets):
-    book, content = Workbook(), io.BytesIO()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(content)
-    return content.getvalue()
 
 
 def orders_in(content, plant):
@@ -74,13 +63,22 @@ def test_orders_read_the_same_however_they_were_saved(small, content):
             for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
         ),
         ("cp1252", "boîtier-été"),
+        ("cp1252", "Meißel 45° 20µm m³"),
+        ("cp1250", "łożysko"),
+        ("cp1250", "skříň převodovky"),
+        ("cp1254", "gövde kapa\u011f\u0131"),
         ("cp1251", "Виза Дугиру"),
+        ("cp1251", "ВТУЛКА"),
+        ("cp1253", "κέλυφος"),
+        ("gbk", "齿轮箱"),
+        ("cp949", "하우징"),
+        ("cp950", "齒輪箱"),
         ("cp932", "ギアボックスの注文"),
     ],
 )
 def test_a_name_survives_its_encoding_and_a_guess_is_reported(small, caplog, encoding, name):
     assert orders_in(f"id;product;qty\n{name};lid;1\n".encode(encoding), small)[0].id == name
-    assert (f"read as {encoding}" in caplog.text) == encoding.startswith("cp")
+    assert (f"read as {encoding}" in caplog.text) == (not encoding.startswith("utf"))
 
 
 @pytest.mark.parametrize(
@@ -195,6 +193,13 @@ def test_a_file_past_a_limit_is_refused(small, tmp_path, monkeypatch):
 )
 def test_a_matrix_stands_for_the_long_table(small, small_folder, matrix):
     assert read_plant(write_folder(small_folder, {"part_tools.csv": matrix})).tool_uses == small.tool_uses
+
+
+@pytest.mark.parametrize("broken", ["tools.csv", "parts.csv"])
+@pytest.mark.parametrize("matrix", ["part,b1,b2\nbody,x,x\nlid,x\nring,x", "tool,body,lid,ring\nb1,x,x,x"])
+def test_a_matrix_is_not_blamed_for_a_list_that_cannot_be_read(small_folder, broken, matrix):
+    with pytest.raises(InputError, match=f"^[^\n]*/{broken}: the header must name[^\n]*$"):
+        read_plant(write_folder(small_folder, {broken: "nonsense", "part_tools.csv": matrix}))
 
 
 def test_a_plant_of_workbooks_keeps_its_zeros_and_takes_minutes_from_a_matrix(small_folder):

@@ -33,6 +33,14 @@ def test_the_environment_overrides_one_key_of_a_table(load, monkeypatch):
     assert (settings.http.host, settings.http.port) == ("::1", 9000)
 
 
+def test_relative_paths_start_at_the_folder_of_the_file(load, tmp_path):
+    settings = load(
+        f'plant = "p"\ninbox = "/in"\nhttp = {{ tls_certificate = "c", tls_private_key = "k" }}\n{LINK}'
+    )
+    found = settings.state_dir, settings.orders_file, settings.inbox, settings.http.tls_private_key
+    assert found == tuple(tmp_path / name for name in ("state", "p/orders.csv", "/in", "k"))
+
+
 def test_a_misspelt_variable_is_named(load, monkeypatch):
     monkeypatch.setenv("FMSCTL_STATEDIR", "x")
     with pytest.raises(InputError, match=r'"FMSCTL_STATEDIR"\. Did you mean "FMSCTL_STATE_DIR"'):

@@ -1,6 +1,12 @@
+import asyncio
+
 import pytest
+from structlog.testing import capture_logs
 
 from fmsctl.devices.kinds import Action, Result
+from fmsctl.supervisor.clock import Clock
+from fmsctl.supervisor.tasks import run_together
+from fmsctl.twin.live import LiveFloor
 from tests.plants import small_floor
 
 FETCH = ("cart-A", Action.MOVE, {"pallet": "F1-1", "source": "rack", "destination": "load-A"})
@@ -94,3 +100,22 @@ def test_a_device_that_has_just_broken_down_refuses_without_a_foul(floor):
     floor.set_down("cart-A", True)
     send(floor, *FETCH)
     assert (floor.plcs["cart-A"].status["result"], floor.fouls) == (Result.REFUSED, [])
+
+
+def test_a_floor_for_practice_refuses_an_impossible_command_and_goes_on(small, virtual):
+    async def practise():
+        live = LiveFloor(
+            floor, Clock(plant_minute=floor.now, speed=60, source=asyncio.get_running_loop().time)
+        )
+        send(floor, *LOAD)
+        send(floor, *FETCH)
+        await run_together(live.run_for_practice(), asyncio.sleep(2))
+
+    floor = small_floor(small, {"body": 1}, {}, lambda _: None)
+    with capture_logs() as logs:
+        virtual.run(practise())
+    assert ["the pallet is not there" in entry["cause"] for entry in logs] == [True]
+    assert [floor.plcs["load-A"].status[signal] for signal in ("result", "pallet_here")] == [
+        Result.REFUSED,
+        "F1-1",
+    ]

@@ -8,8 +8,8 @@ import pytest
 from fmsctl.devices.layout import devices_of
 from fmsctl.planning.methods import OPTIMAL, Method
 from fmsctl.plant.folder import BUNDLED, TORINO
-from fmsctl.plant.orders import read_orders
-from fmsctl.plant.scenario import read_scenario
+from fmsctl.plant.orders import Order, read_orders
+from fmsctl.plant.scenario import read_scenario, scenario_of
 from fmsctl.supervisor.logs import configure_logs
 from fmsctl.twin.floor import Floor
 from fmsctl.twin.opening import opening_for
@@ -37,6 +37,16 @@ def one_day(torino, tmp_path_factory):
 def test_torino_delivers_its_day_through_two_breakdowns(one_day):
     figures, _ = one_day
     assert (figures["ordered"], figures["on_time"], figures["late_days"]) == (88, 88, 0)
+
+
+def test_a_run_that_is_stopped_is_not_late_for_the_days_that_it_never_reached(small):
+    orders = [Order(str(n), "body", 5, MONDAY + timedelta(days=n)) for n in range(3)]
+    scenario = scenario_of(small, orders, MONDAY)
+    trace = Trace(small, scenario)
+    trace({"event": "cycle", "machine": "A1", "start": 0, "end": 30, "cutting_minutes": 30})
+    early, later = trace.figures(scenario.start + 100), trace.figures(scenario.start + 1500)
+    assert (early["ordered"], early["late_days"], early["cutting_share"]) == (5, 0, 0.1)
+    assert (later["ordered"], later["late_days"], trace.figures()["late_days"]) == (10, 5, 30)
 
 
 def test_the_referee_agrees_with_torinos_figures(one_day, referee):

@@ -25,7 +25,11 @@ def explain(board: Board) -> None:
         elif Phase.IN_DOUBT in (known.phase, magazine.phase):
             board.wait(machine, Cause.HELD, "a command's outcome is unknown")
         elif known.down:
-            board.wait(machine, Cause.DOWN, "its command is long overdue")
+            board.wait(
+                machine,
+                Cause.DOWN,
+                "its command is long overdue" if known.overdue else "it keeps refusing its work",
+            )
         elif board.state.shadowed(machine):
             board.wait(machine, Cause.HELD, "in shadow: not handed over yet")
         elif (cell := board.cell_of(machine)) in board.cut_off:
