@@ -7,16 +7,24 @@ import { bar, button, clock, panel, quiet, shortfall, sum, table, when } from ".
 const TROUBLE = { down: "▲ Down", offline: "▲ No link", in_doubt: "▲ In doubt", out_of_service: "⊘ Out of service" };
 const AWAITS = { cut: "raw", wash: "cut", measure: "washed", unload: "done", scrap: "scrap" };
 const MOST_ROOMY = 8; // Machines. A larger plant is drawn more tightly.
+const LONGEST_LOAD = 14; // Letters. A pallet with more to say shows only its part or its setup.
 const parked = {}; // Where each cart went last.
+
+// A long name is set smaller. If it still does not fit, it loses its middle: names differ most at their ends.
+function fitted(tag, name, after = "") {
+  const head = [...name].slice(0, -3).join("");
+  return el(`${tag}.fitted`, { style: `--letters: ${name.length + after.length}` }, el("i", head), el("i", name.slice(head.length) + after));
+}
 
 function pallet(name, label) {
   const known = app.state.pallets[name];
   if (!known) return el("span.pallet.none", name || label);
   const step = known.spoilt ? "scrap" : known.next_step;
   const load = step === "load" ? known.setup && `setup ${known.setup}` : `${known.part} ${AWAITS[step] ?? "?"}`;
+  const brief = load.length > LONGEST_LOAD ? known.part || known.setup : load;
   const look = known.out_of_service ? "out" : step === "scrap" ? "scrap" : known.part ? "loaded" : "empty";
   const mark = { out: "⊘ ", scrap: "✕ " }[look] ?? "";
-  return button([el("b", mark + name), el("span", load)], () => palletDialog(name), `pallet.${look}`, { "data-key": name, title: `${name}: ${load}` });
+  return button([fitted("b", mark + name), fitted("span", brief)], () => palletDialog(name), `pallet.${look}`, { "data-key": name, title: `${name}: ${load}`, "aria-label": `${name} ${load}` });
 }
 
 function tile(name, title, status, ...body) {
@@ -36,7 +44,7 @@ function machine(name) {
   return tile(name, name, wait ? "■ Waiting" : "▶ Cutting",
     el(".spots", [["pallet_in", "in"], ["pallet_on_table", "table"], ["pallet_out", "out"]].map(([signal, label]) => pallet(device.pallets[signal], label))),
     bar(cycle ? 1 - left / cycle : 0),
-    wait && !device.would ? el("p.reason", wait.text[0].toUpperCase() + wait.text.slice(1) + back) : cycle ? el("p", `${device.doing}, ${left ? `${Math.ceil(left)} min left` : "about to end"}`) : doing(device));
+    wait && !device.would ? el("p.reason", wait.text + back) : cycle ? el("p", `${device.doing}, ${left ? `${Math.ceil(left)} min left` : "about to end"}`) : doing(device));
 }
 
 function station(name, title, ...more) {
@@ -47,7 +55,7 @@ function station(name, title, ...more) {
 function loadStation(cell) {
   const name = `forklift-${cell}`;
   const forklift = app.state.devices[name];
-  const bays = app.state.bays[cell].map((bay) => el(`span.bay.${bay.castings ? "" : "none"}`, bay.castings ? `${bay.part}\u00a0×${bay.castings}` : "–"));
+  const bays = app.state.bays[cell].map((bay) => (bay.castings ? fitted("span.bay", bay.part, ` ×${bay.castings}`) : el("span.bay", "–")));
   return station(`load-${cell}`, `Load ${cell}`,
     button(TROUBLE[forklift.status] ? `${TROUBLE[forklift.status]}: forklift` : bays, () => deviceDialog(name), `bays.${forklift.status}`, { title: forklift.doing || "Castings", "aria-label": name }));
 }
@@ -117,5 +125,5 @@ export function floorPage() {
   const longest = 1 + Math.max(...cells.map((name) => Object.keys(machines).filter((id) => devices[id].cell === name).length));
   const room = Math.max(1, Math.floor((innerWidth > 1500 ? innerWidth - 440 : innerWidth) / (tight ? 168 : 190)));
   const perRow = Math.max(Math.min(3, room), Math.ceil(longest / Math.ceil(longest / room)));
-  return [el(`.plant.${tight ? "tight" : ""}`, cells.map((name) => cell(name, perRow)), centre()), el("aside", today(), people())];
+  return [el(`.plant.${tight ? "tight" : ""}`, { style: `--cells: ${cells.length}` }, cells.map((name) => cell(name, perRow)), centre()), el("aside", today(), people())];
 }
