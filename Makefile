@@ -2,13 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test interop campaign lint bench docs
+.PHONY: demo test oldest interop campaign lint bench docs
 
 demo: $(INSTALLED)
 	$(BIN)/fmsctl demo $(ARGS)
 
 test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+
+oldest:
+	$(PYTHON) -m venv .venv/oldest
+	sed -n '/^dependencies/,/^]/s/^ *"\([^>]*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml > .venv/oldest/bounds.txt
+	.venv/oldest/bin/pip install --quiet --disable-pip-version-check --constraint .venv/oldest/bounds.txt --editable '.[dev]'
+	.venv/oldest/bin/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
 
 interop: $(INSTALLED)
 	tests/interop/install-peers

@@ -1,4 +1,4 @@
-# Example rules for Prometheus, which scrapes /metrics as the job "fmsctl". docs/runbook.md has the remedies.
+# Example rules for Prometheus, which scrapes /metrics as the job "fmsctl". docs/administrator.md has the remedies.
 groups:
   - name: fmsctl
     rules:

@@ -232,8 +232,11 @@ def simulate(
 @app.command()
 def compare(
     scenario: Annotated[
-        list[Path], Option(metavar="DIR", help="A scenario, or a folder of them. May be repeated.")
-    ],
+        list[Path] | None,
+        Option(
+            metavar="DIR", help="A scenario, or a folder of them. May be repeated. Default: the plant's own."
+        ),
+    ] = None,
     plants: Annotated[
         list[Path] | None,
         Argument(metavar="[PLANT]...", help="Variants of a plant. Default: the bundled Torino."),
@@ -265,7 +268,7 @@ def compare(
 
     methods = methods_in(method or ["optimal" if len(plants or ()) > 1 else "optimal,paper,fixed"])
     draws = Draws(range(1, seeds + 1), mtbf, mttr)
-    run_comparison(plants or [], scenario, methods, draws, report, jobs, as_json=as_json)
+    run_comparison(plants or [], scenario or [], methods, draws, report, jobs, as_json=as_json)
 
 
 def main() -> None:

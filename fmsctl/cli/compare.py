@@ -11,7 +11,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from fmsctl.cli.inputs import Draws, scenario_for
+from fmsctl.cli.inputs import Draws, own_scenario, scenario_for
 from fmsctl.cli.report.page import HEADERS, grouped, report_html, summary
 from fmsctl.cli.tables import show, table
 from fmsctl.planning.methods import Method
@@ -61,9 +61,10 @@ def _cases(
     """Every file is read before the first run starts."""
     folders = [inner for folder in scenarios for inner in _scenarios_in(folder)]
     variants = {name: read_plant(folder) for name, folder in _named(plants).items()}
-    for scenario_name, folder in _named(folders).items():
+    for scenario_name, folder in _named(folders or plants[:1]).items():
         for plant_name, plant in variants.items():
-            for seed, scenario in draws.applied_to(scenario_for(folder, plant), plant).items():
+            given = scenario_for(folder, plant) if folders else own_scenario(folder, plant)
+            for seed, scenario in draws.applied_to(given, plant).items():
                 for method in methods:
                     names = [plant_name] if len(variants) > 1 else []
                     names += [method.name] if len(methods) > 1 else []

@@ -144,7 +144,9 @@ def test_the_runbook_has_every_alarm():
     )
     causes = set(re.findall(r'(?:Alarm\(|return \(?)\s*"(\w+)",', source))
     assert len(causes) >= 15
-    assert [cause for cause in causes if f"`{cause}`" not in (ROOT / "docs/runbook.md").read_text()] == []
+    assert [
+        cause for cause in causes if f"`{cause}`" not in (ROOT / "docs/administrator.md").read_text()
+    ] == []
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")

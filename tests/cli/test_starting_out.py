@@ -132,3 +132,11 @@ def test_help_loads_no_solver_and_no_protocol_stack():
     assert ("typer" in imported, "Examples:" in result.stdout) == (True, True)
     assert not imported & {"highspy", "pulp", "asyncua", "pymodbus", "fastapi", "pydantic"}
     assert fmsctl("--version").stdout.startswith("fmsctl 0.")
+
+
+def test_with_no_scenario_all_variants_run_the_first_plants_orders(small_folder, tmp_path):
+    other = write_folder(tmp_path / "other", SMALL | {"orders.csv": "product,quantity\nlid,9"})
+    runs = json.loads(
+        fmsctl("compare", small_folder, other, "--report", tmp_path / "r.html", "--json").stdout
+    )
+    assert [(run["variant"], run["on_time"]) for run in runs] == [("small", 2), ("other", 2)]
