@@ -8,6 +8,10 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 MOST_NAMED = 6
+REMEDIES = {  # By the type of pydantic's complaint.
+    **dict.fromkeys(("int_parsing", "int_from_float", "int_type"), "give a whole number, with no unit"),
+    **dict.fromkeys(("float_parsing", "float_type", "finite_number"), "give a number, with no unit"),
+}
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -63,12 +67,13 @@ def explain(error: ValidationError, model: type[BaseModel], where: str) -> str:
     lines = []
     for fault in error.errors():
         key = ".".join(str(step + 1 if isinstance(step, int) else step) for step in fault["loc"])
-        message = fault["msg"].removeprefix("Value error, ")
+        message = REMEDIES.get(fault["type"]) or fault["msg"].removeprefix("Value error, ")
+        message = message.replace("Input should be", "it must be")
         if fault["type"] == "extra_forbidden":
             table, dot, _ = key.rpartition(".")
             text = unknown("setting", key, [table + dot + name for name in _field_names(model)])
         elif fault["type"] == "missing":
-            text = f"{key} is missing."
+            text = f"{key} is missing. Fill it in."
         elif isinstance(fault["input"], dict | list):
             text = f"{key}: {message}." if key else f"{message}."
         else:

@@ -44,8 +44,11 @@ def optional_table(folder: Path, name: str) -> Path | None:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = re.sub("\r\n?", "\n", decoded(path, content_of(path)))
     try:
-        return tomllib.loads(re.sub("\r\n?", "\n", decoded(path, content_of(path))))
+        return tomllib.loads(
+            text.replace("\xa0", " ")
+        )  # Text that is pasted from a web page has no-break spaces.
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}.") from None
 

@@ -1,6 +1,5 @@
 """Reads a plant folder, and checks that its tables agree with each other."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -25,7 +24,7 @@ from fmsctl.plant.model import (
     ToolUse,
 )
 from fmsctl.plant.tables.matrix import unfolded
-from fmsctl.plant.tables.names import Known, Names
+from fmsctl.plant.tables.names import FirstSpelling, Known, Names
 from fmsctl.plant.tables.rows import AnyRow, Table, read_table
 
 # A wheel holds `config/` and `deploy/` inside the package; a checkout, beside it.
@@ -110,6 +109,10 @@ def _read_plant_file(path: Path, problems: Problems) -> _PlantFile:
     for name, count in Counter(machine.id for machine in file.machines).items():
         if count > 1:
             problems.append(f'{path}: the machine "{name}" is listed twice. Give each its own id.')
+    cells = FirstSpelling()
+    for cell in dict.fromkeys(machine.cell for machine in file.machines):
+        if (first := cells.of(cell.strip())) != cell:
+            problems.append(f'{path}: "{cell}" would be a cell of its own. Write it "{first}".')
     return file
 
 
@@ -139,21 +142,29 @@ def _read_products(
     if path is None:
         return {}, parts
     table = read_table(path, _ProductRow, problems, {"part": parts})
+    spelling = FirstSpelling()
+    table.rows = [
+        (at, row.model_copy(update={"product": spelling.of(row.product)})) for at, row in table.rows
+    ]
     products: dict[str, dict[str, int]] = {}
     for row in _once(table, problems, "product", "part"):
         products.setdefault(row.product, {})[row.part] = row.quantity
+    for where, row in table.rows:
+        if row.product != (bare := row.product.rstrip(".,;")) and bare in products:
+            problems.append(f'{where}: "{row.product}" would be a product of its own. Write it "{bare}".')
     listed = table.names("product")
     return products, parts if listed and not listed.names else listed
 
 
 def _as_in(file: _PlantFile, parts: Iterable[Part]) -> Iterator[Part]:
-    """Each with its fixture and cell in the letter case of plant.toml."""
+    """Each with its fixture and cell in the letter case of plant.toml, and its setup in that of the first."""
     fixtures = Names(file.fixtures)
     cells = Names({machine.cell for machine in file.machines})
+    setups = FirstSpelling()
     for part in parts:
         yield part.model_copy(
             update={
-                "setup": re.sub(r"^(\d+)[.,]0$", r"\1", part.setup),  # As some programs save a whole number.
+                "setup": setups.of(part.setup),
                 "fixture": fixtures.find(part.fixture) or part.fixture,
                 "home_cell": cells.find(part.home_cell) or part.home_cell,
             }

@@ -85,7 +85,7 @@ def test_check_reports_every_problem_in_one_pass_and_each_only_once(small_folder
         ("parts.csv, row 2", "needs 9 slots"),
         ("parts.csv, row 4", 'Did you mean "F2"'),
         ("orders.csv, row 2", 'Did you mean "body"'),
-        ("orders.csv, row 3", "valid integer"),
+        ("orders.csv, row 3", "give a whole number"),
         ("stock.csv, row 2", 'Did you mean "ring"'),
     ]
     problems = json.loads(result.stdout)["problems"]

@@ -105,6 +105,7 @@ def test_one_number_settles_the_decimal_mark_for_the_others(small_folder, minute
         ("products.xls", "PK\3\4", "products.xls: this is not a whole .xlsx"),
         ("tools.csv", "tool,slots,slots\nb1,1,2\n", "appears twice"),
         ("tools.csv", SMALL["tools.csv"] + "x,99999\n", "less than or equal to 5000"),
+        ("products.csv", "product,part,qty\nset.,lid,1\nset,ring,1", 'row 2: "set." would be a product'),
         ("tools.xlsx", "", "both tools.csv and tools.xlsx"),
     ],
 )
@@ -123,7 +124,7 @@ def test_what_is_ambiguous_is_refused_with_its_cause(small_folder, name, text, m
         ),
         ("product,qty,due\nlid,1,31.02.2027", "day is out of range"),
         ("product,qty,due\nlid,1,2027-01-04 14:00", "with no time"),
-        ("product;qty\nlid;2,5", "valid integer"),
+        ("product;qty\nlid;2,5", "give a whole number"),
         ("product,qty,note\nlid,1,é é é".encode() + b"\nlid,1,\xe9", "row 3: this is not UTF-8"),
         (workbook(a=ROWS, b=ROWS), 'the sheets "a" and "b"'),
         (workbook(a=[ROWS[0], [date(2027, 1, 2), "lid", 1]]), "Excel has made a date of it"),
@@ -158,6 +159,22 @@ def test_an_order_of_several_lines_may_have_merged_cells(small):
         Order("4711/10", "body", 1, date(2027, 1, 14)),
         Order("4711/20", "lid", 2, date(2027, 1, 14)),
     )
+
+
+def test_another_letter_case_makes_no_second_product_setup_or_cell(small_folder):
+    tables = {
+        "products.csv": "product,part,quantity\nSet,body,1\nSET,lid,2\n12.0,ring,1\n",
+        "parts.csv": "part,minutes,fixture,setup\nbody,30,F1,1.0\nlid,20,F2,Flat\nring,25,F2,flat\n",
+        "orders.csv": "product,quantity\nset,1\n12.0,1\n",
+        "plant.toml": SMALL["plant.toml"].replace("name =", "name\xa0="),
+    }
+    plant = read_plant(write_folder(small_folder, tables))
+    assert plant.products == {"Set": {"body": 1, "lid": 2}, "12": {"ring": 1}}
+    assert [part.setup for part in plant.parts.values()] == ["1", "Flat", "Flat"]
+    assert [order.product for order in read_orders(small_folder / "orders.csv", plant)] == ["Set", "12"]
+    write_folder(small_folder, {"plant.toml": SMALL["plant.toml"].replace('cell = "B"', 'cell = "a"')})
+    with pytest.raises(InputError, match=r'"a" would be a cell of its own\. Write it "A"'):
+        read_plant(small_folder)
 
 
 def test_a_unit_tells_what_a_column_is(small_folder):

@@ -1,5 +1,6 @@
 """The names that a column may hold."""
 
+import re
 import unicodedata
 from collections.abc import Collection, Mapping
 
@@ -29,5 +30,17 @@ class Names:
 Known = Mapping[str, Names | None]  # By column. None where the table that defines them cannot be read.
 
 
+class FirstSpelling(dict[str, str]):
+    """For names that no list defines, such as a setup's. Each is spelt as where it was first seen."""
+
+    def of(self, name: str) -> str:
+        return self.setdefault(_fold(name), _whole(name))
+
+
+def _whole(name: str) -> str:
+    """Some programs save the number 12 as 12.0."""
+    return re.sub(r"^(\d+)[.,]0$", r"\1", name)
+
+
 def _fold(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).casefold()
+    return _whole(unicodedata.normalize("NFKC", name).casefold())
