@@ -23,6 +23,7 @@ from fmsctl.cli.flags import (
     ScenarioFolder,
     Speed,
     TraceFile,
+    day_option,
     positive,
 )
 
@@ -138,11 +139,7 @@ def plan(
     down: Annotated[list[str] | None, Option(metavar="A1,A2", help="Machines that cannot work.")] = None,
     day: Annotated[
         datetime | None,
-        Option(
-            formats=["%Y-%m-%d"],
-            metavar="YYYY-MM-DD",
-            help="The day to plan. Default: today, or the first on which anything is due.",
-        ),
+        day_option(meaning="The day to plan. Default: today, or the first on which anything is due."),
     ] = None,
     method: MethodName = "optimal",
     cell_loading: CellLoading = None,
@@ -209,6 +206,9 @@ def simulate(
     scenario: Annotated[
         Path | None, Option(metavar="DIR", help="Orders and breakdowns to play. Default: the plant's own.")
     ] = None,
+    first: Annotated[
+        datetime | None, day_option("--from", meaning="The first day, for the plant's own orders.")
+    ] = None,
     method: MethodName = "optimal",
     cell_loading: CellLoading = None,
     machine_loading: MachineLoading = None,
@@ -226,7 +226,7 @@ def simulate(
 
     chosen = method_of(method, cell_loading, machine_loading)
     draws = Draws([] if seed is None else [seed], mtbf, mttr)
-    run_simulation(plant, scenario, trace, chosen, draws, as_json=as_json)
+    run_simulation(plant, scenario, first and first.date(), trace, chosen, draws, as_json=as_json)
 
 
 @app.command()

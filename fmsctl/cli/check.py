@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from fmsctl.devices.layout import devices_of, obstacles_to_running
-from fmsctl.plant.errors import Problems, unknown
+from fmsctl.plant.errors import Problems, some_of, unknown
 from fmsctl.plant.files import optional_table, table_in
 from fmsctl.plant.folder import TORINO, FolderReading, read_folder
 from fmsctl.plant.holdings import read_magazines, read_stock
@@ -47,6 +47,8 @@ def _check(folder: Path | None, config: Path | None, scenario: Path | None, prob
     reading = read_folder(folder, problems)
     plant, names = reading.plant, reading.names
     problems += _impossible_parts(reading)
+    if not problems:
+        _tell_of_uncounted_wear(plant)
     if to_run := bool(config or scenario or plant.fixtures):
         problems += obstacles_to_running(plant, reading.places)
     summary = (
@@ -89,6 +91,13 @@ def _tell_how_tables_are_read() -> None:
     logger.addFilter(is_new)
 
 
+def _tell_of_uncounted_wear(plant: Plant) -> None:
+    used, counted = set().union(*plant.needs.values()), set().union(*plant.wear.values())
+    if tools := [name for name in sorted(used - counted) if plant.tools[name].life_minutes]:
+        note = "part_tools gives no cutting minutes, so their life_minutes have no effect"
+        print(f"For the tools {some_of(tools)}, {note}.", file=sys.stderr)
+
+
 def _impossible_parts(reading: FolderReading) -> Iterator[str]:
     """The other commands accept a part that nothing can cut, and plan none of it."""
     plant = reading.plant
@@ -98,7 +107,10 @@ def _impossible_parts(reading: FolderReading) -> Iterator[str]:
     for name, part in plant.parts.items():
         where = f'{reading.places[name]}: the part "{name}"'
         if (slots := sum(plant.tools[tool].slots * n for tool, n in plant.kits[name].items())) > largest:
-            yield f"{where} needs {slots} slots, but no magazine has over {largest}. Split the part."
+            yield (
+                f"{where} needs {slots} slots, but no magazine has over {largest}. "
+                "Raise magazine_slots in plant.toml, or split the part."
+            )
         for tool, needed in plant.kits[name].items():
             if (owned := plant.tools[tool].copies) is not None and owned < needed:
                 yield f'{where} needs {needed} of the tool "{tool}", and its copies is {owned}. Raise that.'

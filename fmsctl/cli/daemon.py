@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from fmsctl.control.changes import check_files
-from fmsctl.control.events import Started
+from fmsctl.control.events import InboxRefused, Started
 from fmsctl.history.keeper import Keeper
 from fmsctl.history.store import open_store
 from fmsctl.planning.budget import Budget
@@ -94,6 +94,8 @@ async def supervise(
         if accounts and not accounts.users():
             log.warning(f"nobody can log in yet. Run: fmsctl user add NAME --role admin --config {file}")
         desk = Desk(supervisor, history, keeper.alarms, accounts, method, reload, web.login_hours)
+        if supervisor.state.refused_files and not settings.inbox:
+            supervisor.change(InboxRefused({}))
         inbox = [Inbox(settings.inbox, supervisor).run()] if settings.inbox else []
         await run_together(
             supervisor.run(), keeper.run(), keep_pulse(supervisor), serve(desk, http, tls), *inbox

@@ -1,6 +1,7 @@
 """`fmsctl fixtures`: throughput against the number of fixtures."""
 
 import json
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,11 @@ def run_fixtures(folder: Path | None, orders_file: Path | None, *, simulate: boo
     if bare := [part for part in parts if not plant.parts[part].fixture]:
         raise InputError(
             f'{table_in(folder, "parts")}: the part "{bare[0]}" has no fixture. Fill in that column.'
+        )
+    if any(order.due for order in every_order):
+        print(
+            f"A day's demand is taken to be all that is due by {day}. Give another with --orders.",
+            file=sys.stderr,
         )
     study = FixtureStudy(plant, parts)
     fewest = study.fewest()

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 from typer import Argument, Option
@@ -14,8 +14,17 @@ def positive(value: float | None) -> float | None:
     return value
 
 
+def _named(folder: Path | None) -> Path | None:
+    if folder is None and Path("plant.toml").exists():
+        typer.echo(
+            'With no PLANT, the default is the bundled Torino. For the plant here, give ".".', err=True
+        )
+    return folder
+
+
 PlantFolder = Annotated[
-    Path | None, Argument(metavar="[PLANT]", help="A plant folder. Default: the bundled Torino.")
+    Path | None,
+    Argument(metavar="[PLANT]", callback=_named, help="A plant folder. Default: the bundled Torino."),
 ]
 Speed = Annotated[
     float,
@@ -54,5 +63,11 @@ Mttr = Annotated[
     float | None,
     Option(metavar="HOURS", callback=positive, help="And mean working hours to repair. Default: 4."),
 ]
+
+
+def day_option(*names: str, meaning: str) -> Any:
+    return Option(*names, formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=meaning)
+
+
 AsJson = Annotated[bool, Option("--json", help="Print one JSON value, and nothing else, on standard output.")]
 ConfigFile = Annotated[Path, Option(metavar="FILE", help="The settings. FMSCTL_... variables override them.")]

@@ -1,47 +1,64 @@
 """`fmsctl init`: a small plant and its settings, to start from."""
 
-import shutil
 from datetime import date
 from itertools import islice
 from pathlib import Path
 from shlex import quote
 
-from fmsctl.plant.errors import InputError
+import tomli_w
+
+from fmsctl.plant.errors import InputError, Problems, some_of
+from fmsctl.plant.files import table_in, tables_in, write_whole
 from fmsctl.plant.folder import BUNDLED, read_plant
+from fmsctl.plant.model import Part
+from fmsctl.plant.tables.habits import Habits
+from fmsctl.plant.tables.rows import read_table
 
 STARTER = BUNDLED / "starter"
+TABLES = ("tools", "parts", "part_tools", "orders")
 DAYS = 20
+PALLETS_OF_A_TYPE, PALLETS_OF_THE_ONLY_TYPE, SLOTS = 4, 10, 60  # Guesses, for a shop with its own tables.
 
 
 def run_init(folder: Path) -> None:
-    """It adds what is missing, so the folder may hold the shop's own tables already."""
+    """It adds what is missing. Beside a shop's own tables it writes no samples: they might pass for those."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        present = {path.stem.lower() for path in folder.iterdir()}
-        own_tables = present & {"tools", "parts", "part_tools", "orders"}
-        written = [path.name for path in sorted(STARTER.iterdir()) if path.stem not in present]
-        written = [name for name in written if name.endswith(".toml") or not own_tables]
-        for name in written:
-            shutil.copyfile(STARTER / name, folder / name)
-        if "orders.csv" in written:
-            _date_the_orders(folder / "orders.csv")
     except OSError as error:
         raise InputError(f"{folder}: cannot be written: {error.strerror}.") from None
-    name = quote(str(folder))
-    print(
-        f"Wrote {', '.join(written) or 'nothing new'} in {folder}. Edit plant.toml, and then:",
-        f"  fmsctl check {name}",
-        f"  fmsctl plan {name}",
-        f"  fmsctl simulate {name}",
-        sep="\n",
+    own_tables = tables_in(folder)
+    files = {path.name: path.read_text(encoding="utf-8") for path in sorted(STARTER.iterdir())}
+    if own_tables:
+        files = {"plant.toml": _fitted_to(folder, files["plant.toml"]), "fmsctl.toml": files["fmsctl.toml"]}
+    else:
+        files["orders.csv"] = _dated(files["orders.csv"])
+    written = [name for name in files if not (folder / name).exists()]
+    for name in written:
+        write_whole(folder / name, files[name])
+
+    print(f"Wrote {', '.join(written) or 'nothing new'} in {folder}/.")
+    if missing := [name for name in TABLES if not table_in(folder, name).exists()]:
+        found = some_of([path.name for path in own_tables])
+        print(f"These tables are still missing: {', '.join(missing)}. Add them, or rename some of {found}.")
+    print("Enter your machines and shifts in plant.toml, and then:")
+    for command in ("check", "plan", "simulate"):
+        print(f"  fmsctl {command} {quote(str(folder))}")
+
+
+def _fitted_to(folder: Path, plant_file: str) -> str:
+    """With the fixtures that the shop's parts name, and magazines of a usual size."""
+    parts = read_table(table_in(folder, "parts"), Part, Habits(), Problems()).rows
+    named = {part.fixture.casefold(): part.fixture for _, part in parts if part.fixture}
+    fixtures = dict.fromkeys(named.values(), PALLETS_OF_A_TYPE) or {"pallet": PALLETS_OF_THE_ONLY_TYPE}
+    starter = read_plant(STARTER)
+    return plant_file.replace(tomli_w.dumps(starter.fixtures), tomli_w.dumps(fixtures)).replace(
+        f"magazine_slots = {starter.machines['M1'].magazine_slots}", f"magazine_slots = {SLOTS}"
     )
 
 
-def _date_the_orders(file: Path) -> None:
+def _dated(orders: str) -> str:
     """The starter's one day, on each working day of the month ahead."""
     calendar = read_plant(STARTER).calendar
-    comment, header, *rows = file.read_text().splitlines()
+    comment, header, *rows = orders.splitlines()
     days = islice(calendar.days_from(calendar.day_after(date.today())), DAYS)
-    file.write_text(
-        "\n".join([comment, f"{header},due", *(f"{row},{day}" for day in days for row in rows), ""])
-    )
+    return "\n".join([comment, f"{header},due", *(f"{row},{day}" for day in days for row in rows), ""])

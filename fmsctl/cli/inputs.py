@@ -73,8 +73,8 @@ def scenario_for(folder: Path, plant: Plant) -> Scenario:
     return scenario
 
 
-def own_scenario(folder: Path, plant: Plant) -> Scenario:
-    scenario = read_own_scenario(folder, plant, first_day(plant, ()), devices_of(plant))
+def own_scenario(folder: Path, plant: Plant, first: date | None = None) -> Scenario:
+    scenario = read_own_scenario(folder, plant, first_day(plant, ()), devices_of(plant), first)
     if out_of_reach := scenario.days_out_of_reach(plant):
         print(
             f"On {len(out_of_reach)} of {len(scenario.days)} days, nothing is due soon enough to be begun. "
@@ -103,6 +103,8 @@ def read_problem(
     down = names_in(down_lists, "--down", "machine", plant.machines)
     orders = read_orders(orders_file or table_in(folder, "orders"), plant)
     day = day or first_day(plant, orders)
+    if not plant.calendar.shifts_on(day):
+        print(f"{day} is no working day. It is planned as if it were.", file=sys.stderr)
     demands = demands_for(plant, orders, day)
     if later := sum(order.quantity for order in orders) - sum(demand.quantity for demand in demands):
         print(f"Planning {day}. {later} products are due too far ahead to be built yet.", file=sys.stderr)

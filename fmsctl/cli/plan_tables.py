@@ -1,5 +1,6 @@
 """A plan as tables: on the screen, and as CSV files."""
 
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -22,7 +23,7 @@ def print_plan(problem: Problem, plan: Plan, limits: list[Limit], outages: list[
         (name, p.ordered, p.planned, p.ordered - p.planned or "") for name, p in plan.products.items()
     ]
     groups = [
-        (" ".join(group.machines), " ".join(group.parts), " ".join(group.partly_pooled_with))
+        (" ".join(group.machines), ", ".join(group.parts), " ".join(group.partly_pooled_with))
         for group in plan.groups
     ]
     changes = [
@@ -84,7 +85,7 @@ def export_plan(problem: Problem, plan: Plan, folder: Path) -> None:
         "plan": [
             ("machine", "part", "quantity", "minutes"),
             *(
-                (name, p, n, f"{problem.plant.cutting_minutes({p: n}):g}")
+                (name, p, n, problem.plant.cutting_minutes({p: n}))
                 for name, m in machines
                 for p, n in m.parts.items()
             ),
@@ -109,7 +110,8 @@ def export_plan(problem: Problem, plan: Plan, folder: Path) -> None:
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
     for name, rows in tables.items():
-        write_whole(folder / f"{name}.csv", csv_of(rows))
+        write_whole(folder / f"{name}.csv", csv_of(rows, problem.plant.habits))
+    print(f"Wrote {', '.join(f'{name}.csv' for name in tables)} in {folder}/.", file=sys.stderr)
 
 
 def _steps(before: Magazine, machine: MachinePlan) -> Iterator[tuple[str, str, int, int]]:

@@ -1,13 +1,16 @@
 """`fmsctl simulate`, and a run's figures."""
 
 import json
+from datetime import date
 from pathlib import Path
 
 from rich.console import Console
 from rich.progress import Progress
 
 from fmsctl.cli.inputs import Draws, own_scenario, scenario_for
+from fmsctl.cli.tables import show, table
 from fmsctl.planning.methods import Method
+from fmsctl.plant.errors import InputError
 from fmsctl.plant.folder import TORINO, read_plant
 from fmsctl.supervisor.logs import configure_logs
 from fmsctl.twin.floor import Floor
@@ -15,10 +18,13 @@ from fmsctl.twin.opening import opening_for
 from fmsctl.twin.simulation import simulate
 from fmsctl.twin.trace import Trace
 
+MOST_LISTED = 15  # Of late orders.
+
 
 def run_simulation(
     folder: Path | None,
     scenario_folder: Path | None,
+    first: date | None,
     trace_file: Path | None,
     method: Method,
     draws: Draws,
@@ -26,9 +32,11 @@ def run_simulation(
     as_json: bool,
 ) -> None:
     configure_logs("critical")
+    if first and scenario_folder:
+        raise InputError("--from: a scenario begins with its first due date. Leave out one of the two flags.")
     folder = folder or TORINO
     plant = read_plant(folder)
-    given = scenario_for(scenario_folder, plant) if scenario_folder else own_scenario(folder, plant)
+    given = scenario_for(scenario_folder, plant) if scenario_folder else own_scenario(folder, plant, first)
     (scenario,) = draws.applied_to(given, plant).values()
     trace = Trace(plant, scenario, trace_file)
     start, errors = scenario.start, Console(stderr=True)
@@ -51,7 +59,17 @@ def print_figures(trace: Trace, floor: Floor, *, as_json: bool) -> None:
     stopped = ", where it was stopped" if floor.now < scenario.end else ""
     print(f"Ran from        {start:%a %d %b %Y %H:%M} to {end:%a %d %b %Y %H:%M}{stopped}")
     print(f"On time         {figures['on_time']} of {figures['ordered']} products")
-    print(f"Late days       {figures['late_days']}")
+    print(
+        f"Late days       {figures['late_days']}, counting each product for each day's end that it is overdue"
+    )
     print(f"Cutting share   {figures['cutting_share']:.1%} of the time that machines were up")
     print(f"Tool loads      {figures['tool_loads']}")
     print(f"Fixture setups  {figures['fixture_setups']}")
+    late = trace.late_orders(floor.now)
+    rows = [
+        (o.id, o.product, o.quantity, f"{o.due:%a %d %b}", f"{day:%a %d %b}" if day else "not yet")
+        for o, day in late.items()
+    ]
+    show(table(["Late order", "Product", "Quantity>", "Due", "Complete"], rows[:MOST_LISTED]))
+    if len(rows) > MOST_LISTED:
+        print(f"And {len(rows) - MOST_LISTED} more.")

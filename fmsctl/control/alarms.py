@@ -35,9 +35,8 @@ def alarms(state: State, now: float) -> Iterator[Alarm]:
     if waiting := [name for name in state.plant.machines if state.tooling[name].unapproved is not None]:
         text = f"The re-tooling of {', '.join(waiting)} waits for approval."
         yield Alarm("approval", "plan", text, "Have a planner look at it on the Plan page.")
-    if state.refused_file:
-        name, reason = state.refused_file
-        remedy = "Mend it, and put it in the inbox again. It is kept under refused, with all of the reasons."
+    for name, reason in state.refused_files.items():
+        remedy = "Its reasons lie beside it in the inbox's refused/. Mend it and move it back, or delete it."
         yield Alarm("refused_file", name, f"No order was taken from it: {reason}", remedy)
     if state.plan and state.plan.trouble:
         text = f"{state.plan.trouble}. A simpler plan is in use until the next one."

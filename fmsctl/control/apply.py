@@ -64,10 +64,9 @@ def apply(state: State, event: events.Event, at: float) -> None:
             refile(state, event)
         case events.OrdersChanged():
             state.orders |= {order.id: order for order in event.orders}
-            state.refused_file = None
             revise(state, "the orders changed")
-        case events.OrderFileRefused():
-            state.refused_file = event.name, event.reason
+        case events.InboxRefused():
+            state.refused_files = event.reasons
         case events.OrderCancelled():
             del state.orders[event.id], state.delivered[event.id]
             revise(state, "the orders changed")

@@ -136,11 +136,10 @@ class OrdersChanged:
 
 
 @dataclass(frozen=True)
-class OrderFileRefused:
-    """By the inbox."""
+class InboxRefused:
+    """The latest of the files that now lie in its folder for refused ones, each with its first reason."""
 
-    name: str
-    reason: str
+    reasons: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -284,7 +283,7 @@ Event = (
     | PlantRead
     | OrdersFiled
     | OrdersChanged
-    | OrderFileRefused
+    | InboxRefused
     | OrderCancelled
     | ReturnExpected
     | ShiftBegan

@@ -204,7 +204,7 @@ class State:
     handed_over: set[str] = field(default_factory=set)
     mode: Mode = Mode.RUN
     no_castings: set[str] = field(default_factory=set)  # Parts.
-    refused_file: tuple[str, str] | None = None  # Its name and the reason, until the orders next change.
+    refused_files: dict[str, str] = field(default_factory=dict)  # In the inbox, each with its reason.
     approve_retooling: bool = False
     approved: dict[str, Magazine] = field(default_factory=dict)  # By machine.
     requests: dict[tuple[str, str], str] = field(default_factory=dict)  # The latest, by user and key.

@@ -1,12 +1,13 @@
 """The devices that a plant has. A place where a pallet can stand is named after its device."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 
 from fmsctl.devices import kinds
 from fmsctl.devices.kinds import NAME_BYTES, TAG_BYTES, Kind, Signal, Value
-from fmsctl.plant.errors import Problems, unknown
+from fmsctl.plant.errors import Problems, some_of, unknown
 from fmsctl.plant.model import Plant
 
 RACK, SETUP, WASH, MEASURE = "rack", "setup", "wash", "measure"
@@ -65,15 +66,24 @@ def obstacles_to_running(plant: Plant, rows: Mapping[str, str] | None = None) ->
     yield from _too_long("plant.toml", (f"{kind}-{n}" for kind, n in plant.fixtures.items() if n), TAG_BYTES)
     yield from _too_long("tools table", plant.tools, NAME_BYTES)
     owned = [kind for kind, count in plant.fixtures.items() if count]
+    places = rows or dict.fromkeys(plant.parts, "parts table")
+    unheld = defaultdict(list)
     for name, part in plant.parts.items():
-        where = rows[name] if rows else "parts table"
-        yield from _too_long(where, (name, part.program), NAME_BYTES)
-        yield from _too_long(where, [part.setup], TAG_BYTES)
-        if not part.fixture:
-            yield f'{where}: the part "{name}" has no fixture. It needs one to run.'
-        elif plant.machines and part.fixture not in owned:
-            fault = unknown("fixture", part.fixture, owned)
-            yield f'{where}: the part "{name}": {fault} Pallets are counted in [fixtures] of plant.toml.'
+        yield from _too_long(places[name], (name, part.program), NAME_BYTES)
+        yield from _too_long(places[name], [part.setup], TAG_BYTES)
+        if plant.machines and part.fixture not in owned:
+            unheld[part.fixture].append(name)
+    for fixture, parts in unheld.items():
+        fault, remedy = (
+            unknown("fixture", fixture, owned),
+            "Count its pallets under [fixtures] in plant.toml.",
+        )
+        if not fixture:
+            fault = "a part needs a fixture to run."
+            remedy = (
+                'Fill in a column "fixture", or list a single type for all under [fixtures] in plant.toml.'
+            )
+        yield f"{places[parts[0]]}: for {some_of(parts)}, {fault} {remedy}"
 
 
 def _devices(plant: Plant) -> list[Device]:

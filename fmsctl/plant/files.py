@@ -29,14 +29,19 @@ class Upload:
 Source = Path | Upload
 
 
+def tables_in(folder: Path) -> list[Path]:
+    return sorted(
+        path for path in folder.glob("*") if path.suffix.lower() in TABLE_SUFFIXES + OTHER_WORKBOOKS
+    )
+
+
 def table_in(folder: Path, name: str) -> Path:
     """The folder's table of that name, in any format and letter case. If there is none, where it would be."""
-    named = sorted(path for path in folder.glob("*") if path.stem.lower() == name)
+    named = [path for path in tables_in(folder) if path.stem.lower() == name]
     found = [path for path in named if path.suffix.lower() in TABLE_SUFFIXES]
     if len(found) > 1:
         raise InputError(f"{folder}: it has both {found[0].name} and {found[1].name}. Remove one.")
-    found += [path for path in named if path.suffix.lower() in OTHER_WORKBOOKS]
-    return found[0] if found else folder / f"{name}.csv"
+    return next(iter(found + named), folder / f"{name}.csv")
 
 
 def optional_table(folder: Path, name: str) -> Path | None:

@@ -23,6 +23,7 @@ from fmsctl.plant.model import (
     Tool,
     ToolUse,
 )
+from fmsctl.plant.tables.habits import Habits
 from fmsctl.plant.tables.matrix import unfolded
 from fmsctl.plant.tables.names import FirstSpelling, Known, Names
 from fmsctl.plant.tables.rows import AnyRow, Table, read_table
@@ -40,6 +41,7 @@ class _PlantFile(Section):
     planning: Planning = Planning()
     castings: Castings = Castings()
     minutes: Minutes = Minutes()
+    tables: Habits = Habits()
     fixtures: dict[str, Annotated[int, Field(ge=0, le=MOST_OF_A_FIXTURE)]] = Field(default_factory=dict)
     machines: list[Machine] = Field(min_length=1, max_length=MOST_MACHINES)
 
@@ -71,10 +73,12 @@ def read_plant(folder: Path) -> Plant:
 def read_folder(folder: Path, problems: Problems) -> FolderReading:
     if not folder.is_dir():
         raise InputError(f"{folder}: there is no such folder. A plant is a folder that holds plant.toml.")
+    if not (folder / "plant.toml").exists():
+        raise InputError(f"{folder}: it has no plant.toml. To write one, run: fmsctl init {folder}")
     file = _read_plant_file(folder / "plant.toml", problems)
     machines = {machine.id: machine for machine in file.machines}
-    tool_table = _read_list(table_in(folder, "tools"), Tool, MOST_TOOLS, problems)
-    part_table = _read_list(table_in(folder, "parts"), Part, MOST_PARTS, problems)
+    tool_table = _read_list(table_in(folder, "tools"), Tool, MOST_TOOLS, file.tables, problems)
+    part_table = _read_list(table_in(folder, "parts"), Part, MOST_PARTS, file.tables, problems)
     tools = {row.tool: row for row in _once(tool_table, problems, "tool")}
     parts = {row.part: row for row in _as_in(file, _once(part_table, problems, "part"))}
     places = {row.part: where for where, row in part_table.rows}
@@ -83,8 +87,10 @@ def read_folder(folder: Path, problems: Problems) -> FolderReading:
         "tool": tool_table.names("tool"),
         "part": part_table.names("part"),
     }
-    uses = _read_uses(table_in(folder, "part_tools"), names, places, problems)
-    products, names["product"] = _read_products(optional_table(folder, "products"), names["part"], problems)
+    uses = _read_uses(table_in(folder, "part_tools"), names, places, file.tables, problems)
+    products, names["product"] = _read_products(
+        optional_table(folder, "products"), names["part"], file.tables, problems
+    )
     plant = Plant(
         name=file.name or folder.resolve().name,
         calendar=file.calendar,
@@ -97,6 +103,7 @@ def read_folder(folder: Path, problems: Problems) -> FolderReading:
         parts=parts,
         tool_uses=tuple(use for use in uses if use.part in parts and use.tool in tools),
         products=products or {part: {part: 1} for part in parts},
+        habits=file.tables,
     )
     return FolderReading(plant, names, places)
 
@@ -116,16 +123,24 @@ def _read_plant_file(path: Path, problems: Problems) -> _PlantFile:
     return file
 
 
-def _read_list(path: Path, model: type[AnyRow], most: int, problems: Problems) -> Table[AnyRow]:
-    table = read_table(path, model, problems)
+def _read_list(
+    path: Path, model: type[AnyRow], most: int, habits: Habits, problems: Problems
+) -> Table[AnyRow]:
+    table = read_table(path, model, habits, problems)
     if len(table.rows) > most:
         raise InputError(f"{path}: it has {len(table.rows):,} {model.TABLE}, and the limit is {most:,}.")
     return table
 
 
-def _read_uses(path: Path, names: Known, places: Mapping[str, str], problems: Problems) -> list[ToolUse]:
+def _read_uses(
+    path: Path, names: Known, places: Mapping[str, str], habits: Habits, problems: Problems
+) -> list[ToolUse]:
+    if path.exists() and not (
+        names["part"] or names["tool"]
+    ):  # Then nothing tells a matrix from a bad header.
+        return []
     matrix = partial(unfolded, parts=names["part"], tools=names["tool"])
-    table = read_table(path, ToolUse, problems, names, matrix)
+    table = read_table(path, ToolUse, habits, problems, names, matrix)
     if tooled := table.names("part"):
         problems += [
             f'{where}: the part "{part}" has no tools. Add its rows to {path.name}.'
@@ -136,12 +151,12 @@ def _read_uses(path: Path, names: Known, places: Mapping[str, str], problems: Pr
 
 
 def _read_products(
-    path: Path | None, parts: Names | None, problems: Problems
+    path: Path | None, parts: Names | None, habits: Habits, problems: Problems
 ) -> tuple[dict[str, dict[str, int]], Names | None]:
     """Each one's parts, and their names. With no table, or an empty one, those are the parts' own."""
     if path is None:
         return {}, parts
-    table = read_table(path, _ProductRow, problems, {"part": parts})
+    table = read_table(path, _ProductRow, habits, problems, {"part": parts})
     spelling = FirstSpelling()
     table.rows = [
         (at, row.model_copy(update={"product": spelling.of(row.product)})) for at, row in table.rows
@@ -161,11 +176,12 @@ def _as_in(file: _PlantFile, parts: Iterable[Part]) -> Iterator[Part]:
     fixtures = Names(file.fixtures)
     cells = Names({machine.cell for machine in file.machines})
     setups = FirstSpelling()
+    only_fixture = next(iter(file.fixtures)) if len(file.fixtures) == 1 else ""
     for part in parts:
         yield part.model_copy(
             update={
                 "setup": setups.of(part.setup),
-                "fixture": fixtures.find(part.fixture) or part.fixture,
+                "fixture": fixtures.find(part.fixture) or part.fixture or only_fixture,
                 "home_cell": cells.find(part.home_cell) or part.home_cell,
             }
         )

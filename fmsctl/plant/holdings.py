@@ -30,7 +30,9 @@ def read_stock(path: Path | None, plant: Plant, names: Known | None = None) -> d
     if path is None:
         return {}
     stock, problems = Counter[str](), Problems()
-    for _, row in read_table(path, _StockRow, problems, names or {"part": Names(plant.parts)}).rows:
+    for _, row in read_table(
+        path, _StockRow, plant.habits, problems, names or {"part": Names(plant.parts)}
+    ).rows:
         stock[row.part] += row.quantity
     problems.raise_any()
     return dict(stock)
@@ -42,7 +44,7 @@ def read_magazines(path: Path, plant: Plant, names: Known | None = None) -> dict
     held: dict[str, list[Pocketed]] = {machine: [] for machine in plant.machines}
     owners: dict[tuple[str, int], str] = {}
     problems = Problems()
-    for where, row in read_table(path, _MagazineRow, problems, names).rows:
+    for where, row in read_table(path, _MagazineRow, plant.habits, problems, names).rows:
         if row.machine in held:
             held[row.machine].append(Pocketed(row.pocket or 0, row.tool))
             if fault := _take_pockets(plant, row, owners):

@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -11,6 +11,7 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from fmsctl.plant.calendar import Calendar
 from fmsctl.plant.fields import Row, Section
+from fmsctl.plant.tables.habits import Habits
 
 MOST_SLOTS = 5000
 TOLERANCE = 1e-6  # For rounding in sums of minutes, and of tool lives.
@@ -105,6 +106,7 @@ class Plant:
     parts: Mapping[str, Part]
     tool_uses: tuple[ToolUse, ...]
     products: Mapping[str, Mapping[str, int]]
+    habits: Habits = field(default_factory=Habits)  # For the tables that come later, such as orders.
 
     @cached_property
     def cells(self) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from fmsctl.plant.errors import InputError, Problems
 from fmsctl.plant.fields import Day, Row
 from fmsctl.plant.files import Source
 from fmsctl.plant.model import Plant
+from fmsctl.plant.tables.habits import Habits
 from fmsctl.plant.tables.names import Known, Names
 from fmsctl.plant.tables.rows import read_table
 
@@ -44,22 +45,22 @@ class _OrderRow(Row):
 
 def read_orders(source: Source, plant: Plant, names: Known | None = None) -> tuple[Order, ...]:
     """`names` stands in for the plant's, while that has problems of its own."""
-    return _read(source, names or {"product": Names(plant.products)})
+    return _read(source, plant.habits, names or {"product": Names(plant.products)})
 
 
 def read_upload(source: Source, plant: Plant, today: date | None) -> tuple[Order, ...]:
     """A row with no id and no date is named after today, so that tomorrow's file brings new orders."""
-    orders = _read(source, {"product": Names(plant.products)}, today)
+    orders = _read(source, plant.habits, {"product": Names(plant.products)}, today)
     if not 0 < len(orders) <= MOST_UPLOADED:
         raise InputError(f"{source}: it has {len(orders)} orders. One file may bring 1 to {MOST_UPLOADED:,}.")
     return orders
 
 
-def _read(source: Source, names: Known, today: date | None = None) -> tuple[Order, ...]:
+def _read(source: Source, habits: Habits, names: Known, today: date | None = None) -> tuple[Order, ...]:
     orders: dict[str, Order] = {}
     repeats: list[str] = []
     alike, problems = Counter[str](), Problems()
-    for where, row in read_table(source, _OrderRow, problems, names).rows:
+    for where, row in read_table(source, _OrderRow, habits, problems, names).rows:
         if row.id:
             order_id = f"{row.id}/{row.line}" if row.line else row.id
         else:  # A made-up id ignores the row number, so that it survives edits elsewhere in the file.
@@ -71,7 +72,7 @@ def _read(source: Source, names: Known, today: date | None = None) -> tuple[Orde
         orders[order_id] = Order(order_id, row.product, row.quantity, row.due, row.priority, row.shift)
     if repeats:
         more = f", and {len(repeats) - 1} later rows repeat one" if len(repeats) > 1 else ""
-        remedy = 'Remove the column, or number the rows of each order in a column "line"'
+        remedy = 'Put id = "" under [tables.orders] in plant.toml, or number the rows in a column "line"'
         problems.append(f"{repeats[0]}{more}. {remedy}.")
     problems.raise_any()
     return tuple(orders.values())

@@ -9,6 +9,7 @@ from functools import cached_property
 from itertools import takewhile
 from pathlib import Path
 
+from fmsctl.plant.calendar import ONE_DAY
 from fmsctl.plant.errors import InputError, Problems
 from fmsctl.plant.fields import Moment, Row
 from fmsctl.plant.files import optional_table, table_in
@@ -124,25 +125,34 @@ def read_scenario(folder: Path, plant: Plant, devices: Collection[str] = ()) -> 
     return scenario_of(plant, _on_working_days(plant, orders), min(dates), breakdowns)
 
 
-def read_own_scenario(folder: Path, plant: Plant, today: date, devices: Collection[str] = ()) -> Scenario:
+def read_own_scenario(
+    folder: Path, plant: Plant, today: date, devices: Collection[str] = (), first: date | None = None
+) -> Scenario:
     """A plant folder's own orders, as the daemon would meet them: it works on every working day.
 
-    It begins on the first day on which it may build for them. Orders with no date are due on that day.
+    Orders with no date are due on the `first` day, and those from before it are its backlog.
     """
     calendar, file = plant.calendar, table_in(folder, "orders")
     orders = _on_working_days(plant, read_orders(file, plant))
     dates = [order.due for order in orders if order.due]
-    first = calendar.regular_day_before(min(dates), plant.planning.build_ahead_days) if dates else today
-    if (last := max(dates, default=first)).year - first.year > MOST_YEARS:
-        raise InputError(
-            f"{file}: its dates run from {min(dates)} to {last}. Simulate at most {MOST_YEARS} years."
-        )
+    first = calendar.day_after(first - ONE_DAY) if first else _first_day(plant, dates, today)
+    last = max([first, *dates])
+    if last.year - first.year > MOST_YEARS:
+        raise InputError(f"{file}: it would run from {first} to {last}. The limit is {MOST_YEARS} years.")
     days = takewhile(lambda day: day <= last, calendar.days_from(first))
     return Scenario(
         tuple(replace(order, due=order.due or first) for order in orders),
         tuple(read_breakdowns(folder, plant, devices)),
         {day: calendar.span(day) for day in days},
     )
+
+
+def _first_day(plant: Plant, dates: Collection[date], today: date) -> date:
+    """When the first order may be begun. Past days are run only if all of the orders lie there."""
+    if not dates:
+        return today
+    soonest = plant.calendar.regular_day_before(min(dates), plant.planning.build_ahead_days)
+    return max(soonest, today) if today <= max(dates) else soonest
 
 
 def _on_working_days(plant: Plant, orders: Iterable[Order]) -> list[Order]:
@@ -153,7 +163,9 @@ def read_breakdowns(folder: Path, plant: Plant, devices: Collection[str]) -> lis
     if not (path := optional_table(folder, "breakdowns")):
         return []
     problems, minute = Problems(), plant.calendar.minute
-    table = read_table(path, _BreakdownRow, problems, {"machine": Names(sorted({*plant.machines, *devices}))})
+    table = read_table(
+        path, _BreakdownRow, plant.habits, problems, {"machine": Names(sorted({*plant.machines, *devices}))}
+    )
     rows = [(where, Breakdown(row.machine, minute(row.start), minute(row.end))) for where, row in table.rows]
     back: dict[str, float] = {}
     for where, one in sorted(rows, key=lambda row: (row[1].start, row[1].end)):

@@ -18,6 +18,7 @@ from fmsctl.supervisor.logs import log
 from fmsctl.supervisor.loop import Supervisor
 
 LOOK_SECONDS, STILL_LOOKS = 2, 5  # A file is taken once it has not changed for so many looks.
+MOST_ALARMS, REASON = 10, ".reason.txt"
 USER = "(inbox)"  # No account can have this name.
 
 
@@ -41,6 +42,8 @@ class Inbox:
         try:
             for path in await asyncio.to_thread(self._finished):
                 await self._take(path)
+            if (reasons := await asyncio.to_thread(self._refused)) != self._supervisor.state.refused_files:
+                self._supervisor.change(events.InboxRefused(reasons))
             self._trouble = ""
         except (OSError, InputError, StorageError) as error:  # The file stays, for the next look.
             if str(error) != self._trouble:
@@ -63,8 +66,17 @@ class Inbox:
         ]
         return sorted(still, key=lambda path: (self._seen[path][0][1], path))
 
+    def _refused(self) -> dict[str, str]:
+        """A file whose reasons are still there, but which is gone itself, has been seen to."""
+        files = sorted(self._folder.glob("refused/*"))
+        reasons = [path for path in files if path.name.endswith(REASON) and _reasoned(path).exists()]
+        return {
+            _printable(_reasoned(path)): path.read_text("utf-8", "replace").partition("\n")[0]
+            for path in reasons[-MOST_ALARMS:]
+        }
+
     async def _take(self, path: Path) -> None:
-        name, mark = path.name.encode(errors="replace").decode(), self._seen[path][0]
+        name, mark = _printable(path), self._seen[path][0]
         refusal = ""
         try:
             content = await asyncio.to_thread(content_of, path)
@@ -73,7 +85,7 @@ class Inbox:
             await self._record(Upload(name, content), identity=f"{name} {mark[1]}")
         except InputError as error:
             refusal = str(error)
-            self._supervisor.change(events.OrderFileRefused(name, refusal.partition("\n")[0]))
+            log.warning("order file refused", file=name, cause=refusal.partition("\n")[0])
         await asyncio.to_thread(self._put_away, path, refusal)
 
     async def _record(self, file: Upload, identity: str) -> None:
@@ -85,7 +97,8 @@ class Inbox:
             raise InputError(f"{file}: it is the same as {name}, which was taken. Give new ids or dates.")
         rows = await asyncio.to_thread(read_upload, file, state.plant, state.day)
         changed = tuple(order for order in uploaded(state, rows) if order != state.orders.get(order.id))
-        asked = events.Asked(USER, f"took {len(changed)} orders from {file}", key, identity)
+        new = sum(order.id not in state.orders for order in changed)
+        asked = events.Asked(USER, f"took {file}: {new} new, {len(changed) - new} changed", key, identity)
         if changed:
             self._supervisor.change(asked, events.OrdersChanged(changed))
         else:
@@ -96,8 +109,16 @@ class Inbox:
         folder.mkdir(exist_ok=True)
         target = folder / f"{datetime.now():%Y%m%d-%H%M%S-%f}-{path.stem[:50]}{path.suffix}"
         if refusal:
-            write_whole(target.with_name(f"{target.name}.reason.txt"), f"{refusal}\n")
+            write_whole(target.with_name(target.name + REASON), f"{refusal}\n")
         path.rename(target)
+
+
+def _printable(path: Path) -> str:
+    return path.name.encode(errors="replace").decode()
+
+
+def _reasoned(reason: Path) -> Path:
+    return reason.with_name(reason.name.removesuffix(REASON))
 
 
 def _mark(path: Path) -> tuple[int, int]:

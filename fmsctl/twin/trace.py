@@ -5,7 +5,9 @@ import math
 import weakref
 from bisect import bisect_right
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -49,23 +51,12 @@ class Trace:
         Of a run that was stopped early, only the days that had begun count.
         """
         plant, scenario = self._plant, self._scenario
-        due = defaultdict(list)
-        for order in scenario.orders:
-            due[order.due].append(order)
-        stock: Counter[str] = Counter()
-        owed: list[Order] = []
         ordered = on_time = late_days = 0
-        for (day, (start, end)), finished in zip(scenario.days.items(), self._finished, strict=True):
-            if until < start:
-                break
-            owed, stock = owed + due[day], stock + finished
-            filled = fill(plant, owed, stock)
-            stock -= plant.parts_for((order.product, filled.get(order.id, 0)) for order in owed)
-            ordered += sum(order.quantity for order in due[day])
-            on_time += sum(filled.get(order.id, 0) for order in due[day])
-            owed = [replace(o, quantity=n) for o in owed if (n := o.quantity - filled.get(o.id, 0))]
-            if end <= until:
-                late_days += sum(order.quantity for order in owed)
+        for day, new, owed in self._deliveries(until):
+            ordered += sum(order.quantity for order in new)
+            on_time += sum(order.quantity - owed.get(order, 0) for order in new if order.due == day)
+            if scenario.days[day][1] <= until:
+                late_days += sum(owed.values())
         up = sum(self.minutes_up(machine, scenario.start, until) for machine in plant.machines)
         return {
             "ordered": ordered,
@@ -75,6 +66,33 @@ class Trace:
             "tool_loads": self._events["tool_in"],
             "fixture_setups": self._events["setup"],
         }
+
+    def late_orders(self, until: float = math.inf) -> dict[Order, date | None]:
+        """Each with the day by whose end it was complete."""
+        late: dict[Order, date | None] = {}
+        for day, new, owed in self._deliveries(until):
+            ended = self._scenario.days[day][1] <= until
+            late |= {o: None for o in new if o.quantity and (o.due != day or (ended and o in owed))}
+            late |= {order: day for order, complete in late.items() if not (complete or order in owed)}
+        return late
+
+    def _deliveries(self, until: float) -> Iterator[tuple[date, list[Order], dict[Order, int]]]:
+        """For each day that has begun: the orders that fall due, and what is still owed at its end."""
+        plant, days = self._plant, self._scenario.days
+        first, due = min(days), defaultdict(list)
+        for order in self._scenario.orders:
+            due[max(first, order.due or first)].append(order)
+        stock: Counter[str] = Counter()
+        owed: dict[Order, int] = {}
+        for day, finished in zip(days, self._finished, strict=True):
+            if until < days[day][0]:
+                return
+            owed |= {order: order.quantity for order in due[day]}
+            stock += finished
+            filled = fill(plant, [replace(order, quantity=left) for order, left in owed.items()], stock)
+            stock -= plant.parts_for((order.product, filled.get(order.id, 0)) for order in owed)
+            owed = {order: n for order, left in owed.items() if (n := left - filled.get(order.id, 0))}
+            yield day, due[day], owed
 
     def minutes_up(self, machine: str, start: float, end: float) -> float:
         """Working minutes between two instants in which a machine was not down."""

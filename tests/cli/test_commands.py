@@ -112,7 +112,7 @@ def test_the_demo_ends_with_its_scenario_even_at_a_reckless_speed(tmp_path):
     [
         ("plan nowhere", "nowhere: there is no such folder"),
         ("plan --down A11", '--down: there is no machine "A11". Did you mean "A1"?'),
-        ("plan --orders none.csv", "none.csv: cannot be read"),
+        ("plan --orders none.csv", "none.csv: there is no such file"),
         ("plan --time-limit nan", "--time-limit"),
         ("plan --method best", "--method"),
         ("plan --cell-loading p1", "--cell-loading: it is an option of --method paper"),

@@ -42,10 +42,56 @@ def test_init_leaves_a_shops_own_tables_alone(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"Tools.xlsx", "plant.toml", "fmsctl.toml"}
 
 
+def test_init_fits_the_plant_to_the_tables_and_writes_no_samples_beside_any(tmp_path):
+    tables = {name: text for name, text in SMALL.items() if name.endswith(".csv")}
+    for shop, parts in (
+        ("named", SMALL["parts.csv"].replace("F2", "Vise")),
+        ("bare", "part,minutes\nbody,9"),
+    ):
+        folder = write_folder(tmp_path / shop, tables | {"parts.csv": parts})
+        if shop == "bare":
+            write_folder(folder, {"part_tools.csv": "part,tool\nbody,b2\nbody,l2\nbody,r2"})
+        fmsctl("init", folder)
+        assert json.loads(fmsctl("simulate", folder, "--json").stdout)["on_time"] == 2
+    said = fmsctl("init", write_folder(tmp_path / "other", {"Utensili.csv": "mine"})).stdout
+    assert "missing: tools, parts, part_tools, orders. Add them, or rename some of Utensili.csv" in said
+    assert not (tmp_path / "other" / "tools.csv").exists()
+
+
+def test_orders_from_before_the_first_day_are_a_backlog_and_are_listed_as_late(small_folder):
+    write_folder(
+        small_folder, {"orders.csv": "id,product,qty,due\nold,body,3,2027-01-04\nnew,lid,2,2027-01-08"}
+    )
+    lines = [
+        line.split() for line in fmsctl("simulate", small_folder, "--from", "2027-01-07").stdout.splitlines()
+    ]
+    assert ["On", "time", "2", "of", "5", "products"] in lines
+    assert [" ".join(line) for line in lines if {"old", "new"} & {*line}] == [
+        "old body 3 Mon 04 Jan Thu 07 Jan"
+    ]
+
+
+def test_check_tells_of_a_tool_life_that_nothing_counts(small_folder):
+    write_folder(
+        small_folder, {"tools.csv": SMALL["tools.csv"].replace("slots\nb1,1", "slots,life_minutes\nb1,1,9")}
+    )
+    assert "For the tools b1, part_tools gives no cutting minutes" in fmsctl("check", small_folder).stderr
+
+
+def test_a_shop_with_decimal_commas_gets_its_files_with_semicolons(small_folder, tmp_path):
+    tables = {
+        "plant.toml": SMALL["plant.toml"] + '[tables]\ndecimal_mark = ","\n',
+        "parts.csv": "part;minutes\nbody;1,250\nlid;2\nring;3",
+        "orders.csv": "product;quantity\nbody;1",
+    }
+    fmsctl("plan", write_folder(small_folder, tables), "--csv", tmp_path)
+    assert (tmp_path / "plan.csv").read_text().endswith(";body;1;1,25\n")
+
+
 def test_check_tells_how_it_read_the_columns(small_folder):
-    write_folder(small_folder, {"orders.csv": "product;Menge;Offen;due\nlid;5;2;2027-01-04"})
+    write_folder(small_folder, {"orders.csv": "product;Menge;Preis;due\nlid;5;2;2027-01-04"})
     result = fmsctl("check", small_folder, "--scenario", small_folder)
-    assert result.stderr == f'{small_folder}/orders.csv: "Menge" is quantity, "Offen" is ignored.\n'
+    assert result.stderr == f'{small_folder}/orders.csv: "Menge" is quantity, "Preis" is ignored.\n'
 
 
 def test_the_first_day_is_a_working_day(small):
@@ -108,10 +154,10 @@ def test_the_second_example_is_sound_and_runs_its_first_days_on_time(tmp_path):
 
 def test_orders_that_fall_due_on_fridays_are_worked_on_all_week_if_the_plant_may_build_ahead(small_folder):
     write_folder(small_folder, {"orders.csv": "product,qty,due\nbody,1,2027-01-08\nbody,430,2027-01-15"})
-    held_back = fmsctl("simulate", small_folder, "--json")
+    held_back = fmsctl("simulate", small_folder, "--from", "2027-01-06", "--json")
     assert "On 2 of 8 days" in held_back.stderr
     write_folder(small_folder, {"plant.toml": SMALL["plant.toml"] + "[planning]\nbuild_ahead_days = 4\n"})
-    free = fmsctl("simulate", small_folder, "--json")
+    free = fmsctl("simulate", small_folder, "--from", "2027-01-06", "--json")
     assert (
         json.loads(held_back.stdout)["on_time"] < json.loads(free.stdout)["on_time"] == 431,
         free.stderr,

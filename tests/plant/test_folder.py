@@ -135,11 +135,14 @@ def test_a_scenarios_order_for_a_weekend_is_due_on_the_friday(small, tmp_path):
 def test_a_plants_own_orders_are_run_on_every_working_day_from_when_they_may_be_begun(small, tmp_path):
     orders = "product,quantity,due\nbody,1,2027-01-12\nlid,1,2027-01-24\nring,1,"
     scenario = read_own_scenario(write_folder(tmp_path, {"orders.csv": orders}), small, date(2030, 1, 1))
+    assert read_own_scenario(tmp_path, small, today=date(2026, 1, 1)) == scenario
+    assert min(read_own_scenario(tmp_path, small, today=date(2027, 1, 14)).days) == date(2027, 1, 14)
+    assert min(read_own_scenario(tmp_path, small, date(2027, 1, 14), first=date(2027, 1, 2)).days).day == 4
     assert [day.day for day in scenario.days] == [8, 11, 12, 13, 14, 15, 18, 19, 20, 21, 22]
     assert [order.due.day for order in scenario.orders] == [12, 22, 8]
     assert [day.day for day in scenario.days_out_of_reach(small)] == [13, 14, 15, 18, 19]
     write_folder(tmp_path, {"orders.csv": f"{orders}2999-12-31"})
-    with pytest.raises(InputError, match="from 2027-01-12 to 2999-12-31"):
+    with pytest.raises(InputError, match="from 2030-01-01 to 2999-12-31"):
         read_own_scenario(tmp_path, small, date(2030, 1, 1))
 
 

@@ -124,7 +124,8 @@ def test_what_is_ambiguous_is_refused_with_its_cause(small_folder, name, text, m
         ),
         ("product,qty,due\nlid,1,31.02.2027", "day is out of range"),
         ("product,qty,due\nlid,1,2027-01-04 14:00", "with no time"),
-        ("product;qty\nlid;2,5", "give a whole number"),
+        ("product;qty\nlid;2,5", '"2,5": give a whole number'),
+        ("Part,Qty,Qty Open\nlid,4,1", 'could be "Qty" or "Qty Open"'),
         ("product,qty,note\nlid,1,é é é".encode() + b"\nlid,1,\xe9", "row 3: this is not UTF-8"),
         (workbook(a=ROWS, b=ROWS), 'the sheets "a" and "b"'),
         (workbook(a=[ROWS[0], [date(2027, 1, 2), "lid", 1]]), "Excel has made a date of it"),
@@ -139,7 +140,7 @@ def test_what_is_ambiguous_is_refused_with_its_cause(small_folder, name, text, m
         ("order,part,qty\n" + "1,lid,1\n" * 4, '^orders, row 3: .* and 2 later rows .* column "line".$'),
         ("product,qty,due\nlidd,-1,32.01.2027", '(?s)no product "lidd".*due is "32.*quantity is "-1"'),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_orders_that_cannot_be_read_for_sure_are_refused(small, content, message):
     with pytest.raises(InputError, match=message):
@@ -177,6 +178,22 @@ def test_another_letter_case_makes_no_second_product_setup_or_cell(small_folder)
         read_plant(small_folder)
 
 
+def test_the_plant_file_settles_what_an_export_leaves_open(small_folder):
+    def plant_with(tables):
+        return read_plant(
+            write_folder(small_folder, {"plant.toml": f"{SMALL['plant.toml']}[tables]\n{tables}"})
+        )
+
+    export = "Order;Part;Qty;Qty Open;Prio;Datum;Promised\n1;lid;40;10;9;01/02/2027;03/04/2027"
+    titles = 'orders = { quantity = "qty open", due = "Promised", priority = "" }'
+    for dates, due in (("day first", date(2027, 4, 3)), ("month first", date(2027, 3, 4))):
+        plant = plant_with(f'dates = "{dates}"\n{titles}')
+        assert orders_in(export, plant) == (Order("1", "lid", 10, due),)
+        assert orders_in(SAVED["British"], plant) == orders_in(SAVED["American"], plant) == CLEAN
+    with pytest.raises(InputError, match=r'\[tables.orders\]: there is no column "quantiy". Did you mean'):
+        orders_in(export, plant_with('orders.quantiy = "Qty"'))
+
+
 def test_a_unit_tells_what_a_column_is(small_folder):
     tables = {
         "tools.csv": SMALL["tools.csv"].replace(
@@ -212,11 +229,12 @@ def test_a_matrix_stands_for_the_long_table(small, small_folder, matrix):
     assert read_plant(write_folder(small_folder, {"part_tools.csv": matrix})).tool_uses == small.tool_uses
 
 
-@pytest.mark.parametrize("broken", ["tools.csv", "parts.csv"])
+@pytest.mark.parametrize("broken", [["tools.csv"], ["parts.csv"], ["tools.csv", "parts.csv"]])
 @pytest.mark.parametrize("matrix", ["part,b1,b2\nbody,x,x\nlid,x\nring,x", "tool,body,lid,ring\nb1,x,x,x"])
 def test_a_matrix_is_not_blamed_for_a_list_that_cannot_be_read(small_folder, broken, matrix):
-    with pytest.raises(InputError, match=f"^[^\n]*/{broken}: the header must name[^\n]*$"):
-        read_plant(write_folder(small_folder, {broken: "nonsense", "part_tools.csv": matrix}))
+    with pytest.raises(InputError) as refusal:
+        read_plant(write_folder(small_folder, dict.fromkeys(broken, "nonsense") | {"part_tools.csv": matrix}))
+    assert [line.partition(":")[0].rpartition("/")[2] for line in str(refusal.value).split("\n")] == broken
 
 
 def test_a_plant_of_workbooks_keeps_its_zeros_and_takes_minutes_from_a_matrix(small_folder):

@@ -87,7 +87,7 @@ def test_a_planner_follows_a_breakdown_through_its_replan(serve_cell, page):
 
     go(page, "Floor")
     served.do(served.cell.floor.set_down, "A1", True)
-    expect(page.get_by_role("article", name="A1")).to_contain_text(re.compile("▲ Down.*Broken down"))
+    expect(page.get_by_role("article", name="A1")).to_contain_text(re.compile("▲ Down.*broken down"))
     page.locator("#strip a").click()
     alarm = page.get_by_role("article").filter(has_text="It is down")
     expect(alarm).to_contain_text("Have it repaired")

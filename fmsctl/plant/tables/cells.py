@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial, reduce
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fmsctl.plant.errors import InputError
@@ -41,6 +42,10 @@ def text_of(cell: Cell) -> str:
 
 
 def grids_of(source: Source) -> list[Grid]:
+    if isinstance(source, Path) and not source.exists():
+        raise InputError(
+            f"{source}: there is no such file. Save the table under that name, as .csv or .xlsx."
+        )
     content = content_of(source)
     if content.startswith(b"PK\3\4"):
         return _sheets(source, content)

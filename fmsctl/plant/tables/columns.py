@@ -6,8 +6,13 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from difflib import get_close_matches
 
 from fmsctl.plant.tables.cells import Cell
+from fmsctl.plant.tables.habits import Titles
 
 _PART = "part item article teil teile artikel pezzo particolare articolo piece pieza articulo"
+_STILL_OPEN = (
+    "qtyopen openqty openquantity qtyremaining remainingqty balanceqty offenemenge restmenge qtaresidua "
+    "quantitaresidua restealivrer cantidadpendiente"
+)
 ANY_DATE = ("date", "datum", "data", "fecha")  # Such a column may as well hold the day of ordering.
 # Beside its own, best first: English, German, Italian, French and Spanish, as `key` gives them.
 OTHER_NAMES = {
@@ -15,20 +20,23 @@ OTHER_NAMES = {
     "product": f"sku produkt prodotto produit producto {_PART}",
     "tool": "toolname werkzeug utensile outil herramienta",
     "machine": "machinename maschine macchina maquina",
-    "quantity": "qty orderqty orderquantity count pieces pcs units menge bestellmenge auftragsmenge anzahl "
-    "stuck stuckzahl quantita qta quantite qte cantidad",
+    "quantity": "qty orderqty orderquantity orderedqty qtyordered quantityordered count pieces pcs units "
+    "menge bestellmenge auftragsmenge anzahl stuck stuckzahl quantita qta quantitaordinata qtaordinata "
+    f"quantite qte quantitecommandee qtecommandee cantidad cantidadpedida {_STILL_OPEN}",
     "due": "duedate dueday dueby deadline deliverydate requireddate liefertermin lieferdatum termin "
     "wunschtermin falligam falligkeit scadenza consegna dataconsegna datadiconsegna echeance "
     f"datedelivraison fechadeentrega {' '.join(ANY_DATE)}",
-    "id": "order auftrag auftrags ordine commande pedido",
+    "id": "order job workorder wo salesorder auftrag auftrags fertigungsauftrag ordine commessa commande "
+    "pedido",
     "line": "orderline pos position positions riga ligne",
     "priority": "prio prioritat priorita priorite prioridad",
     "shift": "schicht turno",
-    "slots": "pockets slotsneeded platze posti emplacements",
+    "slots": "pockets slotsneeded pocketsneeded platze magazinplatze platzbedarf posti postioccupati "
+    "emplacements",
     "minutes": "cycleminutes cycletime machiningtime minuten bearbeitungszeit zykluszeit minuti tempociclo "
     "tempsdecycle minutos",
     "cutting_minutes": "cuttingtime minutes schnittzeit",
-    "life_minutes": "toollife life standzeit",
+    "life_minutes": "toollife life standzeit vitautile vitautensile durata dureedevie vidautil",
     "life_uses": "standmenge",
     "copies": "owned",
     "description": "name bezeichnung beschreibung descrizione designation descripcion",
@@ -44,7 +52,10 @@ TOTALS = {"total", "grandtotal", "sum", "summe", "gesamt", "totale"}  # As the n
 TOTALS |= {"gesamtsumme", "gesamtergebnis", "totalgeneral", "totalecomplessivo"}
 _MINUTES = re.compile(r"[(\[] ?(min|mins|minutes)\.? ?[)\]]|\bin min(utes|uten|uti)?\b", re.IGNORECASE)
 _PIECES = re.compile(r"[(\[] ?(pcs|pc|parts|units|stück|stk|st|pz)\.? ?[)\]]", re.IGNORECASE)
-_IN_ANOTHER_UNIT = {"life_minutes": ["standzeit"], "cutting_minutes": ["schnittzeit"]}
+_IN_ANOTHER_UNIT = {
+    "life_minutes": ["standzeit", "vitautile", "dureedevie", "vidautil"],
+    "cutting_minutes": ["schnittzeit"],
+}
 _NUMBERED = {"part", "product", "tool", "machine", "id", "line", "fixture", "program", "pocket"}
 _NUMBER_OF = "(n|no|nr|numero|cod|code|codice|codigo)(de|d)?{0}|{0}(id|no|nr|number|nummer|code)"
 
@@ -58,10 +69,13 @@ def key(heading: Cell) -> str:
     return "changeover" if bare == "setup" and _MINUTES.search(str(heading)) else bare
 
 
-def columns_in(header: Sequence[Cell], fields: Collection[str]) -> dict[str, int]:
-    """Where each field is. A field's own name goes before any other."""
+def columns_in(header: Sequence[Cell], fields: Collection[str], titles: Titles) -> dict[str, int]:
+    """Where each field is: by the shop's title for it, or else its own name, or else a usual one."""
     keys = [key(cell) for cell in header]
-    found = {field: keys.index(key(field)) for field in fields if key(field) in keys}
+    found: dict[str, int] = {}
+    for field, title in [*titles.items(), *zip(fields, fields, strict=True)]:
+        if field in fields and key(title) in keys and keys.index(key(title)) not in found.values():
+            found.setdefault(field, keys.index(key(title)))
     for field in [field for field in fields if field not in found]:
         for name in _spellings(field, fields):
             free = (n for n, text in enumerate(keys) if n not in found.values() and re.fullmatch(name, text))
@@ -81,21 +95,30 @@ def _spellings(field: str, fields: Collection[str]) -> Iterator[str]:
         yield "stock|bestand|giacenza"
 
 
-def doubts_about(header: Sequence[Cell], fields: Collection[str], found: Mapping[str, int]) -> list[str]:
-    """Other columns are ignored, but one that looks like a missing one must not be lost in silence."""
+def doubts_about(
+    header: Sequence[Cell], fields: Collection[str], found: Mapping[str, int], titles: Titles
+) -> Iterator[tuple[str, str]]:
+    """Each field that may be misread, and why. A column that looks like a missing one is not just ignored."""
     keys = [key(cell) for cell in header]
     others = {name: header[n] for n, name in enumerate(keys) if name and n not in found.values()}
-    doubts = [
-        f'the column "{header[n]}" appears twice. Remove one.'
-        for n in found.values()
-        if keys.count(keys[n]) > 1
-    ]
-    for field in (field for field in fields if field not in found and field != "line"):
-        names = [key(field), *OTHER_NAMES.get(field, "").split()[:1]]
-        names += _IN_ANOTHER_UNIT.get(field, [])
-        if field == "life_minutes" and "life_uses" not in found:
-            names.append("life")
-        alike = [other for other in others if len(field) > 2 and other.startswith(tuple(names))]
-        if alike := alike or [close for name in names for close in get_close_matches(name, others, 1, 0.85)]:
-            doubts.append(f'there is no column "{field}". Rename "{others[alike[0]]}" to that, or unlike it.')
-    return doubts
+    for field in fields:
+        if field not in found:
+            if alike := _look_alike(field, others, found):
+                yield field, f'there is no column "{field}". Rename "{others[alike]}" to that, or unlike it'
+        elif keys.count(keys[found[field]]) > 1:
+            yield field, f'the column "{header[found[field]]}" appears twice. Rename one'
+        elif field == "quantity" and keys[found[field]] not in (field, key(titles.get(field, ""))):
+            for rival in others.keys() & _STILL_OPEN.split():
+                rivals = f'"{header[found[field]]}" or "{others[rival]}"'
+                yield field, f'the quantity could be {rivals}. Name the right one "quantity"'
+
+
+def _look_alike(field: str, others: Collection[str], found: Collection[str]) -> str | None:
+    if field == "line":
+        return None
+    names = [key(field), *OTHER_NAMES.get(field, "").split()[:1], *_IN_ANOTHER_UNIT.get(field, [])]
+    if field == "life_minutes" and "life_uses" not in found:
+        names.append("life")
+    alike = [other for other in others if len(field) > 2 and other.startswith(tuple(names))]
+    alike += [close for name in names for close in get_close_matches(name, others, 1, 0.85)]
+    return next(iter(alike), None)

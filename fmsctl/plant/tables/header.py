@@ -10,6 +10,7 @@ from fmsctl.plant.fields import Row
 from fmsctl.plant.files import Source
 from fmsctl.plant.tables.cells import Cell, Grid, Line, grids_of
 from fmsctl.plant.tables.columns import columns_in, key
+from fmsctl.plant.tables.habits import Titles
 
 HEADER_ROWS = 30  # A title may take so many.
 
@@ -27,7 +28,7 @@ class Header:
     below: Iterator[Line]
 
 
-def find_header(source: Source, model: type[Row], reshape: Reshape | None = None) -> Header:
+def find_header(source: Source, model: type[Row], titles: Titles, reshape: Reshape | None) -> Header:
     """`reshape` is tried on each grid, if none has the header as it is."""
     grids = grids_of(source)
     misses: list[Header] = []
@@ -35,7 +36,7 @@ def find_header(source: Source, model: type[Row], reshape: Reshape | None = None
 
     def header_in(plain: Grid, change: Reshape | None) -> Header | None:
         try:
-            for row in _candidates(change(plain) if change else plain, model):
+            for row in _candidates(change(plain) if change else plain, model, titles):
                 if not row.missing:
                     return row
                 misses.append(row)
@@ -51,15 +52,25 @@ def find_header(source: Source, model: type[Row], reshape: Reshape | None = None
     raise InputError(f"{source}: {_what_lacks(model, misses)}")
 
 
+def fields_of(model: type[Row], titles: Titles) -> list[str]:
+    """But for those that the shop has ignored."""
+    return [name for name in model.model_fields if titles.get(name) != ""]
+
+
+def or_in_the_plant_file(model: type[Row], field: str) -> str:
+    """The remedy for an export that cannot be edited each time."""
+    return f'Or put {field} = "its title" under [tables.{model.TABLE}] in plant.toml.'
+
+
 def _required(model: type[Row]) -> list[str]:
     return [name for name, info in model.model_fields.items() if info.is_required()]
 
 
-def _candidates(grid: Grid | None, model: type[Row]) -> Iterator[Header]:
+def _candidates(grid: Grid | None, model: type[Row], titles: Titles) -> Iterator[Header]:
     if grid:
         lines = grid.lines()
         for _, cells in islice(lines, HEADER_ROWS):
-            columns = columns_in(cells, model.model_fields)
+            columns = columns_in(cells, fields_of(model, titles), titles)
             yield Header(
                 grid, cells, columns, [name for name in _required(model) if name not in columns], lines
             )
@@ -69,8 +80,8 @@ def _one_of(source: Source, model: type[Row], found: list[Header]) -> Header:
     """Of separators, the first. Of sheets, the one that is named after the table or the file."""
     if not found[0].grid.sheet:
         return found[0]
-    titles = key(model.TABLE), key(Path(str(source)).stem)
-    found = [header for header in found if key(header.grid.sheet) in titles] or found
+    wanted = key(model.TABLE), key(Path(str(source)).stem)
+    found = [header for header in found if key(header.grid.sheet) in wanted] or found
     if len(found) > 1:
         names = " and ".join(f'"{header.grid.sheet}"' for header in found)
         raise InputError(f'{source}: the sheets {names} would each do. Name the right one "{model.TABLE}".')
@@ -88,4 +99,5 @@ def _what_lacks(model: type[Row], misses: list[Header]) -> str:
     nearest = max(misses, key=nearness, default=None)
     missing, cells = (nearest.missing, nearest.cells) if nearest else (required, [])
     has = ", ".join(str(cell)[:30] for cell in cells[:12] if cell != "") or "nothing"
-    return f'the header must name a column "{missing[0]}", but it has: {has}.'
+    fault = f'the header must name a column "{missing[0]}", but it has: {has}.'
+    return f"{fault} Add or rename one. {or_in_the_plant_file(model, missing[0])}" if cells else fault

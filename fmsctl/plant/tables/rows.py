@@ -11,7 +11,15 @@ from fmsctl.plant.fields import Row
 from fmsctl.plant.files import Source
 from fmsctl.plant.tables.cells import Cell, Line, text_of
 from fmsctl.plant.tables.columns import ANY_DATE, TOTALS, doubts_about, key
-from fmsctl.plant.tables.header import HEADER_ROWS, Header, Reshape, find_header
+from fmsctl.plant.tables.habits import Habits, Titles
+from fmsctl.plant.tables.header import (
+    HEADER_ROWS,
+    Header,
+    Reshape,
+    fields_of,
+    find_header,
+    or_in_the_plant_file,
+)
 from fmsctl.plant.tables.names import Known, Names
 from fmsctl.plant.tables.spelling import Spelling, is_date
 
@@ -36,18 +44,19 @@ class Table(Generic[AnyRow]):
 def read_table(
     source: Source,
     model: type[AnyRow],
+    habits: Habits,
     problems: Problems,
     known: Known | None = None,
     reshape: Reshape | None = None,
 ) -> Table[AnyRow]:
     table, most_problems = Table[AnyRow](), len(problems) + MOST_PROBLEMS
     with problems.noted():
-        header = find_header(source, model, reshape)
+        header = find_header(source, model, habits.titles(model), reshape)
         body = list(header.below)
         if body and key(next(cell for cell in body[-1][1] if cell != "")) in TOTALS:
             body.pop()
-        _check_columns(source, model, header, body)
-        reader = _RowReader(model, header, body, known or {})
+        _check_columns(source, model, habits.titles(model), header, body)
+        reader = _RowReader(model, habits, header, body, known or {})
         for number, cells in body:
             where = f"{source}, row {number}"
             if len(problems) >= most_problems:
@@ -61,18 +70,22 @@ def read_table(
     return table
 
 
-def _check_columns(source: Source, model: type[Row], header: Header, body: list[Line]) -> None:
+def _check_columns(
+    source: Source, model: type[Row], titles: Titles, header: Header, body: list[Line]
+) -> None:
     """Refuses what may be misread, and tells how the rest is read."""
     headings, columns = header.cells, header.columns
-    if doubts := doubts_about(headings, model.model_fields, columns):
-        raise InputError("\n".join(f"{source}: {doubt}" for doubt in doubts))
+    fields = fields_of(model, titles)
+    doubts = doubts_about(headings, fields, columns, titles)
+    Problems(f"{source}: {doubt}. {or_in_the_plant_file(model, name)}" for name, doubt in doubts).raise_any()
     ignored = [n for n, heading in enumerate(headings) if heading != "" and n not in columns.values()]
-    if "due" in model.model_fields and ("due" not in columns or key(headings[columns["due"]]) in ANY_DATE):
+    unsure = "due" not in columns or (key(headings[columns["due"]]) in ANY_DATE and "due" not in titles)
+    if "due" in fields and unsure:
         for n in ignored:  # With its dates overlooked, every order would be due at once.
             if any(is_date(cells[n]) for _, cells in body[:HEADER_ROWS] if n < len(cells)):
                 raise InputError(
                     f'{source}: "{headings[n]}" holds dates, and no column is surely the due date. '
-                    'Name the right one "due", or add an empty one.'
+                    f'Name the right one "due", or add an empty one. {or_in_the_plant_file(model, "due")}'
                 )
     notes = [f'"{headings[n]}" is {name}' for name, n in columns.items() if str(headings[n]).lower() != name]
     notes += [f'"{headings[n]}" is ignored' for n in ignored]
@@ -81,7 +94,9 @@ def _check_columns(source: Source, model: type[Row], header: Header, body: list[
 
 
 class _RowReader(Generic[AnyRow]):
-    def __init__(self, model: type[AnyRow], header: Header, body: list[Line], known: Known) -> None:
+    def __init__(
+        self, model: type[AnyRow], habits: Habits, header: Header, body: list[Line], known: Known
+    ) -> None:
         self._model, self._header, self._known = model, header, known
         self._kinds = {name: _kind(model.model_fields[name].annotation) for name in header.columns}
 
@@ -89,7 +104,9 @@ class _RowReader(Generic[AnyRow]):
             wanted = [n for name, n in header.columns.items() if self._kinds[name] in kinds]
             return (cells[n] for _, cells in body for n in wanted if n < len(cells))
 
-        self._spelling = Spelling(cells_of(int, float), cells_of(date, datetime), header.grid.separator)
+        self._spelling = Spelling(
+            cells_of(int, float), cells_of(date, datetime), header.grid.separator, habits
+        )
 
     def row(self, where: str, cells: list[Cell]) -> AnyRow:
         separator = self._header.grid.separator

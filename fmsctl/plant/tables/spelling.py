@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
 
 from fmsctl.plant.tables.cells import Cell
+from fmsctl.plant.tables.habits import Habits
 
 EXCEL_EPOCH, EXCEL_DAYS = datetime(1899, 12, 30), range(36526, 73051)  # 2000 to 2099.
 FIRST_SHORT_YEAR = 24  # So that 27-01-04 is not taken for a day in 2004.
@@ -29,13 +30,19 @@ _NAMED = re.compile(
 class Spelling:
     """Each method gives a plain value, or else the cell as it is. `ValueError` means that it is ambiguous."""
 
-    def __init__(self, numbers: Iterable[Cell], dates: Iterable[Cell], separator: str) -> None:
+    def __init__(
+        self, numbers: Iterable[Cell], dates: Iterable[Cell], separator: str, habits: Habits
+    ) -> None:
         marks = {_decimal_mark(_digits(text)) for text in _texts(numbers)} - {""}
-        self._mark = next(iter(marks)) if len(marks) == 1 else ""  # The decimal mark, if the table shows it.
+        if not marks and habits.decimal_mark:
+            marks = {habits.decimal_mark}
+        self._mark = next(iter(marks)) if len(marks) == 1 else ""  # The decimal mark, if it is known.
         self._usual_mark = "." if separator == "," and not marks else self._mark
         matches = (_YEAR_LAST.fullmatch(_TIME.sub("", _plain(text))) for text in _texts(dates))
         pairs = [(int(found[1]), int(found[3])) for found in matches if found]
         day_first, month_first = (any(pair[n] > 12 for pair in pairs) for n in (0, 1))
+        if habits.dates and not (day_first or month_first):
+            day_first, month_first = habits.dates == "day first", habits.dates == "month first"
         self._day_first = day_first if day_first != month_first else None
 
     def number(self, cell: Cell, *, whole: bool) -> Cell:
@@ -54,6 +61,8 @@ class Spelling:
         units, _, decimals = text.partition(mark)
         if re.search("[.,]", decimals) or (re.search("[.,]", units) and not _GROUPED.fullmatch(units)):
             return cell
+        if whole and decimals.strip("0"):
+            return cell
         units = re.sub("[.,]", "", units)
         return f"{units}.{decimals}" if decimals else units
 
@@ -65,7 +74,7 @@ class Spelling:
             return mark
         small, large = float(text.replace(",", ".")), text.replace(shown, "")
         raise ValueError(
-            f"that could mean {small:g} or {large}. Write it with no mark, or with other decimals"
+            f"that could mean {small:g} or {large}. Set decimal_mark under [tables] in plant.toml"
         )
 
     def day(self, cell: Cell) -> Cell:
@@ -105,7 +114,8 @@ class Spelling:
             day_first = one > 12 if max(one, other) > 12 or one == other else self._day_first
             if day_first is None and found[2] != ".":  # Nobody writes the month first with points.
                 raise ValueError(
-                    "no other row tells whether the day or the month comes first. Write it like 2027-01-04"
+                    "no other row tells whether the day or the month comes first. Write it as YYYY-MM-DD, "
+                    'or put dates = "day first" or "month first" under [tables] in plant.toml'
                 )
             if len(found[4]) == 2 and year < FIRST_SHORT_YEAR <= one:
                 raise ValueError("the year could be first or last. Write it like 2027-01-04")

@@ -13,6 +13,7 @@ from fmsctl.history.queries import PartRecord, PastAlarm, Queries, RouteStep, Sh
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.fields import Day
 from fmsctl.plant.tables.export import csv_of
+from fmsctl.plant.tables.habits import Habits
 from fmsctl.web.accounts import Role
 from fmsctl.web.routing import TheDesk, routes_for
 
@@ -90,18 +91,20 @@ async def read_actions(days: Days) -> list[UserAction]:
 
 
 @viewer.get("/exports/{table}.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
-async def export(table: Literal["spans", "shifts", "parts", "alarms", "actions"], days: Days) -> Response:
+async def export(
+    table: Literal["spans", "shifts", "parts", "alarms", "actions"], days: Days, desk: TheDesk
+) -> Response:
     """One of the tables above. Times are the plant's."""
     model, query = EXPORTS[table]
-    text = await asyncio.to_thread(lambda: _csv(model, query(days)))
+    text = await asyncio.to_thread(lambda: _csv(model, query(days), desk.state.plant.habits))
     return Response(
         text, media_type="text/csv", headers={"Content-Disposition": f'attachment; filename="{table}.csv"'}
     )
 
 
-def _csv(model: type[BaseModel], rows: Sequence[BaseModel]) -> str:
+def _csv(model: type[BaseModel], rows: Sequence[BaseModel], habits: Habits) -> str:
     columns = [
         name for field in model.model_fields for name in (ACTIVITIES if field == "minutes" else [field])
     ]
     flat = (values | values.get("minutes", {}) for values in map(vars, rows))
-    return csv_of([columns, *([values.get(name, 0) for name in columns] for values in flat)])
+    return csv_of([columns, *([values.get(name, 0) for name in columns] for values in flat)], habits)
