@@ -7,12 +7,13 @@ import tracemalloc
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 from fmsctl.plant.folder import TORINO, read_plant
 from fmsctl.plant.orders import read_orders
 from tests.plants import MONDAY, SMALL, as_csv, workbook, write_folder
 
-ROUNDS = 7
+ROUNDS = 5
 
 
 def orders(folder, count, saved):
@@ -45,9 +46,12 @@ def seconds(read, times):
     return (time.process_time() - start) / times
 
 
-def most_bytes(read):
+def most_bytes(read, folder):
+    """A read reserves room for the largest file allowed. Counted, that would hide the growth."""
+    largest = max(path.stat().st_size for path in Path(folder).iterdir())
     tracemalloc.start()
-    read()
+    with patch("fmsctl.plant.files.LARGEST_FILE", largest):
+        read()
     _, most = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     return most
@@ -55,7 +59,7 @@ def most_bytes(read):
 
 def reading():
     """Ten short readings and one long one take turns, so that both meet the same noise."""
-    print("Reading 4,000 rows, and 40,000")
+    print("Reading 10,000 rows, and 100,000")
     cases = {
         "orders, CSV": partial(orders, saved=lambda rows: as_csv(rows).encode()),
         "orders, workbook": partial(orders, saved=lambda rows: workbook(orders=rows)),
@@ -64,11 +68,11 @@ def reading():
     }
     for name, prepare in cases.items():
         with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
-            short, long = prepare(Path(one), 4000), prepare(Path(other), 40_000)
+            short, long = prepare(Path(one), 10_000), prepare(Path(other), 100_000)
             quick, slow = map(
                 min, zip(*((seconds(short, 10), seconds(long, 1)) for _ in range(ROUNDS)), strict=True)
             )
-            memory = most_bytes(long) / most_bytes(short)
+            memory = most_bytes(long, other) / most_bytes(short, one)
         print(f"  {name}: {slow:.2f} s; {slow / quick:.1f} times the time, {memory:.1f} the memory")
 
 
