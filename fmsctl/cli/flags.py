@@ -14,8 +14,9 @@ def positive(value: float | None) -> float | None:
     return value
 
 
-def _named(folder: Path | None) -> Path | None:
-    if folder is None and Path("plant.toml").exists():
+def _named(context: typer.Context, folder: Path | None) -> Path | None:
+    """Flags that were given are read before an argument that was not."""
+    if folder is None and not context.params.get("config") and Path("plant.toml").exists():
         typer.echo(
             'With no PLANT, the default is the bundled Torino. For the plant here, give ".".', err=True
         )

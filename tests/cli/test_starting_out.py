@@ -12,9 +12,9 @@ from fmsctl.plant.orders import Order
 from tests.plants import SMALL, write_folder
 
 
-def fmsctl(*arguments):
+def fmsctl(*arguments, cwd=None):
     return subprocess.run(
-        [sys.executable, "-m", "fmsctl", *arguments], capture_output=True, text=True, check=False
+        [sys.executable, "-m", "fmsctl", *arguments], capture_output=True, text=True, check=False, cwd=cwd
     )
 
 
@@ -34,6 +34,12 @@ def test_the_starter_is_sound_and_its_plan_exports_for_the_tool_room(tmp_path):
         fmsctl("plan", shop, "--magazines", tmp_path / "out" / "magazines.csv", "--json").stdout
     )
     assert (again["tool_loads"], again["worth"]) == (0, plan["worth"])
+
+
+def test_in_a_plant_folder_torino_is_named_as_the_default_only_if_it_is_used(tmp_path):
+    fmsctl("init", tmp_path)
+    assert "the bundled Torino" in fmsctl("check", cwd=tmp_path).stderr
+    assert "Torino" not in fmsctl("check", "--config", "fmsctl.toml", cwd=tmp_path).stderr
 
 
 def test_init_leaves_a_shops_own_tables_alone(tmp_path):

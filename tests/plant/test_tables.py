@@ -223,10 +223,19 @@ def test_a_file_past_a_limit_is_refused(small, tmp_path, monkeypatch):
         "body;Body;x;X;;;;\nlid;;0;-;1;1\nring;;;;;;✓;x\nTotal;;1;1;1;1;1;1",
         "Teil;b1;b2;l1;l2;r1;r2\nbody;1,0;1,0;0,0;0,0\nlid;0.00;FALSCH;WAHR;1.00\nring;;;;;1;1",
         ",body,lid,ring\nb1,1,0,0\nb2,1,0,0\nl1,0,1,0\nl2,0,1,0\nr1,0,0,1\nr2,0,0,1\n",
+        "No.,Part,b1,b2,l1,l2,r1,r2,Remarks\n1,body,x,x,,,,,new\n2,lid,,,x,x\n3,ring,,,,,x,x,see 12",
+        "b1,b2,l1,l2,r1,r2,part\nx,x,,,,,body\n,,x,x,,,lid\n,,,,x,x,ring",
     ],
 )
 def test_a_matrix_stands_for_the_long_table(small, small_folder, matrix):
     assert read_plant(write_folder(small_folder, {"part_tools.csv": matrix})).tool_uses == small.tool_uses
+
+
+@pytest.mark.parametrize("mark", ["x", "2.5"])
+def test_a_misspelt_column_of_a_matrix_does_not_pass_for_an_extra_one(small_folder, mark):
+    matrix = f"part,b1,l1,r1,rr2\nbody,x\nlid,,x\nring,,,x,{mark}"
+    with pytest.raises(InputError, match='row 4: there is no tool "rr2"'):
+        read_plant(write_folder(small_folder, {"part_tools.csv": matrix}))
 
 
 @pytest.mark.parametrize("broken", [["tools.csv"], ["parts.csv"], ["tools.csv", "parts.csv"]])
