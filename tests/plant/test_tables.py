@@ -37,8 +37,9 @@ SAVED = {
     "007;body;1.200;14.01.2027\r\n8;lid;3,00;03.02.27\r\n",
     "American": 'Order,Part,Qty,DueDate\n="007",body,"1,200",1/14/27 12:00:00 AM\n8,lid,3,2/3/2027\n',
     "British": "ID\tPRODUCT\tQUANTITY (pcs)\tDue date\n007\tBODY\t1200\t14/01/2027\n8\tLid\t3\t03/02/2027",
-    "French": "id;produit;quantité;échéance\n"
+    "French": "N° OF;Référence;quantité;échéance\n"
     "007;body\xa0;1\u202f200;14 janv. 2027\n8; lid;3;3 février 2027\n",
+    "a reference beside it": "id;Référence;produit;qty;due\n007;lid;body;1200;46401\n8;x;lid;3;46421",
     "named months": 'id,product,qty,due\n007,body,1200,"Thu, January 14, 2027"\n8,lid,3,3-Feb-27\n',
     "bare digits": "id|product|qty|due\r007|body|1200|46401\r8|lid|3|20270203\r",
     "a report": ",,\n,Open orders,,\n,week 2; plant 1,,\n\n,id,note,product,,quantity,due\n"

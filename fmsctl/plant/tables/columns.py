@@ -8,7 +8,10 @@ from difflib import get_close_matches
 from fmsctl.plant.tables.cells import Cell
 from fmsctl.plant.tables.habits import Titles
 
-_PART = "part item article teil teile artikel pezzo particolare articolo piece pieza articulo"
+_PART = (
+    "part item article teil teile artikel pezzo particolare articolo piece pieza articulo "
+    "reference referencia"
+)
 _STILL_OPEN = (
     "qtyopen openqty openquantity qtyremaining remainingqty balanceqty offenemenge restmenge qtaresidua "
     "quantitaresidua restealivrer cantidadpendiente"
@@ -27,7 +30,7 @@ OTHER_NAMES = {
     "wunschtermin falligam falligkeit scadenza consegna dataconsegna datadiconsegna echeance "
     f"datedelivraison fechadeentrega {' '.join(ANY_DATE)}",
     "id": "order job workorder wo salesorder auftrag auftrags fertigungsauftrag ordine commessa commande "
-    "pedido",
+    "ordredefabrication of pedido",
     "line": "orderline pos position positions riga ligne",
     "priority": "prio prioritat priorita priorite prioridad",
     "shift": "schicht turno",
