@@ -110,6 +110,22 @@ def test_a_planner_follows_a_breakdown_through_its_replan(serve_cell, page):
     expect(page.locator(".lane .stopped").first).to_be_visible()
 
 
+def test_the_risks_are_those_of_the_machine_that_is_down_now(serve_cell, page):
+    served = serve_cell({"body": 30}, {"A1": "body", "A2": "body", "B1": "body"}, speed=60)
+    served.do(served.cell.floor.set_down, "A1", True)
+    log_in(page, served, "viewer", "plan/risks")
+    at_risk = page.get_by_role("region", name="N-1").locator("td:first-child")
+    expect(at_risk).to_have_text(["A2", "B1"])
+
+    go(page, "Floor")
+    served.do(served.cell.floor.set_down, "A1", False)
+    served.do(served.cell.floor.set_down, "A2", True)
+    expect(page.get_by_role("article", name="A1")).not_to_contain_text("Down")
+    expect(page.get_by_role("article", name="A2")).to_contain_text("Down")
+    page.go_back()
+    expect(at_risk).to_have_text(["A1", "B1"])
+
+
 def test_a_planner_uploads_orders_and_holds_one(serve_cell, page):
     served = serve_cell({"body": 1}, {"A1": "body lid"}, speed=60)
     log_in(page, served, "planner", "orders")

@@ -26,6 +26,12 @@ export const app = {
     return entry;
   },
 
+  // The stamp of an answer that looks ahead, and takes seconds to work out.
+  premises() {
+    const { day, revision, devices } = app.state;
+    return `${day} ${revision} ${Object.keys(devices).filter((name) => devices[name].expected_back)}`;
+  },
+
   forget: () => answers.clear(),
 };
 

@@ -65,9 +65,8 @@ function row(order, forecast) {
 }
 
 function book(orders) {
-  const { day: today, revision, devices } = app.state;
-  const down = Object.values(devices).filter((device) => device.expected_back).length;
-  const forecast = app.data("forecast", `${today} ${revision} ${down} ${view.round}`, FORECAST_REST_MS);
+  const today = app.state.day;
+  const forecast = app.data("forecast", `${app.premises()} ${view.round}`, FORECAST_REST_MS);
   const finishes = new Map(forecast.value?.orders.map((order) => [order.id, order]));
   const found = orders.filter((order) => `${order.id} ${order.product}`.toLowerCase().includes(view.search.toLowerCase()))
     .sort((a, b) => b.rush - a.rush || a.due.localeCompare(b.due));

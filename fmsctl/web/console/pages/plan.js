@@ -76,8 +76,7 @@ function pocket(machine, held) {
 }
 
 function nMinusOne() {
-  const down = Object.values(app.state.devices).filter((device) => device.expected_back).length;
-  const report = app.data("plan/n-minus-1", `${app.state.day} ${app.state.revision} ${down} ${view.round}`);
+  const report = app.data("plan/n-minus-1", `${app.premises()} ${view.round}`);
   const rows = (outages) => outages.map((o) => [o.machine, o.lost_as_tooled, `${o.proven ? "" : "≤ "}${o.lost_after_retooling}`, o.tool_loads]);
   return panel(["N-1 report", button(report.busy ? "Working…" : "Refresh", () => { view.round += 1; }, "", { disabled: report.busy })],
     quiet("The products that are due today and would be lost, if one machine stopped for the rest of the day."),
