@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+RELEASE_1 ?= ../shared/release-1
 
-.PHONY: demo test oldest interop campaign lint bench docs
+.PHONY: demo test oldest interop campaign traces promises lint bench docs
 
 demo: $(INSTALLED)
 	$(BIN)/fmsctl demo $(ARGS)
@@ -22,6 +23,14 @@ interop: $(INSTALLED)
 
 campaign: $(INSTALLED)
 	$(BIN)/python -m tests.campaign $(ARGS)
+
+traces: $(INSTALLED)
+	$(BIN)/python -m tests.same_traces $(ARGS)
+
+promises: $(INSTALLED)
+	@test -d $(RELEASE_1)/kit || { echo "Release 1's kit is not in $(RELEASE_1). Name its folder: make promises RELEASE_1=..."; exit 2; }
+	$(BIN)/python $(RELEASE_1)/promise-data $(BIN)/fmsctl $(RELEASE_1)/kit
+	$(BIN)/python $(RELEASE_1)/promise-programs $(BIN)/fmsctl $(RELEASE_1)/kit
 
 bench: $(INSTALLED)
 	$(BIN)/python -m tests.bench.planning $(ARGS)
