@@ -8,7 +8,7 @@ import httpx
 
 from fmsctl.cli.daemon import supervise
 from fmsctl.devices.kinds import MACHINE, MAGAZINE
-from fmsctl.plant.folder import read_plant
+from fmsctl.plant.reading.folder import read_plant
 from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.settings import Settings
 from fmsctl.supervisor.tasks import run_together

@@ -9,7 +9,7 @@ import pytest
 import structlog
 
 from fmsctl.history.store import open_store
-from fmsctl.plant.folder import TORINO, read_plant
+from fmsctl.plant.reading.folder import TORINO, read_plant
 from fmsctl.twin.virtual_time import VirtualTimeLoop
 from tests.plants import SMALL, small_floor, write_folder
 from tests.shop import Shop

@@ -9,11 +9,11 @@ import tomli_w
 from openpyxl import Workbook
 
 from fmsctl.plant.calendar import Calendar
-from fmsctl.plant.folder import read_plant
 from fmsctl.plant.model import Pocketed
 from fmsctl.plant.orders import Order
+from fmsctl.plant.reading.folder import read_plant
 from fmsctl.plant.scenario import scenario_of
-from fmsctl.twin.floor import Floor, Opening
+from fmsctl.twin.floor.floor import Floor, Opening
 
 MONDAY = date(2027, 1, 4)
 

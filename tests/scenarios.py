@@ -3,8 +3,9 @@
 import random
 from itertools import islice
 
-from fmsctl.plant.folder import TORINO
-from fmsctl.plant.orders import Order, read_orders
+from fmsctl.plant.orders import Order
+from fmsctl.plant.reading.folder import TORINO
+from fmsctl.plant.reading.orders import read_orders
 from fmsctl.plant.scenario import scenario_of, with_drawn_breakdowns
 from tests.plants import MONDAY, write_folder
 

@@ -276,9 +276,9 @@ def main() -> None:
         app(prog_name="fmsctl")
     except Exception as error:
         from fmsctl.plant.errors import InputError
-        from fmsctl.supervisor.database import StorageError
+        from fmsctl.storage.database import StorageError
         from fmsctl.supervisor.tasks import first_cause
-        from fmsctl.twin.mechanics import FoulError
+        from fmsctl.twin.floor.mechanics import FoulError
 
         cause = first_cause(error)
         if isinstance(cause, InputError):

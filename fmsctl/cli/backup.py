@@ -10,9 +10,9 @@ from pathlib import Path
 from fmsctl.control.events import Restored
 from fmsctl.history.store import HISTORY
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.folder import read_plant
-from fmsctl.supervisor.database import StorageError
-from fmsctl.supervisor.journal import JOURNAL, SqliteJournal, read_journal
+from fmsctl.plant.reading.folder import read_plant
+from fmsctl.storage.database import StorageError
+from fmsctl.storage.journal import JOURNAL, SqliteJournal, read_journal
 from fmsctl.supervisor.settings import read_settings
 from fmsctl.web.accounts import ACCOUNTS
 

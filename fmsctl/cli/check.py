@@ -9,12 +9,12 @@ from pathlib import Path
 
 from fmsctl.devices.layout import devices_of, obstacles_to_running
 from fmsctl.plant.errors import Problems, some_of, unknown
-from fmsctl.plant.files import optional_table, table_in
-from fmsctl.plant.folder import TORINO, FolderReading, read_folder
-from fmsctl.plant.holdings import read_magazines, read_stock
 from fmsctl.plant.model import Plant
-from fmsctl.plant.orders import read_orders
-from fmsctl.plant.scenario import read_breakdowns, read_scenario
+from fmsctl.plant.reading.files import optional_table, table_in
+from fmsctl.plant.reading.folder import TORINO, FolderReading, read_folder
+from fmsctl.plant.reading.holdings import read_magazines, read_stock
+from fmsctl.plant.reading.orders import read_orders
+from fmsctl.plant.reading.scenario import read_breakdowns, read_scenario
 from fmsctl.supervisor.drivers import make_links
 from fmsctl.supervisor.logs import configure_logs
 from fmsctl.supervisor.settings import read_settings

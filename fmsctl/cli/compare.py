@@ -16,9 +16,9 @@ from fmsctl.cli.report.page import HEADERS, grouped, report_html, summary
 from fmsctl.cli.tables import show, table
 from fmsctl.planning.methods import Method
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.files import table_in, write_whole
-from fmsctl.plant.folder import TORINO, read_plant
-from fmsctl.twin.comparison import Case, Run, run_case
+from fmsctl.plant.reading.files import table_in, write_whole
+from fmsctl.plant.reading.folder import TORINO, read_plant
+from fmsctl.twin.studies.comparison import Case, Run, run_case
 
 
 def run_comparison(

@@ -9,27 +9,28 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from fmsctl.control.changes import check_files
 from fmsctl.control.events import InboxRefused, Started
+from fmsctl.control.requests.planner import check_files
 from fmsctl.history.keeper import Keeper
 from fmsctl.history.store import open_store
-from fmsctl.planning.budget import Budget
 from fmsctl.planning.methods import Method
 from fmsctl.planning.rolling.horizon import Horizon, Schedule
+from fmsctl.planning.solvers.budget import Budget
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.files import optional_table
-from fmsctl.plant.folder import read_plant
-from fmsctl.plant.holdings import read_stock
 from fmsctl.plant.model import Plant
-from fmsctl.plant.orders import Order, read_orders
-from fmsctl.supervisor.database import StorageError
+from fmsctl.plant.orders import Order
+from fmsctl.plant.reading.files import optional_table
+from fmsctl.plant.reading.folder import read_plant
+from fmsctl.plant.reading.holdings import read_stock
+from fmsctl.plant.reading.orders import read_orders
+from fmsctl.storage.database import StorageError
+from fmsctl.storage.journal import open_journal
 from fmsctl.supervisor.drivers import make_links
 from fmsctl.supervisor.inbox import Inbox
-from fmsctl.supervisor.journal import open_journal
 from fmsctl.supervisor.logs import log, relay_table_warnings
 from fmsctl.supervisor.loop import Supervisor
 from fmsctl.supervisor.settings import Settings, read_settings
-from fmsctl.supervisor.solver import Solution, schedule_in_worker
+from fmsctl.supervisor.solver.planning import Solution, schedule_in_worker
 from fmsctl.supervisor.systemd import keep_pulse
 from fmsctl.supervisor.tasks import run_together
 from fmsctl.web.accounts import Accounts
@@ -79,8 +80,8 @@ async def supervise(
         listener or listen(web.host, web.port) as http,
     ):
         accounts = None if demo else Accounts(state_dir)
-        patience = settings.patience.at_speed(settings.clock.speed)
-        supervisor = Supervisor(plant, clock, links, journal, solver, patience)
+        timeouts = settings.patience.at_speed(settings.clock.speed)
+        supervisor = Supervisor(plant, clock, links, journal, solver, timeouts)
         if settings.clock.plant_instant and not settings.clock.real_instant and supervisor.state.day:
             raise InputError(
                 f"{state_dir}: [clock] starts time anew, but this holds an earlier run. Use a new folder."

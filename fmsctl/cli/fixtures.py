@@ -7,13 +7,13 @@ from typing import Any
 
 from fmsctl.cli.inputs import first_day
 from fmsctl.cli.tables import show, table
-from fmsctl.planning.fixtures import Counts, FixtureStudy
+from fmsctl.planning.analysis.fixtures import Counts, FixtureStudy
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.files import table_in
-from fmsctl.plant.folder import TORINO, read_plant
-from fmsctl.plant.orders import read_orders
+from fmsctl.plant.reading.files import table_in
+from fmsctl.plant.reading.folder import TORINO, read_plant
+from fmsctl.plant.reading.orders import read_orders
 from fmsctl.supervisor.logs import configure_logs
-from fmsctl.twin.pace import parts_a_day
+from fmsctl.twin.studies.pace import parts_a_day
 
 BEYOND = 2  # A curve goes on for so many fixtures past the numbers that matter.
 

@@ -6,11 +6,11 @@ from pydantic import TypeAdapter
 
 from fmsctl.cli.tables import show, table
 from fmsctl.planning.methods import Method
-from fmsctl.plant.folder import read_plant
-from fmsctl.supervisor.journal import read_journal
+from fmsctl.plant.reading.folder import read_plant
+from fmsctl.storage.journal import read_journal
 from fmsctl.supervisor.logs import configure_logs
 from fmsctl.supervisor.settings import read_settings
-from fmsctl.twin.forecast import Forecast, forecast
+from fmsctl.twin.studies.forecast import Forecast, forecast
 
 
 def run_forecast(file: Path, *, as_json: bool) -> None:

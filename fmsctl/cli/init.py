@@ -8,11 +8,11 @@ from shlex import quote
 import tomli_w
 
 from fmsctl.plant.errors import InputError, Problems, some_of
-from fmsctl.plant.files import table_in, tables_in, write_whole
-from fmsctl.plant.folder import BUNDLED, read_plant
 from fmsctl.plant.model import Part
-from fmsctl.plant.tables.habits import Habits
-from fmsctl.plant.tables.rows import read_table
+from fmsctl.plant.reading.files import table_in, tables_in, write_whole
+from fmsctl.plant.reading.folder import BUNDLED, read_plant
+from fmsctl.plant.reading.rows import read_table
+from fmsctl.plant.table_settings import TableSettings
 
 STARTER = BUNDLED / "starter"
 TABLES = ("tools", "parts", "part_tools", "orders")
@@ -47,7 +47,7 @@ def run_init(folder: Path) -> None:
 
 def _fitted_to(folder: Path, plant_file: str) -> str:
     """With the fixtures that the shop's parts name, and magazines of a usual size."""
-    parts = read_table(table_in(folder, "parts"), Part, Habits(), Problems()).rows
+    parts = read_table(table_in(folder, "parts"), Part, TableSettings(), Problems()).rows
     named = {part.fixture.casefold(): part.fixture for _, part in parts if part.fixture}
     fixtures = dict.fromkeys(named.values(), PALLETS_OF_A_TYPE) or {"pallet": PALLETS_OF_THE_ONLY_TYPE}
     starter = read_plant(STARTER)

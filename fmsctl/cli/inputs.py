@@ -12,12 +12,14 @@ from fmsctl.planning.methods import Method, MethodName
 from fmsctl.planning.paper.chain import CellLoading, MachineLoading
 from fmsctl.planning.problem import TODAY, Problem, demands_for, whole_day
 from fmsctl.plant.errors import InputError, unknown
-from fmsctl.plant.files import optional_table, table_in
-from fmsctl.plant.folder import TORINO, read_plant
-from fmsctl.plant.holdings import read_magazines, read_stock
 from fmsctl.plant.model import Plant
-from fmsctl.plant.orders import Order, read_orders
-from fmsctl.plant.scenario import Scenario, read_own_scenario, read_scenario, with_drawn_breakdowns
+from fmsctl.plant.orders import Order
+from fmsctl.plant.reading.files import optional_table, table_in
+from fmsctl.plant.reading.folder import TORINO, read_plant
+from fmsctl.plant.reading.holdings import read_magazines, read_stock
+from fmsctl.plant.reading.orders import read_orders
+from fmsctl.plant.reading.scenario import read_own_scenario, read_scenario
+from fmsctl.plant.scenario import Scenario, with_drawn_breakdowns
 from fmsctl.supervisor.clock import Clock
 
 

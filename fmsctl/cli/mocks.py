@@ -13,16 +13,16 @@ from fmsctl.cli.daemon import supervise, until_stopped
 from fmsctl.cli.inputs import own_scenario, scenario_for
 from fmsctl.cli.simulate import print_figures
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.files import content_of, table_in, write_whole
-from fmsctl.plant.folder import BUNDLED, TORINO, read_plant
+from fmsctl.plant.reading.files import content_of, table_in, write_whole
+from fmsctl.plant.reading.folder import BUNDLED, TORINO, read_plant
 from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.logs import configure_logs, log
 from fmsctl.supervisor.settings import HttpSettings, read_settings
 from fmsctl.supervisor.tasks import run_together
-from fmsctl.twin.floor import Floor
+from fmsctl.twin.floor.floor import Floor
+from fmsctl.twin.floor.trace import Trace
 from fmsctl.twin.live import LiveFloor
 from fmsctl.twin.opening import opening_for, with_setups_to_do
-from fmsctl.twin.trace import Trace
 from fmsctl.web.server import address_of, listen
 from fmsctl_drivers.sim.servers import mock_plcs
 

@@ -13,14 +13,14 @@ from pathlib import Path
 from rich.console import Console
 
 from fmsctl.cli.plan_tables import export_plan, print_plan
-from fmsctl.planning.allocation import Allocation, worth
-from fmsctl.planning.budget import Budget
-from fmsctl.planning.limits import binding_limits
+from fmsctl.planning.analysis.limits import binding_limits
+from fmsctl.planning.analysis.outages import Outage, outages
+from fmsctl.planning.day.allocation import Allocation, worth
 from fmsctl.planning.methods import Method
-from fmsctl.planning.outages import Outage, outages
 from fmsctl.planning.problem import Problem
-from fmsctl.supervisor.solver import solve_in_worker
-from fmsctl.supervisor.worker import run_in_worker
+from fmsctl.planning.solvers.budget import Budget
+from fmsctl.supervisor.solver.planning import solve_in_worker
+from fmsctl.supervisor.solver.worker import run_in_worker
 
 LIMITS_SECONDS = 0.3  # For naming what binds.
 QUIET_SECONDS = 10  # With no terminal, progress is a line this often.

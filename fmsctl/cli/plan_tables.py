@@ -8,14 +8,14 @@ from itertools import groupby
 from pathlib import Path
 
 from fmsctl.cli.tables import show, table
-from fmsctl.planning.limits import Limit
-from fmsctl.planning.outages import Outage
+from fmsctl.planning.analysis.limits import Limit
+from fmsctl.planning.analysis.outages import Outage
 from fmsctl.planning.plan import MachinePlan, Plan
 from fmsctl.planning.problem import Problem
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.files import write_whole
 from fmsctl.plant.model import Magazine, Pocketed
-from fmsctl.plant.tables.export import csv_of
+from fmsctl.plant.reading.export import csv_of
+from fmsctl.plant.reading.files import write_whole
 
 
 def print_plan(problem: Problem, plan: Plan, limits: list[Limit], outages: list[Outage]) -> None:

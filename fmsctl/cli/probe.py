@@ -9,7 +9,7 @@ from pathlib import Path
 
 from fmsctl.cli.tables import show
 from fmsctl.plant.errors import some_of
-from fmsctl.plant.folder import read_plant
+from fmsctl.plant.reading.folder import read_plant
 from fmsctl.supervisor.drivers import make_links
 from fmsctl.supervisor.probe import Finding, probe
 from fmsctl.supervisor.settings import read_settings

@@ -11,12 +11,12 @@ from fmsctl.cli.inputs import Draws, own_scenario, scenario_for
 from fmsctl.cli.tables import show, table
 from fmsctl.planning.methods import Method
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.folder import TORINO, read_plant
+from fmsctl.plant.reading.folder import TORINO, read_plant
 from fmsctl.supervisor.logs import configure_logs
-from fmsctl.twin.floor import Floor
+from fmsctl.twin.floor.floor import Floor
+from fmsctl.twin.floor.trace import Trace
 from fmsctl.twin.opening import opening_for
 from fmsctl.twin.simulation import simulate
-from fmsctl.twin.trace import Trace
 
 MOST_LISTED = 15  # Of late orders.
 

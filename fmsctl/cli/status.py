@@ -9,11 +9,11 @@ from typing import Any
 from fmsctl.cli.tables import show, table
 from fmsctl.control.alarms import alarms
 from fmsctl.control.decide import decide
-from fmsctl.control.state import State
-from fmsctl.control.upcoming import wording
+from fmsctl.control.dispatch.next_tasks import wording
+from fmsctl.control.state.model import State
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.folder import read_plant
-from fmsctl.supervisor.journal import is_running, read_journal
+from fmsctl.plant.reading.folder import read_plant
+from fmsctl.storage.journal import is_running, read_journal
 from fmsctl.supervisor.settings import read_settings
 
 

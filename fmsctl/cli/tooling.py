@@ -10,7 +10,7 @@ from typing import Any
 from fmsctl.cli.inputs import names_in
 from fmsctl.cli.matrix_picture import matrix_svg
 from fmsctl.cli.tables import show, table
-from fmsctl.planning.families import (
+from fmsctl.planning.analysis.families import (
     Combination,
     Size,
     all_combinations,
@@ -19,8 +19,8 @@ from fmsctl.planning.families import (
     families_of,
 )
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.files import write_whole
-from fmsctl.plant.folder import TORINO, read_plant
+from fmsctl.plant.reading.files import write_whole
+from fmsctl.plant.reading.folder import TORINO, read_plant
 
 MOST_ROWS = 5000  # Of combinations: twelve parts have 4,095.
 MOST_COLUMNS = 24  # Of the matrix, as text.

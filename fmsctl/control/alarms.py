@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from fmsctl.control.observe import pallets_seen
-from fmsctl.control.state import NOT_REACHED, DeviceState, Pallet, Phase, State
+from fmsctl.control.state.model import NOT_REACHED, DeviceState, Pallet, Phase, State
 from fmsctl.devices.kinds import CART, Action
 from fmsctl.devices.layout import MEASURE, SETUP, WASH, magazine_of
 

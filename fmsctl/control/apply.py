@@ -3,9 +3,11 @@
 from collections import Counter
 from typing import assert_never
 
-from fmsctl.control import events, magazines, progress, recovery
-from fmsctl.control.order_book import follow_the_book, forget_old_orders, refile, revise
-from fmsctl.control.state import NOT_REACHED, Outcome, Pallet, Phase, PlanRecord, State, Step
+from fmsctl.control import events
+from fmsctl.control.recovery import restart
+from fmsctl.control.state import effects, magazines
+from fmsctl.control.state.model import NOT_REACHED, Outcome, Pallet, Phase, PlanRecord, State, Step
+from fmsctl.control.state.orders import follow_the_book, forget_old_orders, refile, revise
 from fmsctl.devices.layout import magazine_of
 from fmsctl.plant.model import tools_of
 
@@ -15,25 +17,25 @@ MOST_REQUESTS = 10_000  # That are remembered, in case they are repeated.
 def apply(state: State, event: events.Event, at: float) -> None:
     match event:
         case events.SignalsRead():
-            progress.read(state, event, at)
+            effects.read(state, event, at)
         case events.CommandIssued():
-            progress.issue(state, event.command, at)
+            effects.issue(state, event.command, at)
         case events.CommandAdvanced():
-            progress.advance(state, event.device, event.phase, at, bad_part=event.bad_part)
+            effects.advance(state, event.device, event.phase, at, bad_part=event.bad_part)
         case events.CommandSettled():
             phase = Phase.REFUSED if event.outcome is Outcome.NOT_DONE else Phase.DONE
-            progress.advance(state, event.device, phase, at, bad_part=event.outcome is Outcome.SCRAP)
+            effects.advance(state, event.device, phase, at, bad_part=event.outcome is Outcome.SCRAP)
             state.devices[event.device].refusals = 0
         case events.CommandOverdue():
             state.devices[event.device].overdue = True
-            progress.note_change(state.devices[event.device], at)
+            effects.note_change(state.devices[event.device], at)
         case events.WrittenOff():
-            progress.note_change(state.devices[event.device], at, write_off=True)
+            effects.note_change(state.devices[event.device], at, write_off=True)
         case events.TriedAgain():
-            progress.note_change(state.devices[event.device], at)
+            effects.note_change(state.devices[event.device], at)
         case events.HandedOver():
             (state.handed_over.add if event.handed_over else state.handed_over.discard)(event.device)
-            progress.note_change(state.devices[event.device], at)
+            effects.note_change(state.devices[event.device], at)
         case events.TaskAcknowledged():
             state.devices[event.device].acknowledged = True
         case events.LinkLost():
@@ -74,11 +76,11 @@ def apply(state: State, event: events.Event, at: float) -> None:
             state.devices[event.device].back_at = event.at
             revise(state, f"a new estimate for {event.device}")
         case events.Restored():
-            recovery.forget_the_floor(state)
+            restart.forget_the_floor(state)
         case events.StorageMended():
             pass
         case events.ClockJumped():
-            recovery.keep_durations(state, event.minutes)
+            restart.keep_durations(state, event.minutes)
             revise(state, "the clock was set")
         case events.StockCounted():
             state.stock = Counter(event.stock)
@@ -106,7 +108,7 @@ def apply(state: State, event: events.Event, at: float) -> None:
         case events.PalletCorrected():
             _correct(state.pallet(event.pallet), event)
         case events.PartSpoilt():
-            progress.mark_spoilt(state, event.pallet)
+            effects.mark_spoilt(state, event.pallet)
         case events.ToolLifeSet():
             state.devices[magazine_of(event.machine)].wear[event.pocket] = event.used
         case events.CastingsReported():
@@ -140,7 +142,7 @@ def _service(state: State, event: events.DeviceServiced, at: float) -> None:
     if device.out_of_service == event.out_of_service:
         revise(state, f"a new estimate for {event.device}")
     device.out_of_service, device.back_at = event.out_of_service, event.back_at
-    progress.note_change(device, at)
+    effects.note_change(device, at)
     if not device.down:  # A person has just looked at it.
         device.steady_at = at
 

@@ -1,21 +1,21 @@
 """What to do now. Reads the state, and changes nothing."""
 
 from fmsctl.control import events
-from fmsctl.control.board import Board, Decision
-from fmsctl.control.rules import (
+from fmsctl.control.dispatch.board import Board, Decision
+from fmsctl.control.dispatch.rules import (
     feeding,
-    finishing,
-    giving_up,
-    operations,
     parking,
     part_input,
     replanning,
+    routing,
     setups,
-    standstill,
+    starting,
+    stoppages,
     tooling,
+    uncuttable,
 )
-from fmsctl.control.state import Command, Mode, Phase, State
-from fmsctl.control.workload import Workload
+from fmsctl.control.dispatch.workload import Workload
+from fmsctl.control.state.model import Command, Mode, Phase, State
 from fmsctl.devices.kinds import CART
 
 
@@ -24,18 +24,18 @@ def decide(state: State, now: float, *, preview: bool = False) -> Decision:
     board = Board(state, now, preview=preview)
     work = Workload(board)
     replanning.request_plan(board, work)
-    standstill.explain(board)
+    stoppages.explain(board)
     if board.on_shift and state.mode is not Mode.PAUSE:
         tooling.change_tools(board, work)
-        operations.start_operations(board, work)
+        starting.start_operations(board, work)
         unfed = feeding.feed_machines(board, work)
-        finishing.move_finished_parts(board)
+        routing.move_finished_parts(board)
         if state.mode is Mode.RUN:
             part_input.release_parts(board, work, unfed)
             setups.phase_setups(board, work)
-        giving_up.free_fixtures(board, work)
+        uncuttable.free_fixtures(board, work)
         parking.clear_stations(board, work)
-    standstill.explain_mode(board)
+    stoppages.explain_mode(board)
     return board.decision
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
-from fmsctl.control.state import Command, Flaw, Mode, Outcome, Phase, Premises, Step
+from fmsctl.control.state.model import Command, Flaw, Mode, Outcome, Phase, Premises, Step
 from fmsctl.devices.kinds import Value
 from fmsctl.planning.rolling.horizon import Purpose, Schedule
 from fmsctl.plant.model import Magazine

@@ -9,7 +9,7 @@ also name the `boots` that they were meant for.
 from enum import Enum, auto
 from typing import cast
 
-from fmsctl.control.state import Command, DeviceState, Phase
+from fmsctl.control.state.model import Command, DeviceState, Phase
 from fmsctl.devices.kinds import MAX_NUMBER, Kind, Reading, Result, Value
 
 

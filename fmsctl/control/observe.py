@@ -5,7 +5,7 @@ from typing import Any
 
 from fmsctl.control import events
 from fmsctl.control.handshake import next_phase
-from fmsctl.control.state import DeviceState, State, Step
+from fmsctl.control.state.model import DeviceState, State, Step
 from fmsctl.devices.kinds import CART, Action, Reading, Result
 from fmsctl.devices.layout import RACK
 

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from fmsctl.control import events
-from fmsctl.control.board import Cause, Wait
-from fmsctl.control.state import NOT_REACHED, Outcome, Phase, State, Step
-from fmsctl.control.upcoming import wording
+from fmsctl.control.dispatch.board import Cause, Wait
+from fmsctl.control.dispatch.next_tasks import wording
+from fmsctl.control.state.model import NOT_REACHED, Outcome, Phase, State, Step
 from fmsctl.devices.kinds import Action
 from fmsctl.history.store import Store
 

@@ -14,7 +14,7 @@ LOOK_SECONDS, DROP_LOOKS = 1, 600
 
 class Keeper:
     def __init__(self, supervisor: Supervisor, store: Store, keep_days: float = math.inf) -> None:
-        self.alarms = AlarmBook(store, supervisor.patience.sensors, lambda: supervisor.storage_fault)
+        self.alarms = AlarmBook(store, supervisor.timeouts.sensors, lambda: supervisor.storage_fault)
         self._store, self._keep_minutes = store, keep_days * 24 * 60
         self._supervisor, self._chronicle = supervisor, Chronicle(store)
         supervisor.onlookers.append(self._chronicle)

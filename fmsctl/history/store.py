@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from fmsctl.supervisor.database import Format
+from fmsctl.storage.database import Format
 from fmsctl.supervisor.logs import log
 
 SCHEMA = """

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
-from fmsctl.planning.allocation import Allocation, worth
-from fmsctl.planning.bound import rank_bound
-from fmsctl.planning.budget import UNTIMED, Budget
-from fmsctl.planning.optimal import optimal
+from fmsctl.planning.day.allocation import Allocation, worth
+from fmsctl.planning.day.bound import rank_bound
+from fmsctl.planning.day.optimal import optimal
 from fmsctl.planning.paper.chain import CellLoading, MachineLoading, paper
 from fmsctl.planning.problem import Problem
 from fmsctl.planning.rolling.horizon import Horizon, Schedule
 from fmsctl.planning.rolling.policies import by_the_paper, when_it_pays
 from fmsctl.planning.rolling.requisition import requisition_for
+from fmsctl.planning.solvers.budget import UNTIMED, Budget
 
 MethodName = Literal["optimal", "paper", "fixed"]
 

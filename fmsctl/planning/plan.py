@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from fmsctl.planning.allocation import Allocation, worth
-from fmsctl.planning.budget import Budget
-from fmsctl.planning.placement import calls_for, place
-from fmsctl.planning.pockets import keep_what_fits, make_room, pockets_known
-from fmsctl.planning.pooling import Group, groups_of
+from fmsctl.planning.day.allocation import Allocation, worth
+from fmsctl.planning.day.pooling import Group, groups_of
+from fmsctl.planning.magazines.placement import calls_for, place
+from fmsctl.planning.magazines.pockets import keep_what_fits, make_room, pockets_known
 from fmsctl.planning.problem import Problem
+from fmsctl.planning.solvers.budget import Budget
 from fmsctl.plant.model import Magazine, Pocketed, tools_of
 
 

@@ -11,7 +11,7 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from fmsctl.plant.calendar import Calendar
 from fmsctl.plant.fields import Row, Section
-from fmsctl.plant.tables.habits import Habits
+from fmsctl.plant.table_settings import TableSettings
 
 MOST_SLOTS = 5000
 TOLERANCE = 1e-6  # For rounding in sums of minutes, and of tool lives.
@@ -106,7 +106,9 @@ class Plant:
     parts: Mapping[str, Part]
     tool_uses: tuple[ToolUse, ...]
     products: Mapping[str, Mapping[str, int]]
-    habits: Habits = field(default_factory=Habits)  # For the tables that come later, such as orders.
+    habits: TableSettings = field(
+        default_factory=TableSettings
+    )  # For the tables that come later, such as orders.
 
     @cached_property
     def cells(self) -> tuple[str, ...]:

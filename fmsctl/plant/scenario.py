@@ -2,23 +2,14 @@
 
 import random
 from bisect import bisect_left, bisect_right
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from itertools import takewhile
-from pathlib import Path
 
-from fmsctl.plant.calendar import ONE_DAY
-from fmsctl.plant.errors import InputError, Problems
-from fmsctl.plant.fields import Moment, Row
-from fmsctl.plant.files import optional_table, table_in
 from fmsctl.plant.model import Plant
-from fmsctl.plant.orders import Order, read_orders
-from fmsctl.plant.tables.names import Names
-from fmsctl.plant.tables.rows import read_table
-
-MOST_YEARS = 10
+from fmsctl.plant.orders import Order
 
 
 @dataclass(frozen=True)
@@ -76,14 +67,6 @@ class Scenario:
         return replace(plant, calendar=plant.calendar.model_copy(update={"holidays": holidays}))
 
 
-class _BreakdownRow(Row):
-    TABLE = "breakdowns"
-
-    machine: str
-    start: Moment
-    end: Moment
-
-
 def scenario_of(
     plant: Plant, orders: Iterable[Order], today: date, breakdowns: Iterable[Breakdown] = ()
 ) -> Scenario:
@@ -111,68 +94,3 @@ def with_drawn_breakdowns(
             end, left = calendar.after_working(start, down), left - up - down
             breakdowns.append(Breakdown(machine, start, end))
     return replace(scenario, breakdowns=tuple(breakdowns))
-
-
-def read_scenario(folder: Path, plant: Plant, devices: Collection[str] = ()) -> Scenario:
-    """Beside the machines, these `devices` may break down."""
-    if not folder.is_dir():
-        raise InputError(f"{folder}: there is no such folder. A scenario is a folder that holds orders.csv.")
-    orders = read_orders(file := table_in(folder, "orders"), plant)
-    dates = [order.due for order in orders if order.due]
-    if not dates or len(dates) < len(orders):
-        raise InputError(f'{file}: a scenario needs orders, each with a "due" date.')
-    breakdowns = read_breakdowns(folder, plant, devices)
-    return scenario_of(plant, _on_working_days(plant, orders), min(dates), breakdowns)
-
-
-def read_own_scenario(
-    folder: Path, plant: Plant, today: date, devices: Collection[str] = (), first: date | None = None
-) -> Scenario:
-    """A plant folder's own orders, as the daemon would meet them: it works on every working day.
-
-    Orders with no date are due on the `first` day, and those from before it are its backlog.
-    """
-    calendar, file = plant.calendar, table_in(folder, "orders")
-    orders = _on_working_days(plant, read_orders(file, plant))
-    dates = [order.due for order in orders if order.due]
-    first = calendar.day_after(first - ONE_DAY) if first else _first_day(plant, dates, today)
-    last = max([first, *dates])
-    if last.year - first.year > MOST_YEARS:
-        raise InputError(f"{file}: it would run from {first} to {last}. The limit is {MOST_YEARS} years.")
-    days = takewhile(lambda day: day <= last, calendar.days_from(first))
-    return Scenario(
-        tuple(replace(order, due=order.due or first) for order in orders),
-        tuple(read_breakdowns(folder, plant, devices)),
-        {day: calendar.span(day) for day in days},
-    )
-
-
-def _first_day(plant: Plant, dates: Collection[date], today: date) -> date:
-    """When the first order may be begun. Past days are run only if all of the orders lie there."""
-    if not dates:
-        return today
-    soonest = plant.calendar.regular_day_before(min(dates), plant.planning.build_ahead_days)
-    return max(soonest, today) if today <= max(dates) else soonest
-
-
-def _on_working_days(plant: Plant, orders: Iterable[Order]) -> list[Order]:
-    return [replace(order, due=order.due and plant.calendar.day_by(order.due)) for order in orders]
-
-
-def read_breakdowns(folder: Path, plant: Plant, devices: Collection[str]) -> list[Breakdown]:
-    if not (path := optional_table(folder, "breakdowns")):
-        return []
-    problems, minute = Problems(), plant.calendar.minute
-    table = read_table(
-        path, _BreakdownRow, plant.habits, problems, {"machine": Names(sorted({*plant.machines, *devices}))}
-    )
-    rows = [(where, Breakdown(row.machine, minute(row.start), minute(row.end))) for where, row in table.rows]
-    back: dict[str, float] = {}
-    for where, one in sorted(rows, key=lambda row: (row[1].start, row[1].end)):
-        if one.end < one.start:
-            problems.append(f"{where}: the breakdown ends before it starts.")
-        elif one.start < back.get(one.machine, one.start):
-            problems.append(f"{where}: {one.machine} is already down at that time. Merge the two rows.")
-        back[one.machine] = max(one.end, back.get(one.machine, one.end))
-    problems.raise_any()
-    return [breakdown for _, breakdown in rows]

@@ -9,11 +9,11 @@ from datetime import datetime
 from pathlib import Path
 
 from fmsctl.control import events
-from fmsctl.control.changes import uploaded
+from fmsctl.control.requests.planner import uploaded
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.files import OTHER_WORKBOOKS, TABLE_SUFFIXES, Upload, content_of, write_whole
-from fmsctl.plant.orders import read_upload
-from fmsctl.supervisor.database import StorageError
+from fmsctl.plant.reading.files import OTHER_WORKBOOKS, TABLE_SUFFIXES, Upload, content_of, write_whole
+from fmsctl.plant.reading.orders import read_upload
+from fmsctl.storage.database import StorageError
 from fmsctl.supervisor.logs import log
 from fmsctl.supervisor.loop import Supervisor
 

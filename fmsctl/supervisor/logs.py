@@ -11,7 +11,7 @@ import structlog
 from structlog.typing import EventDict
 
 from fmsctl.control import events
-from fmsctl.control.state import NOT_REACHED, Command, Phase, State
+from fmsctl.control.state.model import NOT_REACHED, Command, Phase, State
 from fmsctl.devices.kinds import Action, Condition
 from fmsctl.plant.model import tools_of
 

@@ -8,25 +8,25 @@ from typing import Protocol
 
 from fmsctl.control import events
 from fmsctl.control.apply import apply
-from fmsctl.control.board import Decision, Wait
 from fmsctl.control.decide import decide, is_news, proposals
+from fmsctl.control.dispatch.board import Decision, Wait
+from fmsctl.control.dispatch.planner_input import horizon_of, premises_of
 from fmsctl.control.handshake import writes_owed
 from fmsctl.control.observe import observe
-from fmsctl.control.order_book import follow_calendar, take_file, turn_the_day, turn_the_shift
-from fmsctl.control.outlook import horizon_of, premises_of
-from fmsctl.control.patience import Patience, look, next_look
-from fmsctl.control.state import Command, State
+from fmsctl.control.recovery.timeouts import Timeouts, look, next_look
+from fmsctl.control.state.model import Command, State
+from fmsctl.control.state.orders import follow_calendar, take_file, turn_the_day, turn_the_shift
 from fmsctl.devices.driver import PlantClock
 from fmsctl.devices.kinds import Reading
 from fmsctl.planning.rolling.horizon import Horizon, Schedule
 from fmsctl.plant.model import Plant
 from fmsctl.plant.orders import Order
+from fmsctl.storage.database import StorageError
+from fmsctl.storage.journal import Journal
 from fmsctl.supervisor.clock import wait_until
-from fmsctl.supervisor.database import StorageError
-from fmsctl.supervisor.journal import Journal
 from fmsctl.supervisor.link import Link
 from fmsctl.supervisor.logs import log, log_event, log_proposals
-from fmsctl.supervisor.solver import Solution, Solver
+from fmsctl.supervisor.solver.planning import Solution, Solver
 
 GRACE_MINUTES = 0.01  # What ends on the very minute of its limit is heard of first.
 JUMP_SECONDS = 2  # A wall clock that moves by more than this against the steady one has been set.
@@ -50,7 +50,7 @@ class Supervisor:
         links: Sequence[Link],
         journal: Journal,
         solver: Solver,
-        patience: Patience | None = None,
+        timeouts: Timeouts | None = None,
     ) -> None:
         self.state, last_event_at = journal.recover(plant)
         self.clock = clock
@@ -60,7 +60,7 @@ class Supervisor:
         self.proposals: Mapping[str, Command] = {}  # What the devices in shadow would be told.
         self.onlookers: list[Onlooker] = []
         self.changes = 0  # Counts the events since the start.
-        self.patience, self._look_at = patience or Patience(), 0.0
+        self.timeouts, self._look_at = timeouts or Timeouts(), 0.0
         self._decision, self._news = Decision(0), True
         self._links, self._journal, self._solver = links, journal, solver
         self._reports: dict[str, Reading | str] = {}  # Signals are levels, so only the latest matters.
@@ -147,13 +147,13 @@ class Supervisor:
             self._keep_time(now)
         if now >= self._look_at:
             for name in state.layout:
-                self._record(look(state, name, self.patience, now), now)
-            self._look_at = min(next_look(state, name, self.patience, now) for name in state.layout)
+                self._record(look(state, name, self.timeouts, now), now)
+            self._look_at = min(next_look(state, name, self.timeouts, now) for name in state.layout)
         self._adopt_plan(now)
         if self._news or now >= self._decision.wake_at:
             self._decide(tasks, now)
         for name in self._touched:
-            self._look_at = min(self._look_at, next_look(state, name, self.patience, now))
+            self._look_at = min(self._look_at, next_look(state, name, self.timeouts, now))
             if link := self._link_of.get(name):
                 link.owe(name, writes_owed(state.devices[name], link.devices[name].kind))
         self._touched.clear()

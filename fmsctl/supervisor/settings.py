@@ -17,13 +17,13 @@ from pydantic import (
 )
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
 
-from fmsctl.control.patience import Patience
+from fmsctl.control.recovery.timeouts import Timeouts
 from fmsctl.planning.methods import MethodName
 from fmsctl.plant.calendar import Calendar
 from fmsctl.plant.errors import InputError, explain, unknown
 from fmsctl.plant.fields import Moment, Section
-from fmsctl.plant.files import read_toml, table_in
-from fmsctl.plant.folder import TORINO
+from fmsctl.plant.reading.files import read_toml, table_in
+from fmsctl.plant.reading.folder import TORINO
 from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.link import Timing
 from fmsctl.supervisor.logs import configure_logs
@@ -87,14 +87,14 @@ class SolverSettings(Section):
     method: MethodName = "optimal"
 
 
-class PatienceSettings(Section):
-    breakdown_minutes: PositiveFloat = Patience.breakdown
-    overdue_minutes: PositiveFloat = Patience.overdue
+class TimeoutSettings(Section):
+    breakdown_minutes: PositiveFloat = Timeouts.breakdown
+    overdue_minutes: PositiveFloat = Timeouts.overdue
 
-    def at_speed(self, speed: float) -> Patience:
+    def at_speed(self, speed: float) -> Timeouts:
         """Links work in real seconds, however fast plant time runs."""
         least = (Timing.stale + Timing.sweep) * speed / 60
-        return Patience(max(self.breakdown_minutes, least), max(self.overdue_minutes, least), least)
+        return Timeouts(max(self.breakdown_minutes, least), max(self.overdue_minutes, least), least)
 
 
 class LogSettings(Section):
@@ -127,7 +127,7 @@ class Settings(BaseSettings):
     keep_days: int = Field(400, ge=1, le=36_500)  # The journal and the history reach back so far.
     shadow: bool = False  # Write only to the devices that have been handed over.
     approve_retooling: bool = False
-    patience: PatienceSettings = PatienceSettings()
+    patience: TimeoutSettings = TimeoutSettings()
     http: HttpSettings = HttpSettings()
     clock: ClockSettings = ClockSettings()
     solver: SolverSettings = SolverSettings()

@@ -9,8 +9,8 @@ from fmsctl.devices.kinds import Reading, Signal
 from fmsctl.devices.layout import Device
 from fmsctl.supervisor.clock import wait_until
 from fmsctl.supervisor.logs import log
-from fmsctl.twin.floor import Floor
-from fmsctl.twin.mechanics import FoulError
+from fmsctl.twin.floor.floor import Floor
+from fmsctl.twin.floor.mechanics import FoulError
 
 HEARTBEAT_SECONDS = 0.5
 

@@ -3,15 +3,15 @@
 from collections import Counter
 from dataclasses import replace
 
-from fmsctl.control.requirements import requirements_of
-from fmsctl.control.rules.setups import fixture_minutes
+from fmsctl.control.dispatch.rules.setups import fixture_minutes
+from fmsctl.control.state.requirements import requirements_of
 from fmsctl.devices.layout import devices_of
 from fmsctl.planning.methods import OPTIMAL, Method
 from fmsctl.planning.problem import Problem
 from fmsctl.planning.rolling.horizon import Horizon, Period, Schedule
 from fmsctl.plant.model import Plant
 from fmsctl.plant.scenario import Scenario
-from fmsctl.twin.floor import Opening
+from fmsctl.twin.floor.floor import Opening
 
 
 def opening_for(plant: Plant, scenario: Scenario, method: Method = OPTIMAL) -> Opening:

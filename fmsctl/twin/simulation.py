@@ -6,17 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fmsctl.control.events import Event, Started
-from fmsctl.control.state import State
+from fmsctl.control.state.model import State
 from fmsctl.planning.methods import OPTIMAL, Method
 from fmsctl.planning.rolling.horizon import Horizon, Schedule
 from fmsctl.plant.model import Plant
+from fmsctl.storage.journal import Journal
 from fmsctl.supervisor.clock import Clock
-from fmsctl.supervisor.journal import Journal
 from fmsctl.supervisor.link import Link, Timing
 from fmsctl.supervisor.loop import Onlooker, Supervisor
-from fmsctl.supervisor.solver import Solution
+from fmsctl.supervisor.solver.planning import Solution
 from fmsctl.supervisor.tasks import run_together
-from fmsctl.twin.floor import Floor
+from fmsctl.twin.floor.floor import Floor
 from fmsctl.twin.live import FloorDriver, LiveFloor
 from fmsctl.twin.virtual_time import VirtualTimeLoop
 

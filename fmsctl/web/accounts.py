@@ -16,7 +16,7 @@ from argon2 import PasswordHasher
 from argon2.exceptions import InvalidHashError, VerificationError
 
 from fmsctl.plant.errors import InputError, unknown
-from fmsctl.supervisor.database import Format
+from fmsctl.storage.database import Format
 
 SCHEMA = """
     CREATE TABLE users (name TEXT PRIMARY KEY COLLATE NOCASE, role TEXT NOT NULL, password TEXT);

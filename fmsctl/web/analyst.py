@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 
 from fastapi import HTTPException
 
-from fmsctl.planning.budget import Budget
+from fmsctl.planning.solvers.budget import Budget
 from fmsctl.supervisor.loop import Supervisor
-from fmsctl.supervisor.worker import politely, run_in_worker
-from fmsctl.twin.forecast import check_forecastable
+from fmsctl.supervisor.solver.worker import politely, run_in_worker
+from fmsctl.twin.studies.forecast import check_forecastable
 
 FRESH_MINUTES = 15  # For so long an answer is given again, unless the orders or the machines change.
 MOST_WAITING = 100

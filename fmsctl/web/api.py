@@ -10,7 +10,7 @@ from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
 
 from fmsctl.plant.errors import InputError, OutdatedError
-from fmsctl.supervisor.database import StorageError
+from fmsctl.storage.database import StorageError
 from fmsctl.web.desk import Desk
 from fmsctl.web.guard import Guard
 from fmsctl.web.routes import floor, history, live, login, monitoring, orders, plan

@@ -9,8 +9,8 @@ from functools import cached_property
 from fastapi import Response
 from pydantic import BaseModel
 
-from fmsctl.control.changes import ahead
-from fmsctl.control.state import State
+from fmsctl.control.requests.planner import ahead
+from fmsctl.control.state.model import State
 from fmsctl.history.alarm_book import AlarmBook
 from fmsctl.history.store import Store
 from fmsctl.planning.methods import OPTIMAL, Method

@@ -7,14 +7,14 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from fmsctl.control.board import Board, Wait
-from fmsctl.control.magazines import WornTool, tools_to_prepare
+from fmsctl.control.dispatch.board import Board, Wait
+from fmsctl.control.dispatch.next_tasks import wording
+from fmsctl.control.dispatch.planner_input import expected_back
 from fmsctl.control.observe import PALLET_SENSORS
-from fmsctl.control.order_book import owed
-from fmsctl.control.outlook import expected_back
-from fmsctl.control.settling import outcomes
-from fmsctl.control.state import Command, Mode, Outcome, Phase, State, Step
-from fmsctl.control.upcoming import wording
+from fmsctl.control.recovery.commands_in_doubt import outcomes
+from fmsctl.control.state.magazines import WornTool, tools_to_prepare
+from fmsctl.control.state.model import Command, Mode, Outcome, Phase, State, Step
+from fmsctl.control.state.orders import owed
 from fmsctl.devices.kinds import Action
 from fmsctl.devices.layout import Device, forklift_of
 from fmsctl.planning.rolling.horizon import Requisition, Shortfall

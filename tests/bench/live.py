@@ -13,7 +13,7 @@ from pathlib import Path
 import httpx
 import tomli_w
 
-from fmsctl.plant.folder import BUNDLED
+from fmsctl.plant.reading.folder import BUNDLED
 from fmsctl.supervisor.logs import configure_logs
 from fmsctl.supervisor.settings import read_settings
 from fmsctl.web.accounts import Accounts, Role

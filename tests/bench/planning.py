@@ -8,12 +8,12 @@ from pathlib import Path
 
 import tomli_w
 
-from fmsctl.planning.allocation import score
-from fmsctl.planning.budget import Budget
+from fmsctl.planning.day.allocation import score
+from fmsctl.planning.day.optimal import Optimiser
 from fmsctl.planning.methods import OPTIMAL
-from fmsctl.planning.optimal import Optimiser
 from fmsctl.planning.plan import make_plan
-from fmsctl.plant.folder import TORINO, read_plant
+from fmsctl.planning.solvers.budget import Budget
+from fmsctl.plant.reading.folder import TORINO, read_plant
 from tests.bench.command import measured
 from tests.bench.textbook import textbook
 from tests.planning.checks import assert_valid

@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
-from fmsctl.plant.folder import TORINO, read_plant
-from fmsctl.plant.orders import read_orders
+from fmsctl.plant.reading.folder import TORINO, read_plant
+from fmsctl.plant.reading.orders import read_orders
 from tests.plants import MONDAY, SMALL, as_csv, workbook, write_folder
 
 ROUNDS = 5
@@ -50,7 +50,7 @@ def most_bytes(read, folder):
     """A read reserves room for the largest file allowed. Counted, that would hide the growth."""
     largest = max(path.stat().st_size for path in Path(folder).iterdir())
     tracemalloc.start()
-    with patch("fmsctl.plant.files.LARGEST_FILE", largest):
+    with patch("fmsctl.plant.reading.files.LARGEST_FILE", largest):
         read()
     _, most = tracemalloc.get_traced_memory()
     tracemalloc.stop()

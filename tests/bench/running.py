@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from fmsctl.plant.folder import TORINO, read_plant
+from fmsctl.plant.reading.folder import TORINO, read_plant
 from tests.bench.command import measured
 from tests.scenarios import write_scenario
 

@@ -12,11 +12,11 @@ from datetime import UTC, datetime
 import tomli_w
 
 from fmsctl.devices.kinds import KINDS, MACHINE, MAGAZINE, Result
-from fmsctl.plant.folder import TORINO, read_plant
-from fmsctl.plant.orders import read_orders
+from fmsctl.plant.reading.folder import TORINO, read_plant
+from fmsctl.plant.reading.orders import read_orders
 from fmsctl.plant.scenario import scenario_of
 from fmsctl.supervisor.clock import Clock
-from fmsctl.twin.floor import Floor, Opening
+from fmsctl.twin.floor.floor import Floor, Opening
 from fmsctl.twin.live import LiveFloor
 from fmsctl.twin.opening import opening_for
 from fmsctl_drivers.sim.servers import mock_plcs

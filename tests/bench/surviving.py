@@ -18,11 +18,11 @@ import tomli_w
 from fmsctl.devices.layout import devices_of
 from fmsctl.history.keeper import Keeper
 from fmsctl.history.store import open_store
-from fmsctl.plant.folder import BUNDLED, TORINO, read_plant
-from fmsctl.plant.scenario import read_scenario
-from fmsctl.supervisor.journal import open_journal
+from fmsctl.plant.reading.folder import BUNDLED, TORINO, read_plant
+from fmsctl.plant.reading.scenario import read_scenario
+from fmsctl.storage.journal import open_journal
 from fmsctl.supervisor.logs import configure_logs
-from fmsctl.twin.floor import Floor
+from fmsctl.twin.floor.floor import Floor
 from fmsctl.twin.opening import opening_for
 from fmsctl.twin.simulation import Simulation
 from fmsctl.twin.virtual_time import VirtualTimeLoop

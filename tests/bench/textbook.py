@@ -2,7 +2,7 @@
 
 from pulp import lpSum
 
-from fmsctl.planning.highs import Program
+from fmsctl.planning.solvers.milp import Program
 
 
 def textbook(problem, budget):

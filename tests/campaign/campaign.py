@@ -10,15 +10,15 @@ from unittest.mock import patch
 
 from fmsctl.control.alarms import alarms
 from fmsctl.control.observe import pallets_seen
-from fmsctl.control.state import DeviceState, Step
+from fmsctl.control.state.model import DeviceState, Step
 from fmsctl.devices.kinds import Result
 from fmsctl.plant.calendar import Calendar
 from fmsctl.plant.scenario import Scenario
-from fmsctl.supervisor import journal
+from fmsctl.storage import journal
+from fmsctl.storage.database import StorageError
 from fmsctl.supervisor.clock import Clock
-from fmsctl.supervisor.database import StorageError
 from fmsctl.supervisor.tasks import run_together
-from fmsctl.twin.floor import Floor, Opening
+from fmsctl.twin.floor.floor import Floor, Opening
 from fmsctl.twin.live import LiveFloor
 from fmsctl.twin.virtual_time import VirtualTimeLoop
 from tests.campaign.daemon import SPEED, Daemon, KilledError

@@ -6,21 +6,21 @@ from dataclasses import fields
 
 import httpx
 
-from fmsctl.control.state import DERIVED
+from fmsctl.control.state.model import DERIVED
 from fmsctl.history.keeper import Keeper
 from fmsctl.history.store import open_store
 from fmsctl.planning.methods import OPTIMAL
-from fmsctl.supervisor.database import StorageError
-from fmsctl.supervisor.journal import open_journal
+from fmsctl.storage.database import StorageError
+from fmsctl.storage.journal import open_journal
 from fmsctl.supervisor.link import Link
 from fmsctl.supervisor.loop import Supervisor
-from fmsctl.supervisor.settings import PatienceSettings
-from fmsctl.supervisor.solver import Solution
+from fmsctl.supervisor.settings import TimeoutSettings
+from fmsctl.supervisor.solver.planning import Solution
 from fmsctl.web.api import make_api
 from fmsctl.web.desk import Desk
 
 SPEED = 240
-PATIENCE = PatienceSettings().at_speed(SPEED)
+PATIENCE = TimeoutSettings().at_speed(SPEED)
 
 
 class KilledError(Exception):

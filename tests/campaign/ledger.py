@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from fmsctl.control import events
-from fmsctl.control.state import Command, Outcome, Phase, State
+from fmsctl.control.state.model import Command, Outcome, Phase, State
 from fmsctl.devices.kinds import Action, Result
 
 # After a restart these are written off unseen, and the rules ask again for what the tables still lack.

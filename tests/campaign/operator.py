@@ -3,8 +3,8 @@
 from contextlib import suppress
 
 from fmsctl.control.observe import pallets_seen
-from fmsctl.control.settling import by_operator
-from fmsctl.control.state import DeviceState, Outcome, Phase
+from fmsctl.control.recovery.commands_in_doubt import by_operator
+from fmsctl.control.state.model import DeviceState, Outcome, Phase
 from fmsctl.devices.kinds import Action, Result
 from fmsctl.devices.layout import RACK
 from fmsctl.plant.errors import InputError
@@ -27,7 +27,7 @@ class Operator:
         if stopped and command.action in (Action.MOVE, Action.CUT) and command.id not in self._set_down:
             self._set_down.add(command.id)
             self._floor.move_by_hand(pallet, RACK)
-        walking = 2 * supervisor.patience.sensors * (command.id % 2)
+        walking = 2 * supervisor.timeouts.sensors * (command.id % 2)
         if supervisor.clock.now() < state.devices[command.device].changed_at + walking:
             return
         if self._floor.plcs[command.device].job or not self._console_shows(state, pallet):

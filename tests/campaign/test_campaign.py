@@ -4,9 +4,9 @@ from dataclasses import replace
 import pytest
 
 from fmsctl.control.events import CommandIssued
-from fmsctl.control.state import Phase
+from fmsctl.control.state.model import Phase
+from fmsctl.storage.journal import SqliteJournal
 from fmsctl.supervisor import loop
-from fmsctl.supervisor.journal import SqliteJournal
 from fmsctl.supervisor.logs import configure_logs
 from fmsctl.supervisor.tasks import first_cause
 from tests.campaign.campaign import FAULTS, run_seed

@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from fmsctl.plant.folder import TORINO
+from fmsctl.plant.reading.folder import TORINO
 from tests.plants import write_folder
 
 

@@ -16,7 +16,7 @@ import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
-from fmsctl.supervisor.journal import open_journal
+from fmsctl.storage.journal import open_journal
 from fmsctl.supervisor.systemd import keep_pulse
 
 ROOT = Path(__file__).parents[2]

@@ -7,8 +7,8 @@ import sys
 from datetime import date
 
 from fmsctl.cli.inputs import first_day
-from fmsctl.plant.folder import BUNDLED
 from fmsctl.plant.orders import Order
+from fmsctl.plant.reading.folder import BUNDLED
 from tests.plants import SMALL, write_folder
 
 

@@ -2,10 +2,10 @@
 
 import pytest
 
+from fmsctl.control.dispatch.planner_input import expected_back
 from fmsctl.control.events import PlanRequested
-from fmsctl.control.outlook import expected_back
-from fmsctl.control.state import State
-from fmsctl.plant.folder import read_plant
+from fmsctl.control.state.model import State
+from fmsctl.plant.reading.folder import read_plant
 from tests.plants import MONDAY, SMALL, write_folder
 
 ONLY_A1_CUTS_BODIES = {"A1": "body", "A2": "lid ring", "B1": "lid ring"}

@@ -1,6 +1,6 @@
 import pytest
 
-from fmsctl.control.reports import acknowledge
+from fmsctl.control.requests.operator import acknowledge
 from fmsctl.plant.errors import OutdatedError
 
 

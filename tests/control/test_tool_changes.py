@@ -1,4 +1,4 @@
-from fmsctl.plant.folder import read_plant
+from fmsctl.plant.reading.folder import read_plant
 from tests.plants import SMALL, write_folder
 
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from fmsctl.plant.folder import read_plant
-from fmsctl.supervisor.journal import open_journal
+from fmsctl.plant.reading.folder import read_plant
+from fmsctl.storage.journal import open_journal
 from tests.plants import SMALL, write_folder
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import tomli_w
 
 from fmsctl.control.alarms import alarms
-from fmsctl.control.patience import Patience
+from fmsctl.control.recovery.timeouts import Timeouts
 from fmsctl.devices.driver import DriverConfig
 from fmsctl.devices.kinds import Action
 from fmsctl.planning.methods import OPTIMAL
@@ -19,7 +19,7 @@ from fmsctl.plant.model import Minutes
 from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.link import Link, Timing
 from fmsctl.supervisor.loop import Supervisor
-from fmsctl.supervisor.solver import Solution
+from fmsctl.supervisor.solver.planning import Solution
 from fmsctl.supervisor.tasks import run_together
 from fmsctl.twin.live import LiveFloor
 from fmsctl_drivers.modbus.client import ModbusDriver
@@ -38,7 +38,7 @@ SPEED = 20
 LOOK_SECONDS = 0.01
 JOB_MINUTES = 0.012  # Long enough for a read to show a command accepted and not yet done.
 TIMING = Timing(heartbeat=5 / SPEED, stale=5 / SPEED, sweep=1.3 / SPEED, resend=2 / SPEED, retries=(0.01,))
-PATIENCE = Patience(sensors=7 / 60)
+PATIENCE = Timeouts(sensors=7 / 60)
 TIMEOUT_SECONDS = {"modbus": 1 / SPEED, "opcua": 4 / SPEED}
 
 # The magazines start empty, tools wear out and rings need a setup, so that every kind of device has work.

@@ -3,8 +3,8 @@
 import pytest
 
 from fmsctl.control import events
-from fmsctl.control.settling import by_operator
-from fmsctl.control.state import Outcome, Phase
+from fmsctl.control.recovery.commands_in_doubt import by_operator
+from fmsctl.control.state.model import Outcome, Phase
 
 
 def hold_back(shop, device, signal):

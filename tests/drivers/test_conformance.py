@@ -15,7 +15,7 @@ from fmsctl.devices.driver import DeviceError
 from fmsctl.devices.kinds import CART, MAX_NUMBER, Result
 from fmsctl.devices.layout import Device, devices_of
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.folder import read_plant
+from fmsctl.plant.reading.folder import read_plant
 from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.link import Timing
 from fmsctl.supervisor.probe import probe

@@ -7,7 +7,7 @@ import os
 
 import pytest
 
-from fmsctl.plant.folder import read_plant
+from fmsctl.plant.reading.folder import read_plant
 from fmsctl.supervisor.logs import configure_logs
 from fmsctl.twin import live
 from fmsctl_drivers.opcua import session

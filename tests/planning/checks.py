@@ -2,9 +2,9 @@
 
 from collections import Counter
 
-from fmsctl.planning.budget import Budget
 from fmsctl.planning.methods import OPTIMAL
 from fmsctl.planning.plan import make_plan
+from fmsctl.planning.solvers.budget import Budget
 from fmsctl.plant.model import Pocketed
 
 

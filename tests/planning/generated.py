@@ -4,9 +4,9 @@ import random
 from dataclasses import replace
 
 from fmsctl.planning.problem import Demand, Problem, demands_for, whole_day
-from fmsctl.plant.folder import TORINO
 from fmsctl.plant.model import Machine, Part, Tool, ToolUse
-from fmsctl.plant.orders import read_orders
+from fmsctl.plant.reading.folder import TORINO
+from fmsctl.plant.reading.orders import read_orders
 from tests.planning.checks import anywhere, last_plan
 from tests.plants import MONDAY
 

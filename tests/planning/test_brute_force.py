@@ -8,12 +8,13 @@ from itertools import product
 
 import pytest
 
-from fmsctl.planning import optimal, patterns, simplex
-from fmsctl.planning.allocation import worth
-from fmsctl.planning.budget import Budget
+from fmsctl.planning.day import optimal, patterns
+from fmsctl.planning.day.allocation import worth
 from fmsctl.planning.methods import OPTIMAL, Method
 from fmsctl.planning.plan import make_plan
 from fmsctl.planning.problem import Demand, Problem
+from fmsctl.planning.solvers import incremental_lp
+from fmsctl.planning.solvers.budget import Budget
 from fmsctl.plant.model import Machine, Part, Pocketed, Tool, ToolUse
 from tests.planning.checks import assert_valid, best
 
@@ -143,7 +144,7 @@ def test_optimal_equals_brute_force(torino, monkeypatch, seed, means):
     # Otherwise the search would leave the exact methods nothing to find, and there would be no pricing.
     monkeypatch.setattr(optimal, "FIRST_ROUNDS", 0)
     monkeypatch.setattr(optimal, "ROUNDS", 0)
-    monkeypatch.setattr(simplex, "COLUMNS_AT_FIRST", 3)
+    monkeypatch.setattr(incremental_lp, "COLUMNS_AT_FIRST", 3)
     if means != "patterns":
         monkeypatch.setattr(patterns, "MOST_PARTS", 0)
     problem = tiny_problem(torino, seed)

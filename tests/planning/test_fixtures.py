@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 import pytest
 
-from fmsctl.planning.fixtures import FixtureStudy
-from fmsctl.planning.queueing import Network
+from fmsctl.planning.analysis.fixtures import FixtureStudy
+from fmsctl.planning.analysis.queueing import Network
 from tests.planning.generated import torino_day
 
 SERVICE, DELAY = np.array([[3.0, 1.0], [2.0, 4.0]]), np.array([5.0, 0.0])

@@ -3,14 +3,14 @@ from datetime import date
 
 import pytest
 
-from fmsctl.planning.budget import Budget
-from fmsctl.planning.limits import binding_limits
+from fmsctl.planning.analysis.limits import binding_limits
+from fmsctl.planning.analysis.outages import Outage, outages
 from fmsctl.planning.methods import OPTIMAL, Method
-from fmsctl.planning.outages import Outage, outages
 from fmsctl.planning.plan import make_plan
 from fmsctl.planning.problem import Demand, Problem, demands_for, tool_classes, whole_day
-from fmsctl.plant.folder import read_plant
+from fmsctl.planning.solvers.budget import Budget
 from fmsctl.plant.orders import Order
+from fmsctl.plant.reading.folder import read_plant
 from tests.planning.checks import anywhere, assert_valid, best, last_plan
 from tests.planning.generated import large_plant, torino_day
 from tests.plants import MONDAY, SMALL, TOOLS, write_folder

@@ -4,10 +4,10 @@ from itertools import combinations, pairwise, permutations
 
 import pytest
 
-from fmsctl.planning.allocation import Allocation
-from fmsctl.planning.budget import Budget
+from fmsctl.planning.day.allocation import Allocation
 from fmsctl.planning.plan import Move, make_plan
 from fmsctl.planning.problem import Demand, Problem
+from fmsctl.planning.solvers.budget import Budget
 from fmsctl.plant.model import Machine, Part, Pocketed, Tool, ToolUse
 from tests.planning.checks import assert_valid
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import pytest
 
-from fmsctl.planning.budget import Budget
 from fmsctl.planning.methods import OPTIMAL, Method
 from fmsctl.planning.paper.stock import select_stock
 from fmsctl.planning.problem import TODAY, Demand, Problem
 from fmsctl.planning.rolling.horizon import Horizon, Period
 from fmsctl.planning.rolling.policies import stand_in
+from fmsctl.planning.solvers.budget import Budget
 from fmsctl.plant.model import Pocketed, tools_of
 from tests.plants import MONDAY, TOOLS, random_plant
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from fmsctl.plant.calendar import WEEK, Calendar
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.folder import read_plant
+from fmsctl.plant.reading.folder import read_plant
 from tests.plants import SMALL
 
 EVERY_DAY = Calendar(working_days=WEEK)

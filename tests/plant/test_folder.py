@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 from fmsctl.devices.layout import devices_of
 from fmsctl.plant.calendar import Calendar
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.folder import read_plant
-from fmsctl.plant.holdings import read_magazines
-from fmsctl.plant.orders import Order, fill, read_orders
-from fmsctl.plant.scenario import read_own_scenario, read_scenario
+from fmsctl.plant.orders import Order, fill
+from fmsctl.plant.reading.folder import read_plant
+from fmsctl.plant.reading.holdings import read_magazines
+from fmsctl.plant.reading.orders import read_orders
+from fmsctl.plant.reading.scenario import read_own_scenario, read_scenario
 from tests.plants import MONDAY, SMALL, write_folder
 
 

@@ -9,14 +9,14 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from openpyxl import Workbook
 
-from fmsctl.plant import files
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.files import Upload
-from fmsctl.plant.folder import read_plant
-from fmsctl.plant.holdings import read_magazines, read_stock
-from fmsctl.plant.orders import Order, read_orders
-from fmsctl.plant.scenario import read_scenario
-from fmsctl.plant.tables import cells
+from fmsctl.plant.orders import Order
+from fmsctl.plant.reading import cells, files
+from fmsctl.plant.reading.files import Upload
+from fmsctl.plant.reading.folder import read_plant
+from fmsctl.plant.reading.holdings import read_magazines, read_stock
+from fmsctl.plant.reading.orders import read_orders
+from fmsctl.plant.reading.scenario import read_scenario
 from tests.plants import SMALL, workbook, write_folder
 
 CLEAN = (Order("007", "body", 1200, date(2027, 1, 14)), Order("8", "lid", 3, date(2027, 2, 3)))

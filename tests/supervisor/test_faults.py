@@ -3,8 +3,8 @@
 import pytest
 
 from fmsctl.control.events import CommandIssued
-from fmsctl.supervisor import journal as journals
-from fmsctl.supervisor.journal import open_journal
+from fmsctl.storage import journal as journals
+from fmsctl.storage.journal import open_journal
 from fmsctl.twin.simulation import Simulation
 
 ORDERS, TOOLED = {"body": 5, "lid": 5}, {"A1": "body", "A2": "lid"}

@@ -12,9 +12,9 @@ from fmsctl.control.events import Event
 from fmsctl.history.queries import Queries
 from fmsctl.history.store import open_store
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.folder import read_plant
-from fmsctl.supervisor.database import Format
-from fmsctl.supervisor.journal import open_journal
+from fmsctl.plant.reading.folder import read_plant
+from fmsctl.storage.database import Format
+from fmsctl.storage.journal import open_journal
 from fmsctl.web.accounts import Accounts
 
 FORMATS = sorted((Path(__file__).parent / "formats").iterdir())

@@ -2,8 +2,8 @@ import asyncio
 
 import pytest
 
+from fmsctl.storage.journal import open_journal
 from fmsctl.supervisor.inbox import STILL_LOOKS, Inbox
-from fmsctl.supervisor.journal import open_journal
 
 TEXT = "Order;Part;Qty\n4711;lid;3\n"
 

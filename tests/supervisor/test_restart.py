@@ -5,8 +5,8 @@ import pytest
 
 from fmsctl.control.events import HandedOver, Started
 from fmsctl.plant.errors import InputError
+from fmsctl.storage.journal import open_journal
 from fmsctl.supervisor.clock import Clock
-from fmsctl.supervisor.journal import open_journal
 from fmsctl.supervisor.loop import Supervisor
 
 TOOLED = {"A1": "body lid", "A2": "ring", "B1": "lid"}

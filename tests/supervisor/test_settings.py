@@ -1,7 +1,7 @@
 import pytest
 
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.folder import BUNDLED
+from fmsctl.plant.reading.folder import BUNDLED
 from fmsctl.supervisor.drivers import make_links
 from fmsctl.supervisor.settings import read_settings
 

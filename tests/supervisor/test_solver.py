@@ -3,12 +3,12 @@ import sys
 
 import pytest
 
-from fmsctl.planning.budget import Budget
 from fmsctl.planning.methods import OPTIMAL
 from fmsctl.planning.problem import TODAY, Demand, Problem, whole_day
 from fmsctl.planning.rolling.horizon import Horizon, Period
-from fmsctl.supervisor.solver import schedule_in_worker, solve_in_worker
-from fmsctl.supervisor.worker import WORKER
+from fmsctl.planning.solvers.budget import Budget
+from fmsctl.supervisor.solver.planning import schedule_in_worker, solve_in_worker
+from fmsctl.supervisor.solver.worker import WORKER
 from tests.plants import MONDAY
 
 

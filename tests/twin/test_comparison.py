@@ -3,7 +3,7 @@ import pytest
 from fmsctl.planning.methods import OPTIMAL
 from fmsctl.plant.orders import Order
 from fmsctl.plant.scenario import Breakdown, scenario_of, with_drawn_breakdowns
-from fmsctl.twin.comparison import CUTTING, DOWN, HANDLING, NO_WORK, Case, run_case
+from fmsctl.twin.studies.comparison import CUTTING, DOWN, HANDLING, NO_WORK, Case, run_case
 from tests.plants import MONDAY, calendar
 
 

@@ -7,7 +7,7 @@ from fmsctl.control.events import ReturnExpected
 from fmsctl.planning.methods import OPTIMAL
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.orders import Order
-from fmsctl.twin.forecast import forecast
+from fmsctl.twin.studies.forecast import forecast
 from tests.plants import MONDAY, planning
 
 TOOLED = {"A1": "body lid", "A2": "body ring", "B1": "body lid"}

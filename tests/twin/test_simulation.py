@@ -7,14 +7,16 @@ import pytest
 
 from fmsctl.devices.layout import devices_of
 from fmsctl.planning.methods import OPTIMAL, Method
-from fmsctl.plant.folder import BUNDLED, TORINO
-from fmsctl.plant.orders import Order, read_orders
-from fmsctl.plant.scenario import read_scenario, scenario_of
+from fmsctl.plant.orders import Order
+from fmsctl.plant.reading.folder import BUNDLED, TORINO
+from fmsctl.plant.reading.orders import read_orders
+from fmsctl.plant.reading.scenario import read_scenario
+from fmsctl.plant.scenario import scenario_of
 from fmsctl.supervisor.logs import configure_logs
-from fmsctl.twin.floor import Floor
+from fmsctl.twin.floor.floor import Floor
+from fmsctl.twin.floor.trace import Trace
 from fmsctl.twin.opening import opening_for
 from fmsctl.twin.simulation import simulate
-from fmsctl.twin.trace import Trace
 from tests.plants import MONDAY, planning, random_plant, write_folder
 
 ONE_DAY = BUNDLED / "scenarios" / "one-day"

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from fmsctl.control.events import Started
-from fmsctl.control.state import Step
+from fmsctl.control.state.model import Step
 from fmsctl.plant.model import Tool
 
 TOOLED = {"A1": "body lid", "A2": "body", "B1": "lid"}

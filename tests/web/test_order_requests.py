@@ -2,7 +2,7 @@
 
 import pytest
 
-from fmsctl.supervisor.journal import open_journal
+from fmsctl.storage.journal import open_journal
 
 TOOLED = {"A1": "body lid", "A2": "body", "B1": "lid"}
 

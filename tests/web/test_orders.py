@@ -5,11 +5,11 @@ from datetime import timedelta
 
 import pytest
 
-from fmsctl.control.changes import check_files
+from fmsctl.control.requests.planner import check_files
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.folder import read_plant
 from fmsctl.plant.orders import Order
-from fmsctl.supervisor.journal import open_journal
+from fmsctl.plant.reading.folder import read_plant
+from fmsctl.storage.journal import open_journal
 from tests.cell import running_cell
 from tests.plants import MONDAY, SMALL, TOOLS, planning, write_folder
 

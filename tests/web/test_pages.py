@@ -9,7 +9,7 @@ import pytest
 from fmsctl.history.queries import Queries
 from fmsctl.history.store import open_store
 from fmsctl.plant.calendar import Calendar
-from fmsctl.supervisor.journal import open_journal
+from fmsctl.storage.journal import open_journal
 from fmsctl.supervisor.logs import configure_logs
 
 

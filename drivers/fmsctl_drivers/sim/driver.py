@@ -9,11 +9,11 @@ from fmsctl.devices.driver import DriverConfig
 from fmsctl.devices.layout import devices_of
 from fmsctl.plant.errors import InputError, validated
 from fmsctl.plant.fields import Section
-from fmsctl.plant.scenario import read_scenario
-from fmsctl.twin.floor import Floor
+from fmsctl.plant.reading.scenario import read_scenario
+from fmsctl.twin.floor.floor import Floor
+from fmsctl.twin.floor.trace import Trace
 from fmsctl.twin.live import FloorDriver, LiveFloor
 from fmsctl.twin.opening import opening_for
-from fmsctl.twin.trace import Trace
 
 
 class Options(Section):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
-from fmsctl.twin.comparison import CUTTING, DOWN, HANDLING, NO_WORK, TOOLS, Run
+from fmsctl.twin.studies.comparison import CUTTING, DOWN, HANDLING, NO_WORK, TOOLS, Run
 
 COLOURS = {CUTTING: "#4a7fb0", TOOLS: "#f2a900", DOWN: "#1f2428", NO_WORK: "#d5d9dd", HANDLING: "#b3261e"}
 WIDTH, LEFT, ROW = 1100, 70, 22  # Pixels.

@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import fmean
 
 from fmsctl.cli.report import charts
-from fmsctl.twin.comparison import USES, Run
+from fmsctl.twin.studies.comparison import USES, Run
 
 STYLE = Path(__file__).with_name("report.css")
 HEADERS = ("Scenario", "Variant", "Late days", "On time", "Cutting share", "Tool loads", "Setups")

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from itertools import cycle
 
-from fmsctl.planning.budget import Budget
-from fmsctl.planning.families import families_of
+from fmsctl.planning.analysis.families import families_of
 from fmsctl.planning.paper.steps import (
     Assignment,
     Formulation,
@@ -15,6 +14,7 @@ from fmsctl.planning.paper.steps import (
     parts_at,
     solve_assignment,
 )
+from fmsctl.planning.solvers.budget import Budget
 from fmsctl.plant.model import Plant
 
 

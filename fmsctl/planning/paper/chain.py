@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal
 
-from fmsctl.planning.allocation import Allocation
-from fmsctl.planning.budget import Budget
-from fmsctl.planning.optimal import Optimiser, balanced
+from fmsctl.planning.day.allocation import Allocation
+from fmsctl.planning.day.optimal import Optimiser, balanced
+from fmsctl.planning.day.pooling import pooled
 from fmsctl.planning.paper.cells import algorithm_i, heuristic_ii
 from fmsctl.planning.paper.machines import Tooling, algorithm_iii, most_allocations
 from fmsctl.planning.paper.selection import select_batches
 from fmsctl.planning.paper.steps import Formulation, Place, parts_at
-from fmsctl.planning.pooling import pooled
 from fmsctl.planning.problem import TODAY, Problem
+from fmsctl.planning.solvers.budget import Budget
 
 CellLoading = Literal["p1", "p2", "p3", "lpt"]
 MachineLoading = Literal["milp", "iii"]

@@ -5,8 +5,6 @@ from itertools import combinations, cycle
 
 from pulp import lpSum
 
-from fmsctl.planning.budget import Budget
-from fmsctl.planning.highs import Program
 from fmsctl.planning.paper.steps import (
     NODES,
     Assignment,
@@ -20,6 +18,8 @@ from fmsctl.planning.paper.steps import (
     parts_at,
     solve_assignment,
 )
+from fmsctl.planning.solvers.budget import Budget
+from fmsctl.planning.solvers.milp import Program
 from fmsctl.plant.model import Plant
 
 MOST_ALLOCATIONS = 3

@@ -7,9 +7,9 @@ from itertools import pairwise
 
 from pulp import lpSum
 
-from fmsctl.planning.budget import Budget
-from fmsctl.planning.highs import Expression, Program, Variable
 from fmsctl.planning.problem import tool_classes
+from fmsctl.planning.solvers.budget import Budget
+from fmsctl.planning.solvers.milp import Expression, Program, Variable
 from fmsctl.plant.model import Plant
 
 NODES = 200

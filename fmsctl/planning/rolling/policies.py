@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from fmsctl.planning.allocation import Allocation
-from fmsctl.planning.budget import Budget
-from fmsctl.planning.optimal import products_and_loads
+from fmsctl.planning.day.allocation import Allocation
+from fmsctl.planning.day.optimal import products_and_loads
+from fmsctl.planning.day.search import search
 from fmsctl.planning.paper.chain import CellLoading, MachineLoading, paper_tooling
 from fmsctl.planning.paper.stock import select_stock
 from fmsctl.planning.problem import TODAY
@@ -13,7 +13,7 @@ from fmsctl.planning.rolling.flow import Tooling
 from fmsctl.planning.rolling.horizon import Horizon, Schedule
 from fmsctl.planning.rolling.retooling import Loading, Retooler
 from fmsctl.planning.rolling.schedule import schedule_of, targets_of
-from fmsctl.planning.search import search
+from fmsctl.planning.solvers.budget import Budget
 
 MOST_PERIODS = 5
 FIRST_ROUNDS = 300

@@ -12,11 +12,11 @@ from heapq import nlargest
 from itertools import chain
 from operator import or_
 
-from fmsctl.planning.budget import Budget
-from fmsctl.planning.draft import ToolBits
+from fmsctl.planning.day.draft import ToolBits
 from fmsctl.planning.problem import TODAY
 from fmsctl.planning.rolling.flow import Flow, Optimum, Tooling
 from fmsctl.planning.rolling.horizon import Horizon
+from fmsctl.planning.solvers.budget import Budget
 from fmsctl.plant.model import TOLERANCE
 
 # In late products, as in `flow`.

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 from functools import reduce
 from operator import or_
 
-from fmsctl.planning.budget import Budget
 from fmsctl.planning.plan import machine_plans
 from fmsctl.planning.problem import TODAY, Demand, Problem
 from fmsctl.planning.rolling.horizon import Horizon, Schedule, Shortfall
+from fmsctl.planning.solvers.budget import Budget
 from fmsctl.plant.model import Magazine, Plant
 
 SLIVER = 0.01  # Of a part or a product: less is rounding.

@@ -2,10 +2,11 @@
 
 from pydantic import Field
 
-from fmsctl.control import events, reports
-from fmsctl.control.changes import expect_return, hand_over
-from fmsctl.control.settling import by_operator
-from fmsctl.control.state import Flaw, Mode, Outcome, Step
+from fmsctl.control import events
+from fmsctl.control.recovery.commands_in_doubt import by_operator
+from fmsctl.control.requests import operator as reports
+from fmsctl.control.requests.planner import expect_return, hand_over
+from fmsctl.control.state.model import Flaw, Mode, Outcome, Step
 from fmsctl.devices.kinds import TAG_BYTES
 from fmsctl.plant.errors import InputError, OutdatedError
 from fmsctl.plant.fields import Moment, Section

@@ -7,13 +7,13 @@ from typing import Annotated, Literal
 from fastapi import Depends, Path, Query, Response
 from pydantic import BaseModel
 
-from fmsctl.control.board import Cause
+from fmsctl.control.dispatch.board import Cause
 from fmsctl.history.chronicle import CUTTING
 from fmsctl.history.queries import PartRecord, PastAlarm, Queries, RouteStep, ShiftUse, Span, UserAction
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.fields import Day
-from fmsctl.plant.tables.export import csv_of
-from fmsctl.plant.tables.habits import Habits
+from fmsctl.plant.reading.export import csv_of
+from fmsctl.plant.table_settings import TableSettings
 from fmsctl.web.accounts import Role
 from fmsctl.web.routing import TheDesk, routes_for
 
@@ -102,7 +102,7 @@ async def export(
     )
 
 
-def _csv(model: type[BaseModel], rows: Sequence[BaseModel], habits: Habits) -> str:
+def _csv(model: type[BaseModel], rows: Sequence[BaseModel], habits: TableSettings) -> str:
     columns = [
         name for field in model.model_fields for name in (ACTIVITIES if field == "minutes" else [field])
     ]

@@ -9,8 +9,8 @@ from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 
-from fmsctl.control.board import Board
-from fmsctl.control.upcoming import loads_ahead, setups_ahead, tools_ahead
+from fmsctl.control.dispatch.board import Board
+from fmsctl.control.dispatch.next_tasks import loads_ahead, setups_ahead, tools_ahead
 from fmsctl.devices.layout import SETUP, forklift_of, load_station_of, magazine_of, places_of
 from fmsctl.plant.model import Part
 from fmsctl.web.accounts import Role

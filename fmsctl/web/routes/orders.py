@@ -8,14 +8,15 @@ from typing import Annotated, Literal
 from fastapi import Path, Query, Request, Response
 from pydantic import BaseModel, Field, RootModel
 
-from fmsctl.control.changes import LONGEST_ID, checked_order, uploaded
 from fmsctl.control.events import OrderCancelled, OrdersChanged
-from fmsctl.control.state import State, Step
+from fmsctl.control.requests.planner import LONGEST_ID, checked_order, uploaded
+from fmsctl.control.state.model import State, Step
 from fmsctl.plant.errors import OutdatedError
 from fmsctl.plant.fields import Day, Section
-from fmsctl.plant.files import Upload
-from fmsctl.plant.orders import MOST, Order, fill, read_upload
-from fmsctl.twin.forecast import Forecast, forecasts
+from fmsctl.plant.orders import MOST, Order, fill
+from fmsctl.plant.reading.files import Upload
+from fmsctl.plant.reading.orders import read_upload
+from fmsctl.twin.studies.forecast import Forecast, forecasts
 from fmsctl.web.accounts import Role
 from fmsctl.web.desk import Desk
 from fmsctl.web.routing import Caller, Refusal, TheCaller, TheDesk, known, routes_for, version_of

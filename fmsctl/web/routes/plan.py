@@ -7,13 +7,13 @@ from fastapi import Query, Response
 from pydantic import BaseModel, Field
 
 from fmsctl.control.events import RetoolingApproved
-from fmsctl.control.state import State
-from fmsctl.control.what_if import Retooling, WhatIf, n_minus_1, retooling, what_if
+from fmsctl.control.state.model import State
 from fmsctl.devices.layout import magazine_of
-from fmsctl.planning.outages import Outage
+from fmsctl.planning.analysis.outages import Outage
 from fmsctl.plant.errors import OutdatedError
 from fmsctl.plant.fields import Section
 from fmsctl.plant.model import Magazine
+from fmsctl.twin.studies.what_if import Retooling, WhatIf, n_minus_1, retooling, what_if
 from fmsctl.web.accounts import Role
 from fmsctl.web.desk import Desk
 from fmsctl.web.routing import Refusal, TheCaller, TheDesk, known, routes_for, version_of

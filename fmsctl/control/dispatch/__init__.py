@@ -1,0 +1,1 @@
+"""What the rules of dispatch see, how they move pallets, and the rules."""

@@ -1,0 +1,46 @@
+"""Reasons for a machine to stand that no dispatching can mend."""
+
+from fmsctl.control.dispatch.board import Board, Cause
+from fmsctl.control.state.model import Mode, Phase
+from fmsctl.devices.layout import cart_of, magazine_of
+
+
+def explain(board: Board) -> None:
+    if board.on_shift and not (board.unusable or board.state.shadow):
+        return
+    for machine in board.plant.machines:
+        known = board.state.devices[machine]
+        magazine = board.state.devices[magazine_of(machine)]
+        if known.out_of_service:
+            board.wait(machine, Cause.OUT_OF_SERVICE, "out of service")
+        elif known.offline:
+            board.wait(machine, Cause.OFFLINE, f"no link: {known.offline}")
+        elif known.reports_down:
+            trapped = known.text("pallet_on_table")
+            board.wait(
+                machine, Cause.DOWN, "broken down" + (f", with {trapped} on the table" if trapped else "")
+            )
+        elif magazine.offline:
+            board.wait(machine, Cause.OFFLINE, f"no link to its magazine: {magazine.offline}")
+        elif Phase.IN_DOUBT in (known.phase, magazine.phase):
+            board.wait(machine, Cause.HELD, "a command's outcome is unknown")
+        elif known.down:
+            board.wait(
+                machine,
+                Cause.DOWN,
+                "its command is long overdue" if known.overdue else "it keeps refusing its work",
+            )
+        elif board.state.shadowed(machine):
+            board.wait(machine, Cause.HELD, "in shadow: not handed over yet")
+        elif (cell := board.cell_of(machine)) in board.cut_off:
+            board.wait(machine, Cause.CART_DOWN, f"{cart_of(cell)} is down")
+        elif not board.on_shift:
+            board.wait(machine, Cause.OFF_SHIFT, "outside working time")
+
+
+def explain_mode(board: Board) -> None:
+    if (mode := board.state.mode) is not Mode.RUN:
+        for machine in board.plant.machines:
+            board.wait(
+                machine, Cause.PAUSED, "the cell is paused" if mode is Mode.PAUSE else "the cell is draining"
+            )

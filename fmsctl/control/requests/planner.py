@@ -1,0 +1,84 @@
+"""What a planner may change while the plant runs. Each function checks a request."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from fmsctl.control import events
+from fmsctl.control.state.model import State
+from fmsctl.devices.layout import devices_of
+from fmsctl.plant.errors import InputError, unknown
+from fmsctl.plant.model import Plant
+from fmsctl.plant.orders import Order
+
+LONGEST_ID = 200
+
+
+def checked_order(state: State, order: Order) -> Order:
+    """A new or a changed one. With no date, it is due today."""
+    if len(order.id) > LONGEST_ID or "\n" in order.id or order.id in (".", ".."):  # No URL could name it.
+        raise InputError(
+            f"Order {order.id[:40]!r}: an id is one line of up to {LONGEST_ID} characters, not . or .."
+        )
+    if order.product not in state.plant.products:
+        raise InputError(f"Order {order.id}: {unknown('product', order.product, state.plant.products)}")
+    if delivered := state.delivered[order.id]:
+        had = f"Order {order.id}: {delivered} have been delivered"
+        if order.quantity < delivered:
+            raise InputError(f"{had}, so the quantity cannot be less. Cancel it to stop the rest.")
+        if order.product != state.orders.get(order.id, order).product:
+            raise InputError(f"{had}, so the product cannot change. Add a new order.")
+    return replace(order, due=order.due or state.day)
+
+
+def uploaded(state: State, rows: Collection[Order]) -> list[Order]:
+    """A row changes the order with its id, but not its hold or rush, nor its date if the row has none."""
+    orders = []
+    for row in rows:
+        if was := state.orders.get(row.id):
+            row = replace(row, due=row.due or was.due, held=was.held, rush=was.rush)
+        orders.append(checked_order(state, row))
+    return orders
+
+
+def expect_return(state: State, device: str, minute: float | None) -> events.ReturnExpected:
+    if minute is not None and not state.devices[device].down:
+        raise InputError(f"{device} is not down, so it needs no estimate.")
+    return events.ReturnExpected(device, minute)
+
+
+def ahead(state: State, minute: float | None, now: float) -> float | None:
+    if minute is not None and minute <= now:
+        raise InputError(f"That time has passed: it is {state.plant.calendar.moment(now):%Y-%m-%d %H:%M}.")
+    return minute
+
+
+def hand_over(state: State, device: str, handed_over: bool) -> events.HandedOver:
+    if not state.shadow:
+        raise InputError(
+            "fmsctl is not in shadow mode, so it commands every device. The setting is shadow = true."
+        )
+    return events.HandedOver(device, handed_over)
+
+
+def check_files(state: State, plant: Plant, orders: Collection[Order]) -> None:
+    """Anything may change but the devices and pallets, and what is still in use."""
+    if devices_of(plant) != state.layout or plant.pallets != state.plant.pallets:
+        raise InputError("plant.toml: to change machines, magazines, bays or fixtures, restart fmsctl.")
+    held = {pallet.part: name for name, pallet in state.pallets.items()}
+    held |= {d.command.text("part"): name for name, d in state.devices.items() if d.command}
+    if part := min(held.keys() & (state.plant.parts.keys() - plant.parts.keys()), default=""):
+        raise InputError(f'parts.csv: the part "{part}" is gone, but {held[part]} has one.')
+    for machine in plant.machines:
+        for _, tool in state.magazine(machine):
+            if plant.slots([tool]) != state.plant.slots([tool]) and tool not in plant.tools:
+                raise InputError(
+                    f'tools.csv: the wide tool "{tool}" is gone, but {machine} holds one. Keep its row.'
+                )
+    rows = {order.id: order for order in orders}
+    refiled = {name for name in state.filed.keys() | rows.keys() if state.filed.get(name) != rows.get(name)}
+    for name, order in state.orders.items():
+        gone = order.product in state.plant.products and order.product not in plant.products
+        if gone and name not in refiled and order.quantity > state.delivered[name]:
+            raise InputError(
+                f'The product "{order.product}" is gone, but order {name} is open. Cancel it first.'
+            )

@@ -1,0 +1,1 @@
+"""What the controller knows, by subject. Only `apply` changes it."""

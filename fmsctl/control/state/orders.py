@@ -1,0 +1,109 @@
+"""The order book: changes to it, what it requires, and what leaves at each day's end."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from datetime import date, timedelta
+
+from fmsctl.control import events
+from fmsctl.control.state.model import State, Step
+from fmsctl.control.state.requirements import requirements_of
+from fmsctl.plant.orders import MOST, Order, fill
+
+REMEMBERED_DAYS = 90
+
+
+def owed(state: State) -> list[Order]:
+    """What is still to be delivered by the end of the current day."""
+    if state.day is None:
+        return []
+    next_day = state.plant.calendar.day_after(state.day)
+    return [order for order in state.open_orders() if order.rush or (order.due and order.due < next_day)]
+
+
+def take_file(state: State, orders: Iterable[Order], now: float) -> Iterator[events.Event]:
+    """Only what has changed in the file since it was last read, so that changes made here survive."""
+    rows = {order.id: order for order in orders}
+    changed = tuple(row for row in rows.values() if state.filed.get(row.id) != row)
+    removed = tuple(name for name in state.filed if name not in rows)
+    if changed or removed:
+        yield events.OrdersFiled(changed, removed, state.plant.calendar.day_at(now))
+
+
+def turn_the_day(state: State, now: float) -> Iterator[events.Event]:
+    if state.day is None or now >= state.day_span[1]:
+        orders = owed(state)
+        delivered = fill(state.plant, orders, state.stock)
+        parts = state.plant.parts_for((order.product, delivered.get(order.id, 0)) for order in orders)
+        yield events.DayBegan(state.plant.calendar.day_at(now), delivered, dict(+parts))
+
+
+def turn_the_shift(state: State, now: float) -> Iterator[events.Event]:
+    if now >= state.shift_end:
+        assert state.day is not None
+        calendar = state.plant.calendar
+        begun = (n for n in range(calendar.shifts_on(state.day)) if calendar.shift_start(state.day, n) <= now)
+        yield events.ShiftBegan(max(begun))
+
+
+def follow_calendar(state: State, now: float) -> Iterator[events.Event]:
+    """A new holiday or extra shift may change which day is next, and a clock that is set back which it is."""
+    calendar = state.plant.calendar
+    early = state.day and now < calendar.shift_start(state.day, state.shift)
+    if early and ((day := calendar.day_at(now)), 0) != (state.day, state.shift):
+        yield events.DayBegan(day, {}, {})
+
+
+def refile(state: State, event: events.OrdersFiled) -> None:
+    """An order with no date is due on the day when it is first seen."""
+    for name in event.removed:
+        # A dated row that comes back is the same order. One with no date is a new one.
+        if not state.filed.pop(name).due:
+            del state.delivered[name]
+        state.orders.pop(name, None)
+    for row in event.changed:
+        old = state.orders.get(row.id, row)
+        state.filed[row.id] = row
+        state.orders[row.id] = replace(
+            row, due=row.due or old.due or event.today, held=old.held, rush=old.rush
+        )
+    revise(state, "the orders changed")
+
+
+def forget_old_orders(state: State, today: date) -> None:
+    """Delivered ones, unless the orders file still has them."""
+    long_ago = today - timedelta(days=REMEMBERED_DAYS)
+    for name in state.orders.keys() - state.filed.keys():
+        order = state.orders[name]
+        if order.due and order.due < long_ago and order.quantity <= state.delivered[name]:
+            del state.orders[name], state.delivered[name]
+
+
+def revise(state: State, change: str) -> None:
+    state.revision, state.last_change = state.revision + 1, change
+    follow_the_book(state)
+
+
+def follow_the_book(state: State) -> None:
+    if day := state.day:
+        calendar, shifts = state.plant.calendar, state.plant.calendar.shifts_on(day)
+        shift = max(0, min(state.shift, shifts - 1))
+        state.day_span = calendar.span(day)
+        state.shift_end = calendar.shift_start(day, min(shift + 1, shifts))
+        # With three shifts: midway through the second, and midway through the third (paper §4.6).
+        state.cycle_times = {
+            "stock": calendar.shift_start(day, min(shifts / 2, shifts - 0.75)),
+            "tomorrow": calendar.shift_start(day, shifts - 0.5),
+        }
+        state.requirements = requirements_of(state.plant, _makeable(state), day, shift)
+
+
+def _makeable(state: State) -> list[Order]:
+    """With no castings for a part, only so much of its products as the parts in hand allow."""
+    orders, plant = state.open_orders(), state.plant
+    if not state.no_castings:
+        return orders
+    loaded = Counter(p.part for p in state.pallets.values() if p.step is not Step.SCRAP)
+    in_hand = dict.fromkeys(plant.parts, MOST**2) | {p: state.stock[p] + loaded[p] for p in state.no_castings}
+    filled = fill(plant, orders, in_hand)
+    return [replace(order, quantity=filled[order.id]) for order in orders if order.id in filled]

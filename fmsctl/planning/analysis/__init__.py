@@ -1,0 +1,1 @@
+"""Reports about a plant or a plan."""

@@ -1,0 +1,94 @@
+"""Why orders do not fit. A limit binds if the search, with only that one lifted, finds a better plan."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from fmsctl.planning.day.allocation import Allocation, worth
+from fmsctl.planning.day.search import search
+from fmsctl.planning.problem import Problem
+from fmsctl.planning.solvers.budget import Budget
+from fmsctl.plant.errors import some_of
+
+ROUNDS = 60
+MARGIN = 0.03
+
+
+@dataclass(frozen=True)
+class Limit:
+    limit: Literal["time", "slots", "copies", "method"]
+    text: str
+
+
+def binding_limits(problem: Problem, allocation: Allocation, budget: Budget) -> list[Limit]:
+    plant = problem.plant
+    if list(allocation.counts) == [demand.quantity for demand in problem.demands]:
+        return []
+
+    def best(lifted: Problem) -> Allocation:
+        *_, found = search(lifted, budget.share(0.3), ROUNDS, allocation)
+        return found
+
+    limits = []
+    needed = plant.cutting_minutes(problem.required)
+    offered = sum(problem.minutes.values())
+    if needed > offered:
+        limits.append(
+            Limit("time", f"the orders take {needed:,.0f} minutes, and the machines have {offered:,.0f}")
+        )
+    reached = worth(problem, allocation.counts)
+    proven = allocation.bound == sum(reached)
+    luck = 0.0
+    if not proven:  # Then a gain counts only if it is clearly more than the search gains by itself.
+        unaided = worth(problem, best(problem).counts)
+        luck = min(allocation.bound or math.inf, (1 + MARGIN) * sum(unaided) + 1)
+        if unaided > reached:
+            limits.append(Limit("method", "a better plan exists within the same limits"))
+
+    def gains_by(**lifted: Problem) -> dict[str, Allocation]:
+        found = {name: best(other) for name, other in lifted.items()}
+        return {
+            name: a
+            for name, a in found.items()
+            if (new := worth(problem, a.counts)) > reached and sum(new) > luck
+        }
+
+    roomy = _with_any_slots(problem)
+    gains = gains_by(slots=roomy)
+    if problem.copies:
+        gains |= gains_by(copies=_with_any_copies(problem))
+        if not gains and (gains := gains_by(copies=_with_any_copies(roomy))):
+            gains["slots"] = gains["copies"]
+    if "slots" in gains:
+        largest = max(plant.machines[machine].magazine_slots for machine in problem.minutes)
+        misfits = [
+            part
+            for part in problem.required
+            if plant.slots(problem.tools_for({part: 1}).elements()) > largest
+        ]
+        which = f"; no magazine holds the tools of {some_of(misfits)}" if misfits else ""
+        limits.append(Limit("slots", f"larger magazines would make more{which}"))
+    if "copies" in gains:
+        tools = [problem.tools_for(cuts) for cuts in gains["copies"].cuts.values()]
+        scarce = [
+            tool for tool, copies in problem.copies.items() if sum(held[tool] for held in tools) > copies
+        ]
+        limits.append(Limit("copies", f"more copies of {some_of(scarce) or 'some tools'} would make more"))
+    if not proven and not limits:
+        return [Limit("method", "this method found no more in the time, though a better plan may exist")]
+    return limits or [Limit("time", "no machine that can take the tools has time for another whole product")]
+
+
+def _with_any_slots(problem: Problem) -> Problem:
+    plant = problem.plant
+    slots = plant.slots(problem.tools_for(problem.required).elements())
+    machines = {
+        name: machine.model_copy(update={"magazine_slots": machine.magazine_slots + slots})
+        for name, machine in plant.machines.items()
+    }
+    return replace(problem, plant=replace(plant, machines=machines))
+
+
+def _with_any_copies(problem: Problem) -> Problem:
+    tools = {name: tool.model_copy(update={"copies": None}) for name, tool in problem.plant.tools.items()}
+    return replace(problem, plant=replace(problem.plant, tools=tools))

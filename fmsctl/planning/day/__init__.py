@@ -1,0 +1,1 @@
+"""Plans for one day: the search, the exact models and their bounds."""

@@ -1,0 +1,59 @@
+"""A quick bound on the products: what the machines could make if they shared their time and magazines."""
+
+from collections.abc import Sequence
+
+from pulp import lpSum
+
+from fmsctl.planning.day.allocation import worth
+from fmsctl.planning.day.loading_model import Mix
+from fmsctl.planning.problem import Problem, tool_classes
+from fmsctl.planning.solvers.budget import Budget
+from fmsctl.planning.solvers.milp import round_down
+from fmsctl.plant.model import TOLERANCE
+
+NODES = 50  # A bound that is not the least possible is still a bound.
+SLOTS_SECONDS = 0.3  # With less than this, the slower bound by slots is not worth starting.
+
+
+def rank_bound(problem: Problem, floors: Sequence[int], budget: Budget) -> int:
+    """The most worth that the next rank can have, if those before it have `floors`."""
+    plant = problem.plant
+    mix = Mix(problem)
+    rank = len(floors)
+    mix.hold(floors)
+    _limit_time(mix)
+    ordered = worth(problem, [demand.quantity for demand in problem.demands])[rank]
+    bound = min(ordered, mix.maximise(mix.goals[rank], budget, NODES).bound)
+    room = sum(plant.machines[machine].magazine_slots for machine in problem.minutes)
+    if plant.slots(problem.tools_for(problem.required)) > room and budget.seconds > SLOTS_SECONDS:
+        slots = []
+        for shared in tool_classes(plant, mix.batches):
+            loaded = mix.variable(1, whole=False)
+            slots.append(plant.slots(shared.tools) * loaded)
+            for part in shared.parts:
+                mix.require(mix.batches[part] <= problem.required[part] * loaded)
+        mix.require(lpSum(slots) <= room)
+        bound = min(bound, mix.maximise(mix.goals[rank], budget, 1).bound)
+    return int(round_down(bound))
+
+
+def _limit_time(mix: Mix) -> None:
+    """Parts that only some machines can cut have only their time. So have those of a scarce tool."""
+    problem, plant = mix.problem, mix.problem.plant
+    minutes = {part: plant.parts[part].minutes * batch for part, batch in mix.batches.items()}
+    able: dict[str, list[str]] = {part: [] for part in minutes}
+    for machine, parts in problem.eligible.items():
+        for part in parts:
+            able[part].append(machine)
+    for machines in dict.fromkeys(map(tuple, [problem.minutes, *able.values()])):
+        confined = [minutes[part] for part in minutes if set(able[part]).issubset(machines)]
+        mix.require(lpSum(confined) <= sum(problem.minutes[machine] + TOLERANCE for machine in machines))
+    longest = sorted(problem.minutes.values(), reverse=True)
+    for shared in tool_classes(plant, minutes):
+        if scarce := [problem.copies[tool] for tool in shared.tools if tool in problem.copies]:
+            theirs = lpSum(minutes[part] for part in shared.parts)
+            mix.require(theirs <= sum(longest[: min(scarce)]) + TOLERANCE)
+    for tool, wear in problem.wear.items():
+        if tool in problem.copies:
+            worn = lpSum(share * mix.batches[part] for part, share in wear.items())
+            mix.require(worn <= problem.copies[tool])

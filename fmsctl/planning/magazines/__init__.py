@@ -1,0 +1,1 @@
+"""Which tools leave a magazine, and where the new ones go."""

@@ -1,0 +1,1 @@
+"""HiGHS, and how long it may work."""

@@ -1,0 +1,1 @@
+"""Reads a plant's files, as people save them."""

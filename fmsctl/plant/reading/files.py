@@ -1,0 +1,85 @@
+"""Finds and reads files, and writes whole ones."""
+
+import re
+import tomllib
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fmsctl.plant.errors import InputError
+from fmsctl.plant.reading.text import decoded
+
+LARGEST_FILE = 20 * 1024 * 1024
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
+OTHER_WORKBOOKS = (".xlsm", ".xls", ".xlsb", ".ods")  # Read or refused, but never overlooked.
+
+
+@dataclass(frozen=True)
+class Upload:
+    """A file that has come by another way than the disk."""
+
+    name: str
+    content: bytes
+
+    def __str__(self) -> str:
+        return self.name
+
+
+Source = Path | Upload
+
+
+def tables_in(folder: Path) -> list[Path]:
+    return sorted(
+        path for path in folder.glob("*") if path.suffix.lower() in TABLE_SUFFIXES + OTHER_WORKBOOKS
+    )
+
+
+def table_in(folder: Path, name: str) -> Path:
+    """The folder's table of that name, in any format and letter case. If there is none, where it would be."""
+    named = [path for path in tables_in(folder) if path.stem.lower() == name]
+    found = [path for path in named if path.suffix.lower() in TABLE_SUFFIXES]
+    if len(found) > 1:
+        raise InputError(f"{folder}: it has both {found[0].name} and {found[1].name}. Remove one.")
+    return next(iter(found + named), folder / f"{name}.csv")
+
+
+def optional_table(folder: Path, name: str) -> Path | None:
+    return path if (path := table_in(folder, name)).exists() else None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = re.sub("\r\n?", "\n", decoded(path, content_of(path)))
+    try:
+        return tomllib.loads(
+            text.replace("\xa0", " ")
+        )  # Text that is pasted from a web page has no-break spaces.
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}.") from None
+
+
+def write_whole(file: Path, text: str) -> None:
+    """Whoever waits for the file never sees it half written."""
+    partial = file.parent / f".{file.name}.partial"
+    try:
+        partial.write_text(text, encoding="utf-8")
+        partial.replace(file)
+    except OSError as error:
+        with suppress(OSError):
+            partial.unlink()
+        raise InputError(f"{file}: cannot be written: {error.strerror}.") from None
+
+
+def content_of(source: Source) -> bytes:
+    if isinstance(source, Upload):
+        return source.content
+    try:
+        with source.open("rb") as file:
+            content = file.read(LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(f"{source}: cannot be read: {error.strerror}.") from None
+    if len(content) > LARGEST_FILE:
+        raise InputError(
+            f"{source}: it is larger than {LARGEST_FILE >> 20} MB, which is the limit. Split it."
+        )
+    return content

@@ -1,0 +1,103 @@
+"""Finds a table in a file: under any title, on any sheet, by any separator."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from fmsctl.plant.errors import InputError
+from fmsctl.plant.fields import Row
+from fmsctl.plant.reading.cells import Cell, Grid, Line, grids_of
+from fmsctl.plant.reading.columns import columns_in, key
+from fmsctl.plant.reading.files import Source
+from fmsctl.plant.table_settings import Titles
+
+HEADER_ROWS = 30  # A title may take so many.
+
+Reshape = Callable[[Grid], Grid | None]
+
+
+@dataclass(frozen=True)
+class Header:
+    """Or a row that might be one."""
+
+    grid: Grid
+    cells: list[Cell]
+    columns: dict[str, int]  # Where each field is.
+    missing: list[str]  # Of the required fields.
+    below: Iterator[Line]
+
+
+def find_header(source: Source, model: type[Row], titles: Titles, reshape: Reshape | None) -> Header:
+    """`reshape` is tried on each grid, if none has the header as it is."""
+    grids = grids_of(source)
+    misses: list[Header] = []
+    unreadable: list[InputError] = []
+
+    def header_in(plain: Grid, change: Reshape | None) -> Header | None:
+        try:
+            for row in _candidates(change(plain) if change else plain, model, titles):
+                if not row.missing:
+                    return row
+                misses.append(row)
+        except InputError as error:
+            unreadable.append(error)
+        return None
+
+    for change in (None, reshape) if reshape else (None,):
+        if found := [header for grid in grids if (header := header_in(grid, change))]:
+            return _one_of(source, model, found)
+        if grids and len(unreadable) >= len(grids):
+            raise unreadable[0]
+    raise InputError(f"{source}: {_what_lacks(model, misses)}")
+
+
+def fields_of(model: type[Row], titles: Titles) -> list[str]:
+    """But for those that the shop has ignored."""
+    return [name for name in model.model_fields if titles.get(name) != ""]
+
+
+def or_in_the_plant_file(model: type[Row], field: str) -> str:
+    """The remedy for an export that cannot be edited each time."""
+    return f'Or put {field} = "its title" under [tables.{model.TABLE}] in plant.toml.'
+
+
+def _required(model: type[Row]) -> list[str]:
+    return [name for name, info in model.model_fields.items() if info.is_required()]
+
+
+def _candidates(grid: Grid | None, model: type[Row], titles: Titles) -> Iterator[Header]:
+    if grid:
+        lines = grid.lines()
+        for _, cells in islice(lines, HEADER_ROWS):
+            columns = columns_in(cells, fields_of(model, titles), titles)
+            yield Header(
+                grid, cells, columns, [name for name in _required(model) if name not in columns], lines
+            )
+
+
+def _one_of(source: Source, model: type[Row], found: list[Header]) -> Header:
+    """Of separators, the first. Of sheets, the one that is named after the table or the file."""
+    if not found[0].grid.sheet:
+        return found[0]
+    wanted = key(model.TABLE), key(Path(str(source)).stem)
+    found = [header for header in found if key(header.grid.sheet) in wanted] or found
+    if len(found) > 1:
+        names = " and ".join(f'"{header.grid.sheet}"' for header in found)
+        raise InputError(f'{source}: the sheets {names} would each do. Name the right one "{model.TABLE}".')
+    return found[0]
+
+
+def _what_lacks(model: type[Row], misses: list[Header]) -> str:
+    """In the row that comes nearest."""
+    required = _required(model)
+
+    def nearness(row: Header) -> tuple[int, int]:
+        named = len(required) - len(row.missing)
+        return named, len(row.cells) if named else 0
+
+    nearest = max(misses, key=nearness, default=None)
+    missing, cells = (nearest.missing, nearest.cells) if nearest else (required, [])
+    has = ", ".join(str(cell)[:30] for cell in cells[:12] if cell != "") or "nothing"
+    fault = f'the header must name a column "{missing[0]}", but it has: {has}.'
+    return f"{fault} Add or rename one. {or_in_the_plant_file(model, missing[0])}" if cells else fault

@@ -1,0 +1,73 @@
+"""Reads what a plant holds now: finished parts, and the tools in its magazines."""
+
+from collections import Counter
+from pathlib import Path
+
+from pydantic import NonNegativeInt, PositiveInt
+
+from fmsctl.plant.errors import Problems
+from fmsctl.plant.fields import Row
+from fmsctl.plant.model import Magazine, Plant, Pocketed
+from fmsctl.plant.reading.names import Known, Names
+from fmsctl.plant.reading.rows import read_table
+
+
+class _StockRow(Row):
+    TABLE = "stock"
+    part: str
+    quantity: NonNegativeInt
+
+
+class _MagazineRow(Row):
+    TABLE = "magazines"
+    machine: str
+    tool: str
+    pocket: PositiveInt | None = None
+
+
+def read_stock(path: Path | None, plant: Plant, names: Known | None = None) -> dict[str, int]:
+    """`names` stands in for the plant's, while that has problems of its own."""
+    if path is None:
+        return {}
+    stock, problems = Counter[str](), Problems()
+    for _, row in read_table(
+        path, _StockRow, plant.habits, problems, names or {"part": Names(plant.parts)}
+    ).rows:
+        stock[row.part] += row.quantity
+    problems.raise_any()
+    return dict(stock)
+
+
+def read_magazines(path: Path, plant: Plant, names: Known | None = None) -> dict[str, Magazine]:
+    """A tool that is listed twice for one machine has a sister there."""
+    names = names or {"machine": Names(plant.machines), "tool": Names(plant.tools)}
+    held: dict[str, list[Pocketed]] = {machine: [] for machine in plant.machines}
+    owners: dict[tuple[str, int], str] = {}
+    problems = Problems()
+    for where, row in read_table(path, _MagazineRow, plant.habits, problems, names).rows:
+        if row.machine in held:
+            held[row.machine].append(Pocketed(row.pocket or 0, row.tool))
+            if fault := _take_pockets(plant, row, owners):
+                problems.append(f"{where}: {fault}")
+    for machine, magazine in held.items():
+        used = plant.slots(tool for _, tool in magazine)
+        room = plant.machines[machine].magazine_slots
+        if used > room:
+            problems.append(f"{path}: the tools of {machine} take {used} slots, but it has only {room}.")
+    problems.raise_any()
+    return {machine: tuple(sorted(magazine)) for machine, magazine in held.items()}
+
+
+def _take_pockets(plant: Plant, row: _MagazineRow, owners: dict[tuple[str, int], str]) -> str:
+    """Says why the tool cannot have them, if it cannot."""
+    if not row.pocket:
+        return ""
+    room = plant.machines[row.machine].magazine_slots
+    for pocket in plant.pockets(Pocketed(row.pocket, row.tool)):
+        takes = f"{row.tool} takes pocket {pocket} of {row.machine}"
+        if pocket > room:
+            return f"{takes}, which has only {room}."
+        if rival := owners.get((row.machine, pocket)):
+            return f"{takes}, and so does {rival}."
+        owners[row.machine, pocket] = row.tool
+    return ""

@@ -1,0 +1,177 @@
+"""The record of every event. The state is rebuilt from its latest snapshot, and the events after that."""
+
+import errno
+import fcntl
+import math
+import sqlite3
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any, Protocol, get_args
+
+from pydantic import TypeAdapter
+
+from fmsctl.control.apply import apply
+from fmsctl.control.events import Event
+from fmsctl.control.state.model import State
+from fmsctl.plant.errors import InputError
+from fmsctl.plant.model import Plant
+from fmsctl.storage.database import Format, StorageError
+from fmsctl.storage.snapshot import snapshot_of, state_from
+
+JOURNAL = Format(
+    "journal.sqlite",
+    "journal",
+    b"fmsc",
+    (
+        """
+        CREATE TABLE events (
+            id INTEGER PRIMARY KEY, minute REAL NOT NULL, kind TEXT NOT NULL, fields TEXT NOT NULL
+        )
+        """,
+        "CREATE TABLE snapshots (after_event INTEGER PRIMARY KEY, minute REAL NOT NULL, state TEXT NOT NULL)",
+    ),
+)
+SNAPSHOT_EVENTS = 5000  # So many events take about a tenth of a second to replay.
+LOCK_TRIES, LOCK_REST_SECONDS = 10, 0.05  # `is_running` holds the lock for a moment.
+_ADAPTERS: dict[str, TypeAdapter[Any]] = {kind.__name__: TypeAdapter(kind) for kind in get_args(Event)}
+
+
+class Journal(Protocol):
+    def recover(self, plant: Plant) -> tuple[State, float]:
+        """The state, and the time of its last event."""
+
+    def append(self, events: Sequence[Event], at: float, before: State) -> None:
+        """Returns once all of the events are on disk. If it raises `StorageError`, none is."""
+
+
+class SqliteJournal:
+    def __init__(self, database: sqlite3.Connection, folder: Path, keep_days: float = math.inf) -> None:
+        self.database = database
+        self._folder = folder
+        self._keep_minutes = keep_days * 24 * 60
+        self._since_snapshot = 0
+
+    def recover(self, plant: Plant, until: float = math.inf) -> tuple[State, float]:
+        with JOURNAL.explained(self._folder):
+            latest = "SELECT * FROM snapshots WHERE minute <= ? ORDER BY after_event DESC LIMIT 1"
+            after, last, snapshot = self.database.execute(latest, (until,)).fetchone() or (0, -math.inf, None)
+            first = self.database.execute("SELECT id, minute FROM events ORDER BY id LIMIT 1").fetchone()
+        if first and first[0] > after + 1 and until < math.inf:
+            raise InputError(f"The journal reaches back only to {plant.calendar.moment(first[1]):%F %R}.")
+        self._since_snapshot = 0
+        try:
+            state = state_from(snapshot, plant) if snapshot else State.of(plant)
+            for event, at in self.replay(after):
+                if at > until:
+                    break
+                apply(state, event, last := at)
+                self._since_snapshot += 1
+        except (AssertionError, AttributeError, LookupError, TypeError, ValueError) as error:
+            raise JOURNAL.damaged(self._folder, error) from None
+        return state, last
+
+    def replay(self, after: int = 0) -> Iterator[tuple[Event, float]]:
+        with JOURNAL.explained(self._folder):
+            rows = self.database.execute("SELECT * FROM events WHERE id > ? ORDER BY id", (after,))
+            for expected, (number, minute, kind, fields) in enumerate(rows, start=after + 1):
+                if number != expected:
+                    raise JOURNAL.damaged(self._folder, f"event {expected} is missing")
+                try:
+                    event = _ADAPTERS[kind].validate_json(fields)
+                except (KeyError, ValueError):
+                    raise JOURNAL.damaged(self._folder, f"event {number}, {kind}, makes no sense") from None
+                yield event, minute
+
+    def append(self, events: Sequence[Event], at: float, before: State | None = None) -> None:
+        kinds = [type(event).__name__ for event in events]
+        rows = [
+            (at, kind, _ADAPTERS[kind].dump_json(e).decode()) for kind, e in zip(kinds, events, strict=True)
+        ]
+        snapshot = snapshot_of(before) if before and self._since_snapshot >= SNAPSHOT_EVENTS else None
+        try:
+            with self.database:
+                if snapshot:
+                    self._take(snapshot, at)
+                self.database.executemany("INSERT INTO events (minute, kind, fields) VALUES (?, ?, ?)", rows)
+        except sqlite3.Error as error:
+            with suppress(sqlite3.Error):  # The log grows by itself, so this can free some room.
+                self.database.execute("PRAGMA wal_checkpoint(PASSIVE)")
+            raise StorageError(f"the journal cannot be written: {error}") from None
+        self._since_snapshot = len(rows) + (0 if snapshot else self._since_snapshot)
+
+    def _take(self, snapshot: str, now: float) -> None:
+        """And drop what is past keeping: at most two snapshots' worth, so that it never takes long."""
+        execute = self.database.execute
+        execute(
+            "INSERT INTO snapshots SELECT id, minute, ? FROM events ORDER BY id DESC LIMIT 1", (snapshot,)
+        )
+        oldest = execute("SELECT after_event, minute FROM snapshots ORDER BY after_event LIMIT 3").fetchall()
+        if expired := [after for after, minute in oldest if minute < now - self._keep_minutes]:
+            execute("DELETE FROM events WHERE id < ?", expired[-1:])
+            execute("DELETE FROM snapshots WHERE after_event < ?", expired[-1:])
+
+
+@contextmanager
+def open_journal(state_dir: Path, keep_days: float = math.inf) -> Iterator[SqliteJournal]:
+    """As its one writer."""
+    path = state_dir / JOURNAL.file
+    with _locked(state_dir), ExitStack() as reader:
+        if path.exists():
+            if not path.stat().st_size and any(state_dir.glob("history.*")):
+                raise JOURNAL.damaged(state_dir, "it is empty")
+            # While a reader has it open, the writer does not rewrite the file when it closes.
+            reader.enter_context(JOURNAL.open(state_dir, writing=False))
+        with JOURNAL.open(state_dir) as database:
+            with JOURNAL.explained(state_dir):
+                database.execute("PRAGMA journal_mode = WAL")
+                database.execute("PRAGMA synchronous = FULL")
+            try:
+                yield SqliteJournal(database, state_dir, keep_days)
+            finally:
+                if database.total_changes:
+                    reader.close()
+
+
+@contextmanager
+def read_journal(state_dir: Path) -> Iterator[SqliteJournal]:
+    """Beside its writer, if it has one. It shows one instant."""
+    if not (state_dir / JOURNAL.file).is_file():
+        raise InputError(f"{state_dir}: there is no journal here yet. Start the daemon first.")
+    with JOURNAL.open(state_dir, writing=False) as database:
+        if database.execute("PRAGMA user_version").fetchone()[0] < len(JOURNAL.scripts):
+            raise InputError(
+                f"{state_dir}: an older fmsctl wrote this journal. Start the daemon on it first."
+            )
+        database.execute("BEGIN")
+        yield SqliteJournal(database, state_dir)
+
+
+def is_running(state_dir: Path) -> bool:
+    with suppress(FileNotFoundError), (state_dir / "lock").open() as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+    return False
+
+
+@contextmanager
+def _locked(state_dir: Path) -> Iterator[None]:
+    try:
+        state_dir.mkdir(parents=True, exist_ok=True)
+        lock = (state_dir / "lock").open("w")
+    except OSError as error:
+        kind = StorageError if error.errno in (errno.ENOSPC, errno.EIO) else InputError
+        raise kind(f"{state_dir}: cannot be used as state_dir: {error.strerror}.") from None
+    with lock:
+        for _ in range(LOCK_TRIES):
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                time.sleep(LOCK_REST_SECONDS)
+        else:
+            raise InputError(f"{state_dir}: another fmsctl is running on this state_dir. Stop it first.")
+        yield

@@ -1,0 +1,1 @@
+"""The simulated floor, its PLCs and its trace."""

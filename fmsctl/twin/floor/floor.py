@@ -1,0 +1,196 @@
+"""The simulated floor: its time, its breakdowns, and the PLCs' side of the handshake.
+
+It is a referee. It shares no state and no rule with the controller, and a command that cannot be
+carried out is recorded as a foul, which fails the run.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from fmsctl.devices.kinds import MAX_NUMBER, WORN_OUT, Action, Condition, Reading, Result
+from fmsctl.devices.layout import devices_of, forklift_of, magazine_of
+from fmsctl.plant.model import Magazine, Plant
+from fmsctl.plant.scenario import Scenario
+from fmsctl.twin.floor.mechanics import Begun, FoulError, Mechanics, NotNowError, require
+from fmsctl.twin.floor.plc import Job, Plc
+
+
+@dataclass(frozen=True)
+class Opening:
+    """The floor before the clock runs. By default, pallets are empty in the rack, and tools are fresh."""
+
+    magazines: Mapping[str, Magazine]  # By machine.
+    setups: Mapping[str, str]  # By pallet.
+    containers: Mapping[str, list[str]]  # By cell: the part in each bay.
+    begun: Mapping[str, Begun] = field(default_factory=dict)  # By pallet.
+    wear: Mapping[tuple[str, int], float] = field(default_factory=dict)  # By magazine and pocket.
+
+
+class Floor:
+    def __init__(
+        self,
+        plant: Plant,
+        scenario: Scenario,
+        opening: Opening,
+        trace: Callable[[dict[str, Any]], None],
+        *,
+        manual_setups: bool = False,
+        reread: Callable[[], Plant] | None = None,
+    ) -> None:
+        """`reread` is asked for the plant when a command names a part or a tool that is new."""
+        self.plant = scenario.with_its_days(plant)
+        self.scenario = scenario
+        self.now = scenario.start
+        self.fouls: list[str] = []
+        self.watchers: list[Callable[[str], None]] = []  # Told the name of each device that changes.
+        self.plcs = {name: Plc(device, self._changed) for name, device in devices_of(plant).items()}
+        self._trace, self._manual_setups, self._reread = trace, manual_setups, reread
+        self._jobs: dict[Plc, Job] = {}
+        self._mechanics = Mechanics(plant, self.plcs, opening.setups, opening.begun)
+        outages = [outage for outage in scenario.breakdowns if outage.end > max(outage.start, self.now)]
+        switches = [(o.start, True, o.machine) for o in outages] + [
+            (o.end, False, o.machine) for o in outages
+        ]
+        self._switches = sorted(switches, reverse=True)
+        self._open(opening)
+        for outage in outages:
+            if outage.start < scenario.end:
+                record = {"event": "down", "device": outage.machine}
+                self._write(record, max(outage.start, self.now), min(outage.end, scenario.end))
+        self.advance(self.now)
+
+    @property
+    def next_event_at(self) -> float:
+        due = self._switches[-1][0] if self._switches else math.inf
+        for job in self._jobs.values():
+            if job.ends_at < due and not job.needs_acknowledgement:
+                due = job.ends_at
+        return due
+
+    def advance(self, minute: float) -> None:
+        """Let all happen that is due by then, each thing at its own time."""
+        while (due := self.next_event_at) <= minute:
+            self.now = max(self.now, due)
+            for plc, job in list(self._jobs.items()):
+                if job.ends_at <= self.now and not job.needs_acknowledgement:
+                    del self._jobs[plc]
+                    self._finish(job, job.start)
+                    if plc.device.kind.manned:
+                        plc.show(acknowledged=plc.status["accepted"])
+                    plc.end(job.result)
+            while self._switches and self._switches[-1][0] <= self.now:
+                _, down, machine = self._switches.pop()
+                self.set_down(machine, down)
+        self.now = max(self.now, minute)
+
+    def set_down(self, device: str, down: bool) -> None:
+        """A breakdown pauses what the device is doing, and the repair resumes it."""
+        plc = self.plcs[device]
+        if plc.job and down and not plc.down:
+            plc.job.minutes, plc.job.ends_at = max(0, plc.job.ends_at - self.now), math.inf
+        elif plc.job and plc.down and not down:
+            plc.job.ends_at = self.now + plc.job.minutes
+        plc.show(condition=int(Condition.DOWN if down else Condition.READY))
+
+    def break_tool(self, machine: str, tool: str) -> None:
+        """The machine notices. A part that it was cutting with that tool is scrap."""
+        magazine, cycle = self.plcs[magazine_of(machine)], self.plcs[machine].job
+        magazine.show_row(magazine.status["tools"].index(tool), wear=WORN_OUT)
+        if cycle and tool in self.plant.needs[cycle.record["part"]]:
+            cycle.result = Result.BAD_PART
+
+    def abort(self, device: str) -> None:
+        """The work in hand stops where it is."""
+        if job := self._jobs.pop(self.plcs[device], None):
+            self._mechanics.abandon(job)
+            self.plcs[device].end(Result.FAILED)
+
+    def restart(self, device: str, *, retentive: bool = True) -> None:
+        plc = self.plcs[device]
+        self.abort(device)
+        if not retentive:
+            plc.control = {signal.name: signal.blank for signal in plc.device.kind.control}
+            plc.show(accepted=0, done=0, result=0, acknowledged=0)
+        plc.count("boots")
+
+    def move_by_hand(self, pallet: str, place: str) -> None:
+        self._mechanics.carry(pallet, place)
+
+    def write(self, device: str, values: Reading) -> None:
+        plc = self.plcs[device]
+        plc.control.update(values)
+        awaited = plc.status["accepted"] % MAX_NUMBER + 1
+        prepared = plc.control.get("prepared"), plc.control.get("prepared_boots")
+        if plc.control["sequence"] == awaited and prepared == (awaited, plc.status["boots"]):
+            self._take_command(plc)
+        if plc.control["acknowledge"] == plc.status["accepted"]:
+            self.press_button(device)
+
+    def press_button(self, device: str) -> None:
+        """The step still takes its stated minutes, however early it is acknowledged."""
+        plc = self.plcs[device]
+        if plc.job and plc.device.kind.manned:
+            plc.job.needs_acknowledgement = False
+            plc.show(acknowledged=plc.status["accepted"])
+            self.advance(self.now)
+
+    def _changed(self, device: str) -> None:
+        for watcher in self.watchers:
+            watcher(device)
+
+    def _open(self, opening: Opening) -> None:
+        for machine, magazine in opening.magazines.items():
+            for pocket, tool in magazine:
+                self._finish(self._mechanics.tool_in(self.plcs[magazine_of(machine)], tool, pocket), self.now)
+        self._mechanics.lives.used |= opening.wear
+        for pallet, setup in opening.setups.items():
+            self._finish(Job(0, lambda: None, {"event": "setup", "pallet": pallet, "setup": setup}), self.now)
+        for cell, parts in opening.containers.items():
+            for bay, part in enumerate(parts, start=1):
+                self._finish(self._mechanics.bring(self.plcs[forklift_of(cell)], part, bay), self.now)
+
+    def _take_command(self, plc: Plc) -> None:
+        arguments = {signal.name: plc.control[signal.name] for signal in plc.device.kind.arguments}
+        action = dict(enumerate(plc.device.kind.actions, start=1)).get(plc.control["action"])
+        if self._reread and self._is_new(arguments):
+            self.plant = self._reread()
+            self._mechanics.learn(self.plant)
+        try:
+            require(not plc.job, "it is busy")
+            plc.show(accepted=plc.control["sequence"])
+            require(action, "no such action")
+            if plc.down or (action in (Action.LOAD, Action.CUT) and not self.scenario.at_work(self.now)):
+                raise NotNowError
+            job: Job = getattr(self._mechanics, str(action))(plc, **arguments)
+        except (FoulError, NotNowError) as refusal:
+            if isinstance(refusal, FoulError):
+                minute = self.now - self.scenario.start
+                self.fouls.append(
+                    f"minute {minute:.1f}: {plc.device.name} cannot {action} {arguments}: {refusal}"
+                )
+            if not plc.job:
+                plc.end(Result.REFUSED)
+            return
+        job.start, job.ends_at = self.now, self.now + job.minutes
+        job.needs_acknowledgement = self._manual_setups and action is Action.SET_UP
+        plc.job = self._jobs[plc] = job
+
+    def _is_new(self, arguments: Mapping[str, Any]) -> bool:
+        known = (("part", self.plant.parts), ("tool", self.plant.tools))
+        return any(arguments.get(kind) and arguments[kind] not in names for kind, names in known)
+
+    def _finish(self, job: Job, start: float) -> None:
+        job.finish()
+        if job.record["event"] == "replace":
+            midway = (start + self.now) / 2
+            self._write(job.record | {"event": "tool_out", "worn": True}, start, midway)
+            self._write(job.record | {"event": "tool_in", "worn": True}, midway, self.now)
+        else:
+            self._write(job.record, start, self.now)
+
+    def _write(self, record: dict[str, Any], start: float, end: float) -> None:
+        if end <= self.scenario.end:
+            zero = self.scenario.start
+            self._trace({**record, "start": round(start - zero, 5), "end": round(end - zero, 5)})

@@ -1,0 +1,1 @@
+"""Questions that are answered by running ahead: forecasts, comparisons and what-if plans."""

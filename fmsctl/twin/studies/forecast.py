@@ -1,0 +1,165 @@
+"""When each order will be finished: the live state, run on ahead against a simulated floor."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, datetime
+from itertools import islice
+from typing import Any, Literal
+
+from fmsctl.control.dispatch.board import Board
+from fmsctl.control.dispatch.planner_input import expected_back
+from fmsctl.control.state.model import Mode, Phase, State, Step
+from fmsctl.devices.kinds import Action
+from fmsctl.devices.layout import RACK, forklift_of, magazine_of
+from fmsctl.planning.methods import Method
+from fmsctl.planning.solvers.budget import Budget
+from fmsctl.plant.errors import InputError
+from fmsctl.plant.orders import Order, fill
+from fmsctl.plant.scenario import Breakdown, Scenario
+from fmsctl.supervisor.logs import configure_logs
+from fmsctl.supervisor.tasks import run_together
+from fmsctl.twin.floor.floor import Floor, Opening
+from fmsctl.twin.floor.mechanics import Begun
+from fmsctl.twin.simulation import NoJournal, Simulation
+from fmsctl.twin.virtual_time import VirtualTimeLoop
+
+STEPS_DONE = {Step.CUT: 1, Step.SCRAP: 1, Step.WASH: 2, Step.MEASURE: 3, Step.UNLOAD: 4}
+
+Status = Literal["ready", "on_time", "at_risk", "late"]
+
+
+@dataclass(frozen=True)
+class OrderForecast:
+    id: str
+    product: str
+    quantity: int  # Still to be delivered.
+    due: date
+    finish: datetime | None  # None if it is not finished within the days that were run.
+    status: Status  # At risk: on time, but with less to spare than the planning margin.
+
+
+@dataclass(frozen=True)
+class Forecast:
+    made: datetime
+    until: datetime
+    orders: list[OrderForecast]
+
+
+def check_forecastable(state: State) -> None:
+    if unread := [name for name in state.layout if not state.devices[name].signals]:
+        raise InputError(
+            f"There is no forecast until every device has been read. Not yet: {', '.join(unread)}."
+        )
+
+
+def forecasts(state: State, now: float, method: Method, _: Budget) -> Iterator[Forecast]:
+    """As a job for the worker process."""
+    configure_logs("critical")
+    yield forecast(state, now, method)
+
+
+def forecast(state: State, now: float, method: Method) -> Forecast:
+    """For the firm orders that are not held. Nothing more breaks down, and repairs end when expected."""
+    check_forecastable(state)
+    plant = state.plant
+    calendar = state.plant.calendar
+    everything = state.open_orders()
+    last = calendar.day_after(state.requirements.periods[-1].day)
+    orders = [order for order in everything if order.rush or (order.due and order.due < last)]
+    days = islice(calendar.days_from(calendar.day_at(now)), 2 * plant.planning.firm_days + 1)
+    spans = {day: (max(now, calendar.span(day)[0]), calendar.span(day)[1]) for day in days}
+    down = (name for name in state.layout if state.devices[name].down)
+    breakdowns = tuple(Breakdown(name, now, expected_back(state, name, now)) for name in down)
+    scenario = Scenario(tuple(state.filed.values()), breakdowns, spans)  # The orders file is as it was.
+    stock, finish = Counter(state.stock), dict[str, float]()
+
+    def count(minute: float) -> bool:
+        filled = fill(plant, orders, stock)
+        finish.update({o.id: minute for o in orders if o.id not in finish and filled.get(o.id) == o.quantity})
+        return len(finish) == len(orders)
+
+    async def run() -> None:
+        done = asyncio.Event()
+
+        def trace(record: dict[str, Any]) -> None:
+            if record["event"] == "unload" and record["good"]:
+                stock[record["part"]] += 1
+                if count(scenario.start + record["end"]):
+                    done.set()
+
+        twin = state.copy()
+        floor = Floor(plant, scenario, _settle(twin, now), trace)
+        await run_together(Simulation(floor, NoJournal(twin), method).run(), done.wait())
+
+    if not count(now):
+        with asyncio.Runner(loop_factory=VirtualTimeLoop) as runner:
+            runner.run(run())
+    rows = [_row(state, order, finish.get(order.id), now) for order in orders]
+    return Forecast(
+        calendar.moment(now), calendar.moment(scenario.end), sorted(rows, key=lambda row: row.due)
+    )
+
+
+def _row(state: State, order: Order, finish: float | None, now: float) -> OrderForecast:
+    assert order.due is not None
+    calendar, margin = state.plant.calendar, 1 - state.plant.planning.efficiency
+    shifts = calendar.shifts_on(order.due)
+    by_shift = order.shift if state.plant.planning.period == "shift" else None
+    deadline = calendar.shift_start(order.due, min(by_shift or shifts, shifts))
+    status: Status = "on_time"
+    if finish is None or finish > deadline:
+        status = "late"
+    elif finish <= now:
+        status = "ready"
+    elif calendar.working_minutes(finish, deadline) < margin * calendar.working_minutes(now, deadline):
+        status = "at_risk"
+    moment = None if finish is None else calendar.moment(round(finish))
+    return OrderForecast(order.id, order.product, order.quantity, order.due, moment, status)
+
+
+def _settle(twin: State, now: float) -> Opening:
+    """Put a copy of the state to rest, and describe a floor to match. That costs a few minutes' accuracy.
+
+    Each cycle goes on where it is. All other pallets start from the rack, and other commands start again.
+    """
+    plant = twin.plant
+    board = Board(twin, now)
+    begun = {}
+    twin.mode = Mode.RUN
+    for pallet in board.pallets:
+        command = board.busy.get(pallet.name)
+        pallet.vouched = False
+        pallet.spoilt = False
+        if pallet.part not in plant.parts:
+            pallet.place, pallet.part, pallet.step = RACK, "", Step.LOAD
+        elif command and command.action is Action.CUT:
+            begun[pallet.name] = Begun(
+                pallet.part, 1, command.device, board.minutes_to_finish(command.device)
+            )
+        else:
+            pallet.place = RACK
+            begun[pallet.name] = Begun(pallet.part, STEPS_DONE[pallet.step])
+    for device in twin.devices.values():
+        device.command, device.phase, device.refusals, device.overdue = None, Phase.DONE, 0, False
+        device.out_of_service = False  # The floor has it down instead, until it is expected back.
+        if wear := device.table("wear"):
+            device.signals["wear"] = (0,) * len(wear)
+    return Opening(
+        {
+            m: tuple(placed for placed in twin.magazine(m) if placed.tool in plant.tools)
+            for m in plant.machines
+        },
+        {pallet.name: pallet.setup for pallet in board.pallets},
+        {
+            c: [p for p in twin.devices[forklift_of(c)].table("parts") if p in plant.parts]
+            for c in plant.cells
+        },
+        begun,
+        {
+            (magazine_of(m), n): used
+            for m in plant.machines
+            for n, used in twin.devices[magazine_of(m)].wear.items()
+        },
+    )
