@@ -8,10 +8,11 @@ from pathlib import Path
 import pytest
 import structlog
 
+from fmsctl.control.events import Started
 from fmsctl.history.store import open_store
 from fmsctl.plant.reading.folder import TORINO, read_plant
 from fmsctl.twin.virtual_time import VirtualTimeLoop
-from tests.plants import SMALL, small_floor, write_folder
+from tests.plants import SMALL, floor_for, pallet_system, small_floor, write_folder
 from tests.shop import Shop
 
 REFEREE = Path(__file__).parents[2] / "shared" / "referee.py"
@@ -55,6 +56,19 @@ def open_shop(small, virtual, tmp_path):
 
     with open_store(tmp_path) as history:
         yield open_shop
+
+
+@pytest.fixture
+def open_system(virtual, tmp_path):
+    """A shop of another shape than Torino's: see `pallet_system`."""
+
+    def open_system(orders, *, without_plc=(), journal=None, **shape):
+        trace, plant = [], pallet_system(tmp_path / "system", **shape)
+        floor = floor_for(plant, orders, trace.append, without_plc)
+        return Shop(virtual, floor, trace, history, journal, started=Started(without_plc=without_plc))
+
+    with open_store(tmp_path) as history:
+        yield open_system
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import io
 import random
 from dataclasses import replace
 from datetime import date
+from itertools import islice
 
 import tomli_w
 from openpyxl import Workbook
@@ -12,8 +13,9 @@ from fmsctl.plant.calendar import Calendar
 from fmsctl.plant.model import Pocketed
 from fmsctl.plant.orders import Order
 from fmsctl.plant.reading.folder import read_plant
-from fmsctl.plant.scenario import scenario_of
+from fmsctl.plant.scenario import Scenario, scenario_of
 from fmsctl.twin.floor.floor import Floor, Opening
+from fmsctl.twin.opening import as_the_daemon_assumes, opening_for
 
 MONDAY = date(2027, 1, 4)
 
@@ -73,10 +75,37 @@ def small_floor(plant, orders, tooled, trace, *, manual=False, reread=None):
         machine: [Pocketed(0, tool) for part in parts.split() for tool in TOOLS[part]]
         for machine, parts in tooled.items()
     }
-    opening = Opening(tools, dict.fromkeys(plant.pallets, "1"), {})
+    opening = Opening(tools, {name: ["1"] * len(faces) for name, faces in plant.faces.items()}, {})
     return Floor(
         plant, scenario_of(plant, orders, MONDAY), opening, trace, manual_setups=manual, reread=reread
     )
+
+
+def pallet_system(folder, *, parts=None, pallets=None, tools=None, uses=None, **toml):
+    """By default: one machine with a rotary changer, one load station, and two tombstones for one part."""
+    plant = {
+        "machines": [{"id": "M1", "pallets": 2}],
+        "stations": [{"id": "L1", "kind": "load"}],
+        "castings": {"containers": False},
+    }
+    files = {
+        "plant.toml": tomli_w.dumps(plant | toml),
+        "parts.csv": parts
+        or "part,operation,minutes,fixture,per_face\nhub,10,6,first,4\nhub,20,4,second,4\n",
+        "pallets.csv": pallets or "pallet,face,fixture\nT1,1,first\nT1,2,second\nT2,1,first\nT2,2,second\n",
+        "orders.csv": "product,quantity\n",
+        **({"tools.csv": tools, "part_tools.csv": uses} if tools else {}),
+    }
+    return read_plant(write_folder(folder, files))
+
+
+def floor_for(plant, orders, trace, without_plc=(), days=4):
+    """As the first plan wants it. The orders are due on the first of its days."""
+    orders = [Order(product, product, quantity, MONDAY) for product, quantity in orders.items()]
+    spans = {day: plant.calendar.span(day) for day in islice(plant.calendar.days_from(MONDAY), days)}
+    scenario = Scenario(tuple(orders), (), spans)
+    opening = as_the_daemon_assumes(opening_for(plant, scenario), plant, without_plc, {})
+    return Floor(plant, scenario, opening, trace, without_plc=without_plc)
 
 
 def random_plant(folder, seed, *, machines=4, parts=5):

@@ -6,8 +6,11 @@ from contextlib import suppress
 import httpx
 
 from fmsctl.control.alarms import alarms
+from fmsctl.control.dispatch.task_texts import wording
 from fmsctl.history.keeper import Keeper
 from fmsctl.planning.methods import OPTIMAL
+from fmsctl.twin.floor.trace import finished_by
+from fmsctl.twin.people import do_as_told
 from fmsctl.twin.simulation import SPEED, Simulation
 from fmsctl.web.api import make_api
 from fmsctl.web.desk import Desk
@@ -30,12 +33,45 @@ class Shop:
             self.floor.watchers.clear()
             self._simulation = Simulation(self.floor, journal, self._method, started=self._started)
             self.keeper = Keeper(self._simulation.supervisor, self._history)
+            self._simulation.supervisor.onlookers.append(self)
             self._running = asyncio.create_task(self._simulation.run())
 
         self._runner.run(start())
         self.supervisor = self._simulation.supervisor
         self.state, self._api = self.supervisor.state, None
         self.desk = Desk(self.supervisor, self._history, self.keeper.alarms, accounts=None)
+
+    def before(self, state, event, at):
+        do_as_told(self.floor, event, until_told=True)
+
+    def decided(self, state, waits, at):
+        pass
+
+    def task(self):
+        """The oldest that is open, once there is one."""
+        self.run_until(lambda: any(self.state.devices[name].command for name in self.floor.without_plc))
+        return min(
+            (t for t in self.get("state")["tasks"] if t["device"] in self.floor.without_plc),
+            key=lambda t: t["id"],
+        )
+
+    def do_tasks_until(self, condition, within=900):
+        """At the devices with no PLC, each in its stated time. Returns their texts."""
+        texts, floor = [], self.floor
+
+        def finished():
+            open_tasks = [
+                (name, c) for name in sorted(floor.without_plc) if (c := self.state.devices[name].command)
+            ]
+            return [
+                c for name, c in open_tasks if floor.now >= self.state.devices[name].since + c.work.minutes
+            ]
+
+        while self.run_until(lambda: condition() or finished(), within) and not condition():
+            for command in finished():
+                texts.append(wording(self.state, command))
+                self.tell("POST", f"tasks/{command.id}/acknowledge").raise_for_status()
+        return texts
 
     def stop(self):
         async def stop():
@@ -108,7 +144,7 @@ class Shop:
         return happened(self.trace, kind, **fields)
 
     def finished(self, part):
-        return len(self.events("unload", part=part, good=True))
+        return sum(finished_by(self.floor.plant, event) for event in self.events("unload", part=part))
 
     def why(self, machine):
         wait = self.supervisor.waits.get(machine)

@@ -196,7 +196,8 @@ def _layers(
 
 
 def _check_names(config: DriverConfig, who: str, table: Mapping[str, Any], keys: Collection[str]) -> None:
-    kinds = {ALL: list(KINDS)} | {device.kind.name: [device.kind] for device in config.devices.values()}
+    own = [device.kind for device in config.devices.values()]
+    kinds = {ALL: [*KINDS, *own]} | {kind.name: [k for k in own if k.name == kind.name] for kind in own}
     kinds |= {name: [device.kind] for name, device in config.devices.items()}
     if who not in kinds:
         raise InputError(f"{config.where}: map: {unknown('device or kind on this link', who, kinds)}")
@@ -228,11 +229,11 @@ def _check(bound: Bound[Any], plant: Plant) -> None:
 
 def known_values(bound: Bound[Any], plant: Plant) -> Mapping[str, int | str]:
     """The states or names that a signal carries, where they are known beforehand."""
-    parts = plant.parts
+    parts = plant.operations
     names: dict[str, Collection[str]] = {
         "pallet": plant.pallets,
         "part": parts,
-        "program": [part.program or name for name, part in parts.items()],
+        "program": list(map(plant.program, parts)),
         "setup": [part.setup for part in parts.values()],
         "tool": plant.tools,
         **dict.fromkeys(("source", "destination"), places_of(plant, bound.device.cell)),

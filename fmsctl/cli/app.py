@@ -4,7 +4,7 @@ import sys
 import time
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 from typer import Argument, Option
@@ -23,6 +23,8 @@ from fmsctl.cli.flags import (
     ScenarioFolder,
     Speed,
     TraceFile,
+    WithoutPlc,
+    bundled_or,
     day_option,
     positive,
 )
@@ -35,6 +37,7 @@ app = typer.Typer(
     epilog="""\b
 Examples:
   fmsctl demo                          Watch Torino run, in a browser.
+  fmsctl demo tombstones               Or a shop with tombstones and unattended nights.
   fmsctl init shop                     Start a plant of your own,
   fmsctl check shop                    find its mistakes,
   fmsctl plan shop --down M1           plan a day with one machine stopped,
@@ -64,11 +67,20 @@ app.add_typer(users.app, name="user")
 
 
 @app.command()
-def init(folder: Annotated[Path, Argument(metavar="DIR")]) -> None:
+def init(
+    folder: Annotated[Path, Argument(metavar="DIR")],
+    shape: Annotated[
+        Literal["sample", "pool", "tombstones", "line"],
+        Option(
+            help="Two machines with a wash and measuring; one machine with a pallet pool; "
+            "two machines with tombstones; or a line with two kinds of machine."
+        ),
+    ] = "sample",
+) -> None:
     """Write a small plant, and settings, to start from. It overwrites nothing."""
     from fmsctl.cli.init import run_init
 
-    run_init(folder)
+    run_init(folder, shape)
 
 
 @app.command()
@@ -96,13 +108,14 @@ def demo(
     speed: Speed = 60,
     scenario: ScenarioFolder = None,
     manual: Manual = False,
+    without_plc: WithoutPlc = None,
     trace: TraceFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Run mock PLCs and the daemon together: by default, a day at Torino with two breakdowns."""
     from fmsctl.cli.mocks import run_demo
 
-    run_demo(plant, port, speed, scenario, trace, manual=manual, as_json=as_json)
+    run_demo(plant, port, speed, scenario, trace, without_plc or [], manual=manual, as_json=as_json)
 
 
 @app.command()
@@ -117,12 +130,13 @@ def mock(
     speed: Speed = 60,
     scenario: ScenarioFolder = None,
     manual: Manual = False,
+    without_plc: WithoutPlc = None,
     trace: TraceFile = None,
 ) -> None:
     """Run the mock PLCs alone, on free loopback ports."""
     from fmsctl.cli.mocks import run_mock
 
-    run_mock(plant, write_config, port, speed, scenario, trace, manual=manual)
+    run_mock(plant, write_config, port, speed, scenario, trace, without_plc or [], manual=manual)
 
 
 @app.command()
@@ -204,7 +218,12 @@ def fixtures(
 def simulate(
     plant: PlantFolder = None,
     scenario: Annotated[
-        Path | None, Option(metavar="DIR", help="Orders and breakdowns to play. Default: the plant's own.")
+        Path | None,
+        Option(
+            metavar="DIR",
+            callback=bundled_or,
+            help="Orders and breakdowns to play. Default: the plant's own.",
+        ),
     ] = None,
     first: Annotated[
         datetime | None, day_option("--from", meaning="The first day, for the plant's own orders.")
@@ -268,7 +287,8 @@ def compare(
 
     methods = methods_in(method or ["optimal" if len(plants or ()) > 1 else "optimal,paper,fixed"])
     draws = Draws(range(1, seeds + 1), mtbf, mttr)
-    run_comparison(plants or [], scenario or [], methods, draws, report, jobs, as_json=as_json)
+    folders = [bundled_or(folder) or folder for folder in plants or ()]
+    run_comparison(folders, scenario or [], methods, draws, report, jobs, as_json=as_json)
 
 
 def main() -> None:
@@ -278,7 +298,7 @@ def main() -> None:
         from fmsctl.plant.errors import InputError
         from fmsctl.storage.database import StorageError
         from fmsctl.supervisor.tasks import first_cause
-        from fmsctl.twin.floor.mechanics import FoulError
+        from fmsctl.twin.floor.fouls import FoulError
 
         cause = first_cause(error)
         if isinstance(cause, InputError):

@@ -39,9 +39,11 @@ def run_backup(file: Path, target: Path) -> None:
                     if (verdict := copy.execute("PRAGMA quick_check").fetchone()[0]) != "ok":
                         raise kind.damaged(state_dir, verdict)
                     copy.execute("PRAGMA journal_mode = DELETE")
-                    if kind is JOURNAL:
-                        journal = SqliteJournal(copy, state_dir)
-                        journal.append([Restored()], journal.recover(plant)[1] + 1e-6)
+                    if kind is JOURNAL:  # In a way that suits any format, so the copy keeps that of the file.
+                        last = SqliteJournal(copy, state_dir).recover(plant)[1]
+                        with copy:
+                            row = last + 1e-6, Restored.__name__
+                            copy.execute("INSERT INTO events (minute, kind, fields) VALUES (?, ?, '{}')", row)
         partial.rename(target)
         os.sync()
     except (OSError, StorageError) as error:

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+from fmsctl.cli.inputs import magazines_without_plc
 from fmsctl.devices.layout import devices_of, obstacles_to_running
 from fmsctl.plant.errors import Problems, some_of, unknown
 from fmsctl.plant.model import Plant
@@ -49,11 +50,12 @@ def _check(folder: Path | None, config: Path | None, scenario: Path | None, prob
     problems += _impossible_parts(reading)
     if not problems:
         _tell_of_uncounted_wear(plant)
-    if to_run := bool(config or scenario or plant.fixtures):
+    if to_run := bool(config or scenario or plant.fixtures or plant.named_pallets):
         problems += obstacles_to_running(plant, reading.places)
-    summary = (
-        f"{plant.name}: {len(plant.machines)} machines, {len(plant.parts)} parts, {len(plant.tools)} tools"
+    parts = f"{len(plant.routes)} parts" + f" in {len(plant.operations)} operations" * bool(
+        plant.operation_before
     )
+    summary = f"{plant.name}: {len(plant.machines)} machines, {parts}, {len(plant.tools)} tools"
     with problems.noted():
         orders = read_orders((settings and settings.orders) or table_in(folder, "orders"), plant, names)
         summary += f" and {len(orders)} orders."
@@ -65,7 +67,10 @@ def _check(folder: Path | None, config: Path | None, scenario: Path | None, prob
     if to_run and not problems:  # These need a sound plant.
         _check_scenarios(folder, scenario, plant, problems)
         if config and settings:
-            make_links(settings.links, config, plant, settings.clock.clock(plant.calendar))
+            make_links(
+                settings.links, config, plant, settings.clock.clock(plant.calendar), settings.without_plc
+            )
+            magazines_without_plc(folder, plant, settings.without_plc)
     return summary
 
 
@@ -103,16 +108,23 @@ def _impossible_parts(reading: FolderReading) -> Iterator[str]:
     plant = reading.plant
     if not plant.machines:
         return
-    largest = max(machine.magazine_slots for machine in plant.machines.values())
-    for name, part in plant.parts.items():
-        where = f'{reading.places[name]}: the part "{name}"'
-        if (slots := sum(plant.tools[tool].slots * n for tool, n in plant.kits[name].items())) > largest:
-            yield (
-                f"{where} needs {slots} slots, but no magazine has over {largest}. "
-                "Raise magazine_slots in plant.toml, or split the part."
-            )
-        for tool, needed in plant.kits[name].items():
-            if (owned := plant.tools[tool].copies) is not None and owned < needed:
-                yield f'{where} needs {needed} of the tool "{tool}", and its copies is {owned}. Raise that.'
-        if part.home_cell and part.home_cell not in plant.cells:
-            yield f"{where}: {unknown('cell', part.home_cell, plant.cells)} Cells are those of [[machines]]."
+    for name, row in plant.operations.items():
+        where = f"{reading.places[name]}: {plant.title(name)}"
+        if row.home_cell and row.home_cell not in plant.cells:
+            yield f"{where}: {unknown('cell', row.home_cell, plant.cells)} Cells are those of [[machines]]."
+        if plant.allowed_machines[name] <= plant.magazine_slots.keys():
+            yield from (f"{where} {fault}" for fault in _tooling_faults(plant, name))
+
+
+def _tooling_faults(plant: Plant, operation: str) -> Iterator[str]:
+    kit, machines = plant.kits[operation], plant.allowed_machines[operation]
+    largest = max(plant.magazine_slots[machine] for machine in machines)
+    if (slots := plant.slots(kit.elements())) > largest:
+        which = "no magazine" if len(machines) == len(plant.machines) else "no machine that may cut it"
+        yield (
+            f"needs {slots} slots, but {which} has over {largest}. "
+            "Raise magazine_slots in plant.toml, or split the part."
+        )
+    for tool, needed in kit.items():
+        if (owned := plant.tools[tool].copies) is not None and owned < needed:
+            yield f'needs {needed} of the tool "{tool}", and its copies is {owned}. Raise that.'

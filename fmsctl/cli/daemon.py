@@ -9,12 +9,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from fmsctl.cli.inputs import magazines_without_plc
 from fmsctl.control.events import InboxRefused, Started
 from fmsctl.control.requests.planner import check_files
 from fmsctl.history.keeper import Keeper
 from fmsctl.history.store import open_store
 from fmsctl.planning.methods import Method
-from fmsctl.planning.rolling.horizon import Horizon, Schedule
+from fmsctl.planning.plan import Plan
+from fmsctl.planning.rolling.horizon import Horizon
 from fmsctl.planning.solvers.budget import Budget
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.model import Plant
@@ -30,7 +32,7 @@ from fmsctl.supervisor.inbox import Inbox
 from fmsctl.supervisor.logs import log, relay_table_warnings
 from fmsctl.supervisor.loop import Supervisor
 from fmsctl.supervisor.settings import Settings, read_settings
-from fmsctl.supervisor.solver.planning import Solution, schedule_in_worker
+from fmsctl.supervisor.solver.planning import plan_in_worker
 from fmsctl.supervisor.systemd import keep_pulse
 from fmsctl.supervisor.tasks import run_together
 from fmsctl.web.accounts import Accounts
@@ -62,8 +64,9 @@ async def supervise(
     """The daemon, until cancelled. `file` is where the settings came from. The demo needs no login."""
     plant, orders = _read_files(settings)
     stock = read_stock(optional_table(settings.plant, "stock"), plant) if settings.count_stock else {}
+    magazines = magazines_without_plc(settings.plant, plant, settings.without_plc)
     clock = settings.clock.clock(plant.calendar)
-    links = list(make_links(settings.links, file, plant, clock).values())
+    links = list(make_links(settings.links, file, plant, clock, settings.without_plc).values())
     method = Method(settings.solver.method)
     state_dir = settings.state_dir
     web = settings.http
@@ -71,8 +74,8 @@ async def supervise(
     if web.tls_certificate and web.tls_private_key:
         tls = tls_context(web.tls_certificate, web.tls_private_key)
 
-    async def solver(horizon: Horizon) -> Solution[Schedule]:
-        return await schedule_in_worker(horizon, method, Budget.of(settings.solver.time_limit_seconds))
+    async def solver(horizon: Horizon) -> Plan:
+        return await plan_in_worker(horizon, method, Budget.of(settings.solver.time_limit_seconds))
 
     with (
         open_journal(state_dir, settings.keep_days) as journal,
@@ -87,7 +90,8 @@ async def supervise(
                 f"{state_dir}: [clock] starts time anew, but this holds an earlier run. Use a new folder."
             )
         keeper = Keeper(supervisor, history, settings.keep_days)
-        supervisor.start(orders, stock, Started(settings.shadow, settings.approve_retooling))
+        started = Started(settings.shadow, settings.approve_retooling, settings.without_plc)
+        supervisor.start(orders, stock, started, magazines)
         reload = partial(_reload, supervisor, settings)
         if reload_on:
             asyncio.get_running_loop().add_signal_handler(reload_on, _or_complain, reload)

@@ -26,10 +26,10 @@ def run_fixtures(folder: Path | None, orders_file: Path | None, *, simulate: boo
     every_order = read_orders(orders_file, plant)
     day = first_day(plant, every_order)
     orders = [order for order in every_order if (order.due or day) < plant.calendar.day_after(day)]
-    parts = +plant.parts_for((order.product, order.quantity) for order in orders)
+    parts = +plant.operations_for((order.product, order.quantity) for order in orders)
     if not parts:
         raise InputError(f"{orders_file}: nothing is ordered for {day}, so there is no demand to meet.")
-    if bare := [part for part in parts if not plant.parts[part].fixture]:
+    if bare := [part for part in parts if not plant.operations[part].fixture]:
         raise InputError(
             f'{table_in(folder, "parts")}: the part "{bare[0]}" has no fixture. Fill in that column.'
         )
@@ -41,18 +41,18 @@ def run_fixtures(folder: Path | None, orders_file: Path | None, *, simulate: boo
     study = FixtureStudy(plant, parts)
     fewest = study.fewest()
     # A type of which the plant has none yet is taken at its fewest.
-    owned = {kind: plant.fixtures.get(kind) or (fewest or {}).get(kind, 1) for kind in study.types}
+    owned = {kind: study.owned(kind) or (fewest or {}).get(kind, 1) for kind in study.types}
 
     def case(counts: Counts) -> dict[str, Any]:
         made, met = study.parts_a_day(counts), study.demand_met(counts)
         record = {"fixtures": counts, "parts_a_day": {kind: round(n, 1) for kind, n in made.items()}}
-        return record | {"demand_met": round(met, 3)}
+        alone = {"hours_alone": round(study.hours_alone(counts), 1)} if plant.calendar.attended else {}
+        return record | {"demand_met": round(met, 3)} | alone
 
     cases = {name: case(counts) for name, counts in (("plant", owned), ("fewest", fewest)) if counts}
     if simulate:
-        spare = {part.fixture: 1 for part in plant.parts.values() if part.fixture}
         for record in cases.values():
-            pace = parts_a_day(plant, spare | record["fixtures"], orders, day)
+            pace = parts_a_day(plant, record["fixtures"], orders, day)
             record["simulated_demand_met"] = round(pace / parts.total(), 3)
     curves = {
         kind: [
@@ -87,6 +87,10 @@ def _print(
             f"{sum(case['fixtures'].values())} fixtures. They make {case['demand_met']:.0%} of demand"
             + ("." if floor is None else f", and {floor:.0%} on the simulated floor.")
         )
+        if "hours_alone" in case:
+            lines.append(
+                f"  That is with people there. All loaded, they last {case['hours_alone']} hours alone."
+            )
     plant, fewest = cases["plant"], cases.get("fewest", {}).get("fixtures", {})
     counts = [
         (kind, study.needed[kind], plant["fixtures"][kind], plant["parts_a_day"][kind], fewest.get(kind, ""))

@@ -14,30 +14,48 @@ def positive(value: float | None) -> float | None:
     return value
 
 
+def bundled_or(folder: Path | None) -> Path | None:
+    """A bundled plant goes by its name, unless there is a folder of that name here."""
+    if folder is None or folder.exists() or len(folder.parts) != 1:
+        return folder
+    from fmsctl.plant.reading.folder import BUNDLED
+
+    return BUNDLED / folder if (BUNDLED / folder / "plant.toml").exists() else folder
+
+
 def _named(context: typer.Context, folder: Path | None) -> Path | None:
     """Flags that were given are read before an argument that was not."""
     if folder is None and not context.params.get("config") and Path("plant.toml").exists():
         typer.echo(
             'With no PLANT, the default is the bundled Torino. For the plant here, give ".".', err=True
         )
-    return folder
+    return bundled_or(folder)
 
 
 PlantFolder = Annotated[
     Path | None,
-    Argument(metavar="[PLANT]", callback=_named, help="A plant folder. Default: the bundled Torino."),
+    Argument(
+        metavar="[PLANT]",
+        callback=_named,
+        help="A plant folder, or a bundled plant: torino, valley, tombstones. Default: torino.",
+    ),
 ]
 Speed = Annotated[
     float,
     Option(metavar="X", callback=positive, help="Plant time runs this many times as fast as real time."),
 ]
 ScenarioFolder = Annotated[
-    Path | None, Option(metavar="DIR", help="Orders and breakdowns to play. Exits at their end.")
+    Path | None,
+    Option(metavar="DIR", callback=bundled_or, help="Orders and breakdowns to play. Exits at their end."),
 ]
 TraceFile = Annotated[
     Path | None, Option(metavar="FILE", help="Write what happens on the floor, as JSON lines.")
 ]
 Manual = Annotated[bool, Option("--manual", help="Leave fixture setups to be acknowledged on the console.")]
+WithoutPlc = Annotated[
+    list[str] | None,
+    Option(metavar="L1,rack", help="Devices with no PLC. You do their tasks: press Done on the console."),
+]
 OrdersFile = Annotated[Path | None, Option(metavar="FILE", help="Default: the plant's orders.csv.")]
 MethodName = Annotated[
     Literal["optimal", "paper", "fixed"],

@@ -7,12 +7,13 @@ from datetime import date
 from pathlib import Path
 from typing import get_args
 
-from fmsctl.devices.layout import devices_of
+from fmsctl.devices.layout import devices_of, magazine_of
+from fmsctl.planning.capacity import whole_day
 from fmsctl.planning.methods import Method, MethodName
 from fmsctl.planning.paper.chain import CellLoading, MachineLoading
-from fmsctl.planning.problem import TODAY, Problem, demands_for, whole_day
+from fmsctl.planning.problem import TODAY, Problem, demands_for
 from fmsctl.plant.errors import InputError, unknown
-from fmsctl.plant.model import Plant
+from fmsctl.plant.model import Magazine, Plant
 from fmsctl.plant.orders import Order
 from fmsctl.plant.reading.files import optional_table, table_in
 from fmsctl.plant.reading.folder import TORINO, read_plant
@@ -92,6 +93,21 @@ def first_day(plant: Plant, orders: Collection[Order]) -> date:
     return max(today, plant.calendar.day_by(min((order.due or today for order in orders), default=today)))
 
 
+def magazines_without_plc(folder: Path, plant: Plant, without_plc: Collection[str]) -> dict[str, Magazine]:
+    """What the plant's magazines table says that they hold at a first start."""
+    machines = [name for name in plant.magazine_slots if magazine_of(name) in without_plc]
+    if not (machines and (file := optional_table(folder, "magazines"))):
+        return {}
+    listed = read_magazines(file, plant)
+    for machine in machines:
+        if unplaced := [tool for pocket, tool in listed[machine] if not pocket]:
+            raise InputError(
+                f'{file}: the magazine of {machine} has no PLC, so "{unplaced[0]}" needs its pocket. '
+                'Fill in the column "pocket".'
+            )
+    return {machine: listed[machine] for machine in machines}
+
+
 def read_problem(
     folder: Path | None,
     orders_file: Path | None,
@@ -116,5 +132,7 @@ def read_problem(
     stock = read_stock(stock_file or optional_table(folder, "stock"), plant)
     magazines_file = magazines_file or optional_table(folder, "magazines")
     magazines = read_magazines(magazines_file, plant) if magazines_file else None
-    lot = plant.castings.container_size if plant.castings.whole_containers else 1
-    return Problem(plant, demands, stock, whole_day(plant, down), magazines, lot=lot)
+    lot = (
+        plant.castings.container_size if plant.castings.whole_containers and plant.castings.containers else 1
+    )
+    return Problem(plant, demands, plant.operations_done(stock), whole_day(plant, down), magazines, lot=lot)

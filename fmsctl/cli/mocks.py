@@ -1,5 +1,6 @@
 """`fmsctl mock` and `fmsctl demo`: the simulated floor behind real sockets."""
 
+import asyncio
 import sys
 import tempfile
 from collections.abc import AsyncIterator
@@ -10,8 +11,9 @@ from pathlib import Path
 import tomli_w
 
 from fmsctl.cli.daemon import supervise, until_stopped
-from fmsctl.cli.inputs import own_scenario, scenario_for
+from fmsctl.cli.inputs import magazines_without_plc, names_in, own_scenario, scenario_for
 from fmsctl.cli.simulate import print_figures
+from fmsctl.devices.layout import devices_of
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.reading.files import content_of, table_in, write_whole
 from fmsctl.plant.reading.folder import BUNDLED, TORINO, read_plant
@@ -22,7 +24,8 @@ from fmsctl.supervisor.tasks import run_together
 from fmsctl.twin.floor.floor import Floor
 from fmsctl.twin.floor.trace import Trace
 from fmsctl.twin.live import LiveFloor
-from fmsctl.twin.opening import opening_for, with_setups_to_do
+from fmsctl.twin.opening import as_the_daemon_assumes, opening_for, with_setups_to_do
+from fmsctl.twin.people import JournalReader
 from fmsctl.web.server import address_of, listen
 from fmsctl_drivers.sim.servers import mock_plcs
 
@@ -37,6 +40,7 @@ class _MockPlant:
         folder: Path,
         scenario_folder: Path | None,
         trace: Path | None,
+        without_plc: list[str],
         *,
         manual: bool,
         showcase: bool = False,
@@ -45,28 +49,41 @@ class _MockPlant:
         self._folder = folder
         self._orders = table_in(scenario_folder or folder, "orders")
         scenario = scenario_for(scenario_folder, plant) if scenario_folder else own_scenario(folder, plant)
+        without_plc = names_in(without_plc, "--without-plc", "device", devices_of(plant))
+        listed = magazines_without_plc(folder, plant, without_plc)
         self.trace = Trace(plant, scenario, trace)
         log.info("planning the first day's tools, setups and containers")
         opening = opening_for(plant, scenario)
         if showcase:
             opening = with_setups_to_do(opening, plant)
         self.floor = Floor(
-            plant, scenario, opening, self.trace, manual_setups=manual, reread=lambda: read_plant(folder)
+            plant,
+            scenario,
+            as_the_daemon_assumes(opening, plant, without_plc, listed),
+            self.trace,
+            manual_setups=manual,
+            reread=lambda: read_plant(folder),
+            without_plc=without_plc,
         )
 
     @asynccontextmanager
-    async def serving(self, file: Path, port: int, speed: float) -> AsyncIterator[LiveFloor]:
+    async def serving(
+        self, file: Path, port: int, speed: float, *, demo: bool = False
+    ) -> AsyncIterator[LiveFloor]:
         """Once the servers listen, starts the clock and writes the settings that reach them."""
         clock = Clock(real_seconds=None, plant_minute=self.floor.now, speed=speed)
         live = LiveFloor(self.floor, clock)
-        async with mock_plcs(live, speed) as links:
+        async with mock_plcs(live, speed) as links, asyncio.TaskGroup() as tasks:
             started = datetime.fromtimestamp(clock.start(), UTC)
+            # A new floor needs a new journal, and an old one is not ours to delete.
+            state_dir = f"{file.stem}-state-{started:%Y%m%d-%H%M%S-%f}"
+            without_plc = [name for name in self.floor.plcs if name in self.floor.without_plc]
             settings = {
                 "plant": str(self._folder.resolve()),
                 "orders": str(self._orders.resolve()),
                 "count_stock": False,  # A scenario starts with none.
-                # A new floor needs a new journal, and an old one is not ours to delete.
-                "state_dir": f"{file.stem}-state-{started:%Y%m%d-%H%M%S-%f}",
+                "state_dir": state_dir,
+                **({"without_plc": without_plc} if without_plc else {}),
                 "inbox": f"{file.stem}-inbox",
                 "http": {"port": port},
                 "clock": {
@@ -77,7 +94,13 @@ class _MockPlant:
                 "links": links,
             }
             write_whole(file, tomli_w.dumps(settings))
+            # In the demo, a trainee may also report a part-filled load at a station that has a PLC.
+            several = demo and any(row.per_face > 1 for row in self.floor.plant.operations.values())
+            readers = [JournalReader(live, file.parent / state_dir)] if without_plc or several else []
+            reading = [tasks.create_task(reader.run()) for reader in readers]
             yield live
+            for task in reading:
+                task.cancel()
 
 
 def run_mock(
@@ -87,6 +110,7 @@ def run_mock(
     speed: float,
     scenario: Path | None,
     trace: Path | None,
+    without_plc: list[str],
     *,
     manual: bool,
 ) -> None:
@@ -97,7 +121,7 @@ def run_mock(
         raise InputError(
             f"--write-config: {file} was not written by mock, and would be lost. Name a new file."
         )
-    mock = _MockPlant(plant or TORINO, scenario, trace, manual=manual)
+    mock = _MockPlant(plant or TORINO, scenario, trace, without_plc, manual=manual)
 
     async def serve() -> None:
         async with mock.serving(file, port, speed) as live:
@@ -120,6 +144,7 @@ def run_demo(
     speed: float,
     scenario: Path | None,
     trace: Path | None,
+    without_plc: list[str],
     *,
     manual: bool,
     as_json: bool,
@@ -137,13 +162,14 @@ def run_demo(
             plant or TORINO,
             scenario or (None if plant else DEMO_SCENARIO),
             trace,
+            without_plc,
             manual=manual,
             showcase=manual and not scenario,
         )
         file = Path(folder, "fmsctl.toml")
 
         async def serve() -> None:
-            async with mock.serving(file, listener.getsockname()[1], speed) as live:
+            async with mock.serving(file, listener.getsockname()[1], speed, demo=True) as live:
                 settings = read_settings(file)
                 settings.log.configure()
                 print(

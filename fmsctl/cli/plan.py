@@ -16,6 +16,7 @@ from fmsctl.cli.plan_tables import export_plan, print_plan
 from fmsctl.planning.analysis.limits import binding_limits
 from fmsctl.planning.analysis.outages import Outage, outages
 from fmsctl.planning.day.allocation import Allocation, worth
+from fmsctl.planning.day.report import report_of
 from fmsctl.planning.methods import Method
 from fmsctl.planning.problem import Problem
 from fmsctl.planning.solvers.budget import Budget
@@ -44,9 +45,8 @@ def run_plan(
             tell(f"Stopping each machine in turn: {len(report)} of {len(problem.minutes)}")
 
         share = budget.share(0.4 if n_minus_1 else max(0.9, 1 - LIMITS_SECONDS / max(1, budget.seconds)))
-        solution = asyncio.run(solve_in_worker(problem, method, share, note))
-        plan = solution.plan
-        troubles = [f"{solution.trouble}, so this is a simpler plan."] if solution.trouble else []
+        plan = asyncio.run(solve_in_worker(problem, method, share, note))
+        troubles = [f"{plan.trouble}, so this is a simpler plan."] if plan.trouble else []
         limits = binding_limits(problem, found[0], budget.overtime(LIMITS_SECONDS))
         if n_minus_1:
             trouble = asyncio.run(
@@ -59,13 +59,14 @@ def run_plan(
                 )
     for trouble in troubles:
         print(trouble, file=sys.stderr)
+    lines = report_of(problem, plan)
     if csv:
-        export_plan(problem, plan, csv)
+        export_plan(problem, lines, csv)
     if as_json:
         extra = {"n_minus_1": list(map(asdict, report))} if n_minus_1 else {}
-        print(json.dumps(asdict(plan) | {"limits": list(map(asdict, limits))} | extra))
+        print(json.dumps(asdict(lines) | {"limits": list(map(asdict, limits))} | extra))
     else:
-        print_plan(problem, plan, limits, report)
+        print_plan(problem, lines, limits, report)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from pathlib import Path
 from fmsctl.cli.tables import show, table
 from fmsctl.planning.analysis.limits import Limit
 from fmsctl.planning.analysis.outages import Outage
-from fmsctl.planning.plan import MachinePlan, Plan
+from fmsctl.planning.day.report import MachineLine, Report
 from fmsctl.planning.problem import Problem
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.model import Magazine, Pocketed
@@ -18,17 +18,17 @@ from fmsctl.plant.reading.export import csv_of
 from fmsctl.plant.reading.files import write_whole
 
 
-def print_plan(problem: Problem, plan: Plan, limits: list[Limit], outages: list[Outage]) -> None:
+def print_plan(problem: Problem, report: Report, limits: list[Limit], outages: list[Outage]) -> None:
     products = [
-        (name, p.ordered, p.planned, p.ordered - p.planned or "") for name, p in plan.products.items()
+        (name, p.ordered, p.planned, p.ordered - p.planned or "") for name, p in report.products.items()
     ]
     groups = [
         (" ".join(group.machines), ", ".join(group.parts), " ".join(group.partly_pooled_with))
-        for group in plan.groups
+        for group in report.groups
     ]
     changes = [
         (name, *change)
-        for name, machine in plan.machines.items()
+        for name, machine in report.machines.items()
         for change in _changes((problem.magazines or {}).get(name, ()), machine)
     ]
     losses = [
@@ -42,45 +42,45 @@ def print_plan(problem: Problem, plan: Plan, limits: list[Limit], outages: list[
         for o in outages
     ]
     show(
-        _headline(problem, plan),
+        _headline(problem, report),
         *(f"Limited by {limit.limit}: {limit.text}." for limit in limits),
         table(["Product", "Ordered>", "Planned>", "Short>"], products),
-        table(["Machine", "Minutes>", "Slots>", "Cuts", "Sisters"], _machines(problem, plan)),
+        table(["Machine", "Minutes>", "Slots>", "Cuts", "Sisters"], _machines(problem, report)),
         table(["Pooled machines", "Tooled for", "Partly pooled with"], groups),
         table(["Machine", "Change", "Tool@pocket"], changes),
         table(["If this stops", "Lost as tooled>", "Lost after re-tooling>", "Tool loads>", ""], losses),
     )
 
 
-def _headline(problem: Problem, plan: Plan) -> str:
-    verdict = "proven best" if plan.status == "optimal" else f"no plan can beat {plan.bound}"
-    if plan.status != "optimal" and plan.worth != plan.planned:
-        verdict = f"worth {plan.worth} by priority; {verdict}"
-    loads = "1 tool load" if plan.tool_loads == 1 else f"{plan.tool_loads} tool loads"
-    if problem.magazines is not None and plan.fewest_tool_loads:
-        proven = plan.tool_loads == plan.fewest_tool_loads
-        loads += " (proven fewest)" if proven else f" (at least {plan.fewest_tool_loads})"
-    if moves := sum(len(machine.moves) for machine in plan.machines.values()):
+def _headline(problem: Problem, report: Report) -> str:
+    verdict = "proven best" if report.status == "optimal" else f"no plan can beat {report.bound}"
+    if report.status != "optimal" and report.worth != report.planned:
+        verdict = f"worth {report.worth} by priority; {verdict}"
+    loads = "1 tool load" if report.tool_loads == 1 else f"{report.tool_loads} tool loads"
+    if problem.magazines is not None and report.fewest_tool_loads:
+        proven = report.tool_loads == report.fewest_tool_loads
+        loads += " (proven fewest)" if proven else f" (at least {report.fewest_tool_loads})"
+    if moves := sum(len(machine.moves) for machine in report.machines.values()):
         loads += f", {moves} moved"
-    return f"{problem.plant.name}: {plan.planned} of {plan.ordered} products ({verdict}), {loads}"
+    return f"{problem.plant.name}: {report.planned} of {report.ordered} products ({verdict}), {loads}"
 
 
-def _machines(problem: Problem, plan: Plan) -> Iterator[tuple[str, ...]]:
+def _machines(problem: Problem, report: Report) -> Iterator[tuple[str, ...]]:
     plant = problem.plant
-    for name, machine in plan.machines.items():
+    for name, machine in report.machines.items():
         minutes = plant.cutting_minutes(machine.parts)
         yield (
             name,
             f"{minutes:g}/{problem.minutes[name]:g}" if name in problem.minutes else "down",
-            f"{plant.slots(machine.tools)}/{plant.machines[name].magazine_slots}",
+            f"{plant.slots(machine.tools)}/{problem.slots[name]}" if problem.is_managed(name) else "",
             ", ".join(f"{part}:{count}" for part, count in machine.parts.items()),
             ", ".join(f"{tool}:{count}" for tool, count in Counter(machine.tools).items() if count > 1),
         )
 
 
-def export_plan(problem: Problem, plan: Plan, folder: Path) -> None:
+def export_plan(problem: Problem, report: Report, folder: Path) -> None:
     """For the tool room. `magazines.csv` is what `plan --magazines` reads, once the changes are made."""
-    machines, before = plan.machines.items(), problem.magazines or {}
+    machines, before = report.machines.items(), problem.magazines or {}
     tables: dict[str, list[Iterable[object]]] = {
         "plan": [
             ("machine", "part", "quantity", "minutes"),
@@ -114,7 +114,7 @@ def export_plan(problem: Problem, plan: Plan, folder: Path) -> None:
     print(f"Wrote {', '.join(f'{name}.csv' for name in tables)} in {folder}/.", file=sys.stderr)
 
 
-def _steps(before: Magazine, machine: MachinePlan) -> Iterator[tuple[str, str, int, int]]:
+def _steps(before: Magazine, machine: MachineLine) -> Iterator[tuple[str, str, int, int]]:
     """In the order in which they can be done: the change, its tool, and its pockets where they are known."""
     after = set(map(Pocketed._make, machine.pockets.items()))
     if after:
@@ -127,7 +127,7 @@ def _steps(before: Magazine, machine: MachinePlan) -> Iterator[tuple[str, str, i
     yield from (("put in", tool, 0, pocket) for pocket, tool in new)
 
 
-def _changes(before: Magazine, machine: MachinePlan) -> Iterator[tuple[str, str]]:
+def _changes(before: Magazine, machine: MachineLine) -> Iterator[tuple[str, str]]:
     for verb, steps in groupby(_steps(before, machine), key=lambda step: step[0]):
         tools = [
             f"{tool}@{'>'.join(map(str, filter(None, pockets)))}".rstrip("@") for _, tool, *pockets in steps

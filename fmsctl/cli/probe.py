@@ -21,7 +21,9 @@ def run_probe(file: Path, *, as_json: bool) -> None:
     plant = read_plant(settings.plant)
 
     async def probe_all() -> list[Finding]:
-        links = make_links(settings.links, file, plant, settings.clock.clock(plant.calendar))
+        links = make_links(
+            settings.links, file, plant, settings.clock.clock(plant.calendar), settings.without_plc
+        )
         results = await asyncio.gather(*(probe(name, link, plant) for name, link in links.items()))
         return [finding for findings in results for finding in findings]
 

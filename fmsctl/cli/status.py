@@ -9,12 +9,13 @@ from typing import Any
 from fmsctl.cli.tables import show, table
 from fmsctl.control.alarms import alarms
 from fmsctl.control.decide import decide
-from fmsctl.control.dispatch.next_tasks import wording
+from fmsctl.control.dispatch.task_texts import wording
 from fmsctl.control.state.model import State
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.reading.folder import read_plant
 from fmsctl.storage.journal import is_running, read_journal
 from fmsctl.supervisor.settings import read_settings
+from fmsctl.web.pallet_view import pallet_view
 
 
 def run_status(file: Path, at: datetime | None, *, as_json: bool) -> None:
@@ -54,15 +55,12 @@ def _status(state: State, now: float) -> dict[str, Any]:
         "mode": state.mode,
         "devices": {name: doing(name) for name in state.layout},
         "pallets": {
-            name: {
-                "place": p.place,
-                "setup": p.setup,
-                "part": p.part,
-                "serial": p.serial,
-                "next_step": p.step,
-            }
-            for name, p in state.pallets.items()
+            name: pallet_view(state, pallet).model_dump(
+                include={"place", "setup", "part", "serial", "next_step", "faces"}
+            )
+            for name, pallet in state.pallets.items()
         },
+        "waiting": {name: len(serials) for name, serials in sorted(state.waiting.items())},
         "stock": dict(sorted(state.stock.items())),
         "orders": {order.id: order.quantity for order in state.open_orders()},
         "alarms": [{"subject": a.subject, "text": a.text, "remedy": a.remedy} for a in alarms(state, now)],
@@ -72,13 +70,18 @@ def _status(state: State, now: float) -> dict[str, Any]:
 def _print(found: dict[str, Any], note: str) -> None:
     when, last = (found[key][:19].replace("T", " ") for key in ("time", "last_event"))
     loaded = [
-        (name, p["place"], p["part"], p["next_step"]) for name, p in found["pallets"].items() if p["part"]
+        (name, pallet["place"], face["part"], len(face["pieces"]), face["next_step"])
+        for name, pallet in found["pallets"].items()
+        for face in pallet["faces"]
+        if face["part"]
     ]
+    waiting = ", ".join(f"{name} {count}" for name, count in found["waiting"].items())
     show(
         f"{found['plant']} at {when}, in mode {found['mode']}. The last event was at {last}.{note}",
         *(f"ALARM {alarm['subject']}: {alarm['text']} {alarm['remedy']}" for alarm in found["alarms"]),
         table(["Device", "Doing"], found["devices"].items()),
-        table(["Pallet", "At", "Part", "Next"], loaded),
+        table(["Pallet", "At", "Part", "Pieces>", "Next"], loaded),
         f"Stock: {', '.join(f'{part} {count}' for part, count in found['stock'].items()) or 'none'}.",
+        *([f"Waiting for their next operation, after: {waiting}."] if waiting else []),
         f"Open: {sum(found['orders'].values())} products in {len(found['orders'])} orders.",
     )

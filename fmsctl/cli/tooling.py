@@ -38,7 +38,13 @@ def run_tooling(
     if picture and picture.suffix.lower() != ".svg":
         raise InputError(f"--picture: the picture is SVG, so end the name {picture} in .svg.")
     plant = read_plant(folder or TORINO)
-    parts = names_in(part_lists, "--parts", "part", plant.parts) if part_lists else list(plant.parts)
+    named = names_in(part_lists or [], "--parts", "part", [*plant.routes, *plant.operations])
+    chosen = (name for part in named for name in plant.routes.get(part, [part]))  # All of its operations.
+    parts = list(dict.fromkeys(chosen) if part_lists else plant.operations)
+    if plant.operations and not plant.tool_uses:
+        raise InputError(
+            f"{folder}: no part has tools, so none are shared. Add tools.csv and part_tools.csv."
+        )
     if not parts:
         raise InputError("--parts: name at least one part." if part_lists else "parts.csv: it lists no part.")
     families = families_of(plant, parts)

@@ -4,10 +4,16 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from fmsctl.control.observe import pallets_seen
-from fmsctl.control.state.model import NOT_REACHED, DeviceState, Pallet, Phase, State
+from fmsctl.control.dispatch.rules.routing import kind_for
+from fmsctl.control.dispatch.task_texts import wording
+from fmsctl.control.state.commands import Phase
+from fmsctl.control.state.devices import NOT_REACHED, DeviceState
+from fmsctl.control.state.health import Health
+from fmsctl.control.state.model import State
+from fmsctl.control.state.pallets import Pallet, Step
 from fmsctl.devices.kinds import CART, Action
-from fmsctl.devices.layout import MEASURE, SETUP, WASH, magazine_of
+from fmsctl.devices.layout import magazine_of
+from fmsctl.plant.stations import RACK
 
 REFUSAL_MINUTES = 10  # A refusal lapses after this long, if the device has been asked nothing since.
 
@@ -24,6 +30,7 @@ class Alarm:
 def alarms(state: State, now: float) -> Iterator[Alarm]:
     yield from _devices(state, now)
     yield from _pallets(state)
+    yield from _dead_ends(state)
     things: list[tuple[str, DeviceState | Pallet]] = [*state.devices.items(), *state.pallets.items()]
     for name, out in things:
         if out.out_of_service and out.back_at and now > out.back_at:
@@ -38,7 +45,7 @@ def alarms(state: State, now: float) -> Iterator[Alarm]:
     for name, reason in state.refused_files.items():
         remedy = "Its reasons lie beside it in the inbox's refused/. Mend it and move it back, or delete it."
         yield Alarm("refused_file", name, f"No order was taken from it: {reason}", remedy)
-    if state.plan and state.plan.trouble:
+    if state.plan.trouble:
         text = f"{state.plan.trouble}. A simpler plan is in use until the next one."
         yield Alarm("solver", "solver", text, "If it happens again, raise solver.time_limit_seconds.")
 
@@ -50,16 +57,16 @@ def _devices(state: State, now: float) -> Iterator[Alarm]:
         device = state.devices[name]
         machine = state.devices[machine_of.get(name, name)]
         if device.out_of_service or machine.out_of_service:
-            if (device.troubled or device.reports_down) and (held := _station_held(device)):
+            if device.health is not Health.WORKING and (held := _station_held(state, device)):
                 yield Alarm("holds_station", name, "It is out of service in the middle of a move.", held)
             continue
         if device.offline:
             offline[device.offline].append(name)
-        elif device.reports_down:
-            if machine is device or not machine.reports_down:
+        elif device.health is Health.BROKEN:
+            if machine is device or machine.health is not Health.BROKEN:
                 remedy = "Have it repaired, and say when it will be back. Work goes round it meanwhile."
-                yield Alarm("down", name, "It is down.", f"{remedy} {_station_held(device)}".strip())
-        elif trouble := _command_trouble(device, now, shadowed=state.shadowed(name)):
+                yield Alarm("down", name, "It is down.", f"{remedy} {_station_held(state, device)}".strip())
+        elif trouble := _command_trouble(state, name, now):
             cause, text, remedy = trouble
             yield Alarm(cause, name, text + _written_off(device), remedy, cause == "unknown_command")
     for cause, names in offline.items():
@@ -67,7 +74,9 @@ def _devices(state: State, now: float) -> Iterator[Alarm]:
         remedy = (
             "Check its power and its network, and run fmsctl probe. It gets no commands until it answers."
         )
-        remedy = " ".join(filter(None, [remedy, *(_station_held(state.devices[name]) for name in names)]))
+        remedy = " ".join(
+            filter(None, [remedy, *(_station_held(state, state.devices[name]) for name in names)])
+        )
         yield Alarm("no_link", ", ".join(names), text, remedy, cause == NOT_REACHED)
 
 
@@ -75,10 +84,11 @@ def _written_off(device: DeviceState) -> str:
     return " It has lasted so long that it counts as a breakdown." if device.written_off else ""
 
 
-def _station_held(cart: DeviceState) -> str:
+def _station_held(state: State, cart: DeviceState) -> str:
     """What to do about a stopped cart whose move keeps a station from every other cell."""
     move = cart.command
-    if not (move and cart.down and (station := move.text("destination")) in (WASH, MEASURE, SETUP)):
+    station = move.text("destination") if move and cart.down else ""
+    if not move or station not in state.plant.stations or state.plant.stations[station].cell:
         return ""
     if cart.offline:
         way = "put that in the rack" + ("" if cart.out_of_service else ", and take the cart out of service")
@@ -87,7 +97,8 @@ def _station_held(cart: DeviceState) -> str:
     return f"The {station} station is held for {move.text('pallet')}. To free it, {way}."
 
 
-def _command_trouble(device: DeviceState, now: float, *, shadowed: bool) -> tuple[str, str, str] | None:
+def _command_trouble(state: State, name: str, now: float) -> tuple[str, str, str] | None:
+    device = state.devices[name]
     what = f"{device.command.action} (number {device.command.sequence})" if device.command else ""
     if device.phase is Phase.IN_DOUBT:
         return "in_doubt", f"Its {what} failed or was forgotten.", "Go and look, and then say how it ended."
@@ -97,10 +108,13 @@ def _command_trouble(device: DeviceState, now: float, *, shadowed: bool) -> tupl
             f"It has not taken its {what}.",
             "Check that its PLC runs the handshake, or restart that.",
         )
+    if device.overdue and device.command and name in state.without_plc:
+        remedy = "Do the task, and then press Done on the Station page. If it cannot be done, say so there."
+        return "overdue", f"A task is overdue: {wording(state, device.command)}.", remedy
     if device.overdue:
         remedy = "Have it finished, or abort it at the PLC and then say how it ended."
         return "overdue", f"Its {what} is overdue.", remedy
-    if shadowed:
+    if state.shadowed(name):
         return None
     if device.refusals and (device.written_off or now < device.since + REFUSAL_MINUTES):
         count = f"{device.refusals} commands in a row" if device.refusals > 1 else "a command"
@@ -117,7 +131,9 @@ def _command_trouble(device: DeviceState, now: float, *, shadowed: bool) -> tupl
 
 def _pallets(state: State) -> Iterator[Alarm]:
     seen = {
-        name: pallets_seen(state.devices[name]) for name in state.layout if not state.devices[name].offline
+        name: state.devices[name].pallets_seen()
+        for name in state.layout
+        if not (state.devices[name].offline or name in state.without_plc)
     }
     commands = (device.command for device in state.devices.values() if device.command)
     explained = {command.text("pallet") for command in commands if command.action is Action.MOVE}
@@ -125,12 +141,12 @@ def _pallets(state: State) -> Iterator[Alarm]:
         for name in sorted(names - explained):
             if name not in state.plant.pallets:
                 text = f'The plant has no pallet "{name}".'
-                yield Alarm("stranger", place, text, "Take it out, or add it to [fixtures].")
-            elif state.layout[place].kind is CART and not state.shadowed(place):
+                yield Alarm("stranger", place, text, "Take it out, or add it to [fixtures] or pallets.csv.")
+            elif state.layout[place].is_a(CART) and not state.shadowed(place):
                 explained.add(name)
                 text = f"It is on {place}, which has no order for it."
                 yield Alarm("on_cart", name, text, "Set it down by hand, best in the rack.", fleeting=True)
-    for machine in state.plant.machines:
+    for machine in (name for name, machine in state.plant.machines.items() if machine.pallets == 3):
         device = state.devices[machine]
         idle = not (device.command or device.offline or device.down or state.shadowed(machine))
         stays = device.number("accepted") == device.number("done") and not device.text("pallet_out")
@@ -143,10 +159,30 @@ def _pallets(state: State) -> Iterator[Alarm]:
         if pallet.out_of_service or pallet.vouched or name in explained or state.shadowed(pallet.place):
             continue
         if not pallet.place:
-            lost.append(name)
+            lost += [] if pallet.step == Step.IDENTIFY and RACK in state.without_plc else [name]
         elif name not in seen.get(pallet.place, {name}):
             text = f"It should be at {pallet.place}, but no sensor shows it there."
             yield Alarm("vanished", name, text, "Put it in the rack, or say where it is.", fleeting=True)
-    if lost and len(seen) == len(state.layout):
-        remedy = "Put it in the rack, or take it out of service."
+    if lost and not any(state.devices[name].offline for name in state.layout):
+        way = "Say where it is" if RACK in state.without_plc else "Put it in the rack"
+        remedy = f"{way}, or take it out of service."
         yield Alarm("lost", ", ".join(lost), "No device has reported this pallet.", remedy)
+
+
+def _dead_ends(state: State) -> Iterator[Alarm]:
+    """Work that was begun before the plant's files changed, and that nothing can now continue."""
+    plant = state.plant
+    for name in plant.pallets:
+        pallet = state.pallets[name]
+        if pallet.is_machined and not plant.stations_of(kind_for(pallet.step)):
+            text = f'Its next step is "{pallet.step}", and the plant no longer has a station of that kind.'
+            yield Alarm("no_station", name, text, "Correct its next step, or add the station to plant.toml.")
+        elif gone := sorted(pallet.to_cut.keys() - plant.operations.keys()):
+            text = f"It holds {gone[0]}, which is no longer in the parts table."
+            yield Alarm("no_operation", name, text, "Correct its load, or scrap the pieces.")
+    for name in sorted(state.waiting.keys() - plant.operation_after.keys()):
+        text = (
+            f"{len(state.waiting[name])} pieces have had it, and the parts table has no operation after it."
+        )
+        remedy = "On the Orders page, count them as 0 here, and add them where they now belong."
+        yield Alarm("no_next_operation", name, text, remedy)

@@ -5,9 +5,13 @@ from typing import assert_never
 
 from fmsctl.control import events
 from fmsctl.control.recovery import restart
-from fmsctl.control.state import effects, magazines
-from fmsctl.control.state.model import NOT_REACHED, Outcome, Pallet, Phase, PlanRecord, State, Step
+from fmsctl.control.state import effects, magazines, pieces
+from fmsctl.control.state.commands import Outcome, Phase
+from fmsctl.control.state.health import Sign, next_health
+from fmsctl.control.state.model import State
 from fmsctl.control.state.orders import follow_the_book, forget_old_orders, refile, revise
+from fmsctl.control.state.pallets import UNKNOWN_LOAD, Pallet, Step
+from fmsctl.control.state.plans import PlanRequest
 from fmsctl.devices.layout import magazine_of
 from fmsctl.plant.model import tools_of
 
@@ -17,7 +21,9 @@ MOST_REQUESTS = 10_000  # That are remembered, in case they are repeated.
 def apply(state: State, event: events.Event, at: float) -> None:
     match event:
         case events.SignalsRead():
-            effects.read(state, event, at)
+            effects.read(state, event.device, event.changed, at)
+        case events.RecordsKept():
+            effects.read(state, event.device, event.tables, at)
         case events.CommandIssued():
             effects.issue(state, event.command, at)
         case events.CommandAdvanced():
@@ -28,29 +34,32 @@ def apply(state: State, event: events.Event, at: float) -> None:
             state.devices[event.device].refusals = 0
         case events.CommandOverdue():
             state.devices[event.device].overdue = True
-            effects.note_change(state.devices[event.device], at)
+            state.devices[event.device].note_change(at)
         case events.WrittenOff():
-            effects.note_change(state.devices[event.device], at, write_off=True)
+            state.devices[event.device].note_change(at, Sign.LASTED)
         case events.TriedAgain():
-            effects.note_change(state.devices[event.device], at)
+            state.devices[event.device].note_change(at)
         case events.HandedOver():
             (state.handed_over.add if event.handed_over else state.handed_over.discard)(event.device)
-            effects.note_change(state.devices[event.device], at)
+            state.devices[event.device].note_change(at)
         case events.TaskAcknowledged():
             state.devices[event.device].acknowledged = True
         case events.LinkLost():
             device = state.devices[event.device]
             device.offline, device.changed_at = event.cause, device.changed_at if device.offline else at
+            device.health = next_health(device.health, Sign.NO_LINK)
         case events.PalletFound():
             pallet = state.pallet(event.pallet)
             pallet.place, pallet.vouched = event.place, False
         case events.PalletIdentified():
+            _identify(state.pallet(event.pallet), event)
+        case events.PalletForgotten():
             pallet = state.pallet(event.pallet)
-            pallet.setup, pallet.step, pallet.part, pallet.serial = event.setup, event.step, "", 0
+            pallet.setups, pallet.loads, pallet.step = (), {}, Step.IDENTIFY
         case events.CastingGivenUp():
-            state.pallet(event.pallet).step = Step.SCRAP
+            pieces.spoil(state, state.pallet(event.pallet), event.face)
         case events.PlanRequested():
-            state.pending_plan = PlanRecord(event.premises, event.reason, at, event.purpose)
+            state.pending_request = PlanRequest(event.premises, event.reason, at, event.purpose)
         case events.PlanAdopted():
             _adopt(state, event)
         case events.DayBegan():
@@ -88,11 +97,7 @@ def apply(state: State, event: events.Event, at: float) -> None:
             revise(state, "the plant's files were read")
             _follow_the_tools(state)
         case events.Started():
-            state.pending_plan, state.shadow = None, event.shadow
-            state.approve_retooling = event.approve_retooling
-            state.handed_over = state.handed_over if event.shadow else set()
-            for device in state.devices.values():
-                device.offline, device.changed_at = NOT_REACHED, at
+            restart.begin(state, event, at)
         case events.Asked():
             if event.key:
                 state.requests[event.user, event.key] = event.fingerprint
@@ -106,9 +111,12 @@ def apply(state: State, event: events.Event, at: float) -> None:
             pallet = state.pallet(event.pallet)
             pallet.out_of_service, pallet.back_at = event.out_of_service, event.back_at
         case events.PalletCorrected():
-            _correct(state.pallet(event.pallet), event)
+            _correct(state, state.pallet(event.pallet), event)
         case events.PartSpoilt():
-            effects.mark_spoilt(state, event.pallet)
+            pallet = state.pallet(event.pallet)
+            pieces.spoil(state, pallet, pallet.face_with(event.serial), event.serial)
+        case events.LoadShortened():
+            pieces.keep_only(state, state.pallet(event.pallet), event.face, event.quantity)
         case events.ToolLifeSet():
             state.devices[magazine_of(event.machine)].wear[event.pocket] = event.used
         case events.CastingsReported():
@@ -117,6 +125,9 @@ def apply(state: State, event: events.Event, at: float) -> None:
         case events.StockCorrected():
             state.stock[event.part] = event.quantity
             revise(state, "the stock was corrected")
+        case events.WaitingCounted():
+            pieces.count_waiting(state, event.operation, event.quantity)
+            revise(state, "the work in progress was counted")
         case events.RetoolingApproved():
             state.approved |= event.magazines
             _follow_the_tools(state)
@@ -130,19 +141,29 @@ def derive(state: State) -> None:
     _follow_the_tools(state)
 
 
-def _correct(pallet: Pallet, told: events.PalletCorrected) -> None:
+def _identify(pallet: Pallet, read: events.PalletIdentified) -> None:
+    """Nobody can say how far pieces that we did not load have come, so they are taken off."""
+    for face, setup in read.setups.items():
+        pallet.set_setup(face, setup)
+        pallet.set_load(face, UNKNOWN_LOAD if face in read.loaded else None)
+    pallet.find_step()
+
+
+def _correct(state: State, pallet: Pallet, told: events.PalletCorrected) -> None:
     pallet.vouched = bool(told.place) and (pallet.vouched or told.place != pallet.place)
-    if told.part != pallet.part:
-        pallet.serial = 0
-    pallet.place, pallet.setup, pallet.part, pallet.step = told.place, told.setup, told.part, told.step
+    pallet.place = told.place
+    pallet.set_setup(told.face, told.setup)
+    if told.identified:
+        pieces.put_on(state, pallet, told.face, told.load)
+        pallet.find_step()
 
 
 def _service(state: State, event: events.DeviceServiced, at: float) -> None:
     device = state.devices[event.device]
     if device.out_of_service == event.out_of_service:
         revise(state, f"a new estimate for {event.device}")
-    device.out_of_service, device.back_at = event.out_of_service, event.back_at
-    effects.note_change(device, at)
+    device.back_at = event.back_at
+    device.note_change(at, out_of_service=event.out_of_service)
     if not device.down:  # A person has just looked at it.
         device.steady_at = at
 
@@ -153,19 +174,18 @@ def _follow_the_tools(state: State) -> None:
 
 
 def _adopt(state: State, event: events.PlanAdopted) -> None:
-    plan, state.pending_plan = state.pending_plan, None
-    assert plan is not None
-    plan.schedule, plan.trouble = event.schedule, event.trouble
-    plan.found = {machine: state.magazine(machine) for machine in state.plant.machines}
-    plan.products_before = state.plan.schedule.products if state.plan else {}
-    state.plan = plan
-    for machine, held in plan.found.items():  # An approval lasts until it is carried out, or not needed.
+    request, state.pending_request = state.pending_request, None
+    assert request is not None
+    request.found = {machine: state.magazine(machine) for machine in state.plant.magazine_slots}
+    request.products_before = state.plan.products
+    state.plan, state.plan_request = event.plan, request
+    for machine, held in request.found.items():  # An approval lasts until it is carried out, or not needed.
         if tools_of(held) in (
             tools_of(state.approved.get(machine, held)),
             tools_of(magazines.wanted(state, machine)),
         ):
             state.approved.pop(machine, None)
-    if requisition := event.schedule.requisition:
-        state.cycle_done = requisition.purpose, plan.premises.day, plan.premises.revision
+    if requisition := event.plan.requisition:
+        state.cycle_done = requisition.purpose, request.premises.day, request.premises.revision
         state.requisitions[requisition.purpose] = requisition
     _follow_the_tools(state)

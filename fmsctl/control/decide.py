@@ -3,7 +3,10 @@
 from fmsctl.control import events
 from fmsctl.control.dispatch.board import Board, Decision
 from fmsctl.control.dispatch.rules import (
+    checking,
     feeding,
+    filling,
+    loading_ahead,
     parking,
     part_input,
     replanning,
@@ -15,7 +18,8 @@ from fmsctl.control.dispatch.rules import (
     uncuttable,
 )
 from fmsctl.control.dispatch.workload import Workload
-from fmsctl.control.state.model import Command, Mode, Phase, State
+from fmsctl.control.state.commands import Command, Phase
+from fmsctl.control.state.model import Mode, State
 from fmsctl.devices.kinds import CART
 
 
@@ -26,14 +30,18 @@ def decide(state: State, now: float, *, preview: bool = False) -> Decision:
     replanning.request_plan(board, work)
     stoppages.explain(board)
     if board.on_shift and state.mode is not Mode.PAUSE:
+        checking.check_the_rack(board)
         tooling.change_tools(board, work)
-        starting.start_operations(board, work)
-        unfed = feeding.feed_machines(board, work)
-        routing.move_finished_parts(board)
+        starting.start_work(board, work)
         if state.mode is Mode.RUN:
-            part_input.release_parts(board, work, unfed)
+            filling.fill_faces(board, work)
+        unfed = feeding.feed_machines(board, work)
+        routing.route_pallets(board)
+        if state.mode is Mode.RUN:
+            part_input.release_parts(board, work, unfed + loading_ahead.machines_short_of_work(board, work))
             setups.phase_setups(board, work)
         uncuttable.free_fixtures(board, work)
+        parking.clear_tables(board, work)
         parking.clear_stations(board, work)
     stoppages.explain_mode(board)
     return board.decision
@@ -48,20 +56,27 @@ def proposals(state: State, now: float) -> dict[str, Command]:
 
 
 def is_news(state: State, last: Decision, event: events.Event) -> bool:
-    """Whether an event, not yet applied, may change the last decision. That a command has begun does not."""
+    """Whether an event, not yet applied, may change the last decision. A command's start seldom does."""
     if isinstance(event, events.CommandAdvanced):
-        return event.phase is not Phase.RUNNING or state.devices[event.device].written_off
+        machine = state.plant.machines.get(event.device)
+        frees_the_magazine = bool(machine and machine.loads_while_cutting)
+        return (
+            event.phase is not Phase.RUNNING or state.devices[event.device].written_off or frees_the_magazine
+        )
     if not isinstance(event, events.SignalsRead):
         return not isinstance(event, events.CommandIssued)
     before = state.devices[event.device]
     if before.offline:
         return True
+    machine = state.plant.machines.get(event.device)
     for signal, value in event.changed.items():
         match signal, value:
+            case "pallet_in" | "pallet_on_table" | "pallet_out", _ if machine and machine.pallets < 3:
+                news = True
             case "accepted" | "acknowledged" | "revision" | "setups" | "loaded" | "pallet_on_table", _:
                 news = False
             case "pallet_here" | "pallet_in" | "pallet_out", _:
-                if state.layout[event.device].kind is CART:  # One that is unloaded by hand is free again.
+                if state.layout[event.device].is_a(CART):  # One that is unloaded by hand is free again.
                     news = not (value or before.command)
                 else:
                     news = bool(value) or event.device in last.awaited

@@ -1,11 +1,14 @@
-"""The facts that change the state. The journal stores them by class and field name: rename neither."""
+"""The facts that change the state. The journal stores them: any change to one needs a new format."""
 
 from dataclasses import dataclass
 from datetime import date
 
-from fmsctl.control.state.model import Command, Flaw, Mode, Outcome, Phase, Premises, Step
+from fmsctl.control.state.commands import Command, Outcome, Phase
+from fmsctl.control.state.model import Mode
+from fmsctl.control.state.pallets import Flaw, Load
+from fmsctl.control.state.plans import Premises
 from fmsctl.devices.kinds import Value
-from fmsctl.planning.rolling.horizon import Purpose, Schedule
+from fmsctl.planning.plan import Plan, Purpose
 from fmsctl.plant.model import Magazine
 from fmsctl.plant.orders import Order
 
@@ -16,6 +19,7 @@ class Started:
 
     shadow: bool = False
     approve_retooling: bool = False
+    without_plc: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -51,15 +55,26 @@ class PalletServiced:
 class PalletCorrected:
     pallet: str
     place: str  # Blank if it is outside the cell.
+    face: int
     setup: str
-    part: str
-    step: Step
+    load: Load | None
+    identified: bool = True  # If not, only its place is known.
 
 
 @dataclass(frozen=True)
 class PartSpoilt:
     pallet: str
     flaw: Flaw
+    serial: int
+
+
+@dataclass(frozen=True)
+class LoadShortened:
+    """The person has put on only the first so many of the pieces that they were asked for."""
+
+    pallet: str
+    face: int
+    quantity: int
 
 
 @dataclass(frozen=True)
@@ -78,6 +93,14 @@ class CastingsReported:
 @dataclass(frozen=True)
 class StockCorrected:
     part: str
+    quantity: int
+
+
+@dataclass(frozen=True)
+class WaitingCounted:
+    """So many pieces have had this operation, and wait for the next."""
+
+    operation: str
     quantity: int
 
 
@@ -176,6 +199,14 @@ class SignalsRead:
 
 
 @dataclass(frozen=True)
+class RecordsKept:
+    """What a magazine or a forklift with no PLC holds, as the tables that a PLC would report."""
+
+    device: str
+    tables: dict[str, Value]
+
+
+@dataclass(frozen=True)
 class LinkLost:
     device: str
     cause: str
@@ -205,16 +236,26 @@ class PalletFound:
 
 @dataclass(frozen=True)
 class PalletIdentified:
+    """The rack has read it. Only the faces that it knows better than we do are listed."""
+
     pallet: str
-    setup: str
-    step: Step
+    setups: dict[int, str]  # By face.
+    loaded: tuple[int, ...]  # Of those faces, the ones that hold something.
+
+
+@dataclass(frozen=True)
+class PalletForgotten:
+    """Someone else is going to work on it, so it must be identified again."""
+
+    pallet: str
 
 
 @dataclass(frozen=True)
 class CastingGivenUp:
-    """It is to be taken off its pallet, uncut."""
+    """The pieces on a face are to be taken off, uncut."""
 
     pallet: str
+    face: int = 1
 
 
 @dataclass(frozen=True)
@@ -259,8 +300,7 @@ class PlanRequested:
 
 @dataclass(frozen=True)
 class PlanAdopted:
-    schedule: Schedule
-    trouble: str = ""
+    plan: Plan
 
 
 Event = (
@@ -271,9 +311,11 @@ Event = (
     | PalletServiced
     | PalletCorrected
     | PartSpoilt
+    | LoadShortened
     | ToolLifeSet
     | CastingsReported
     | StockCorrected
+    | WaitingCounted
     | RetoolingApproved
     | HandedOver
     | Restored
@@ -289,11 +331,13 @@ Event = (
     | ShiftBegan
     | DayBegan
     | SignalsRead
+    | RecordsKept
     | LinkLost
     | WrittenOff
     | TriedAgain
     | PalletFound
     | PalletIdentified
+    | PalletForgotten
     | CastingGivenUp
     | CommandIssued
     | CommandAdvanced

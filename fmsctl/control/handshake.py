@@ -9,7 +9,8 @@ also name the `boots` that they were meant for.
 from enum import Enum, auto
 from typing import cast
 
-from fmsctl.control.state.model import Command, DeviceState, Phase
+from fmsctl.control.state.commands import Command, Phase
+from fmsctl.control.state.devices import DeviceState
 from fmsctl.devices.kinds import MAX_NUMBER, Kind, Reading, Result, Value
 
 
@@ -60,6 +61,8 @@ def _after(number: int) -> int:
 
 
 def next_phase(command: Command, phase: Phase, reading: Reading) -> Phase:
+    if not command.sequence:  # It was a person's task, from before the device had a PLC.
+        return phase
     if reading["done"] == command.sequence:
         echo = _ENDINGS.get(reading["result"], Echo.FAILED)
     elif reading["boots"] != command.boots:
@@ -78,9 +81,8 @@ def writes_owed(device: DeviceState, kind: Kind) -> tuple[Reading, ...]:
     if command is None or device.offline:
         return ()
     if device.phase is Phase.SENT:
-        arguments = {
-            signal.name: command.arguments.get(signal.name, signal.blank) for signal in kind.arguments
-        }
+        signals = kind.arguments + kind.extras
+        arguments = {signal.name: command.arguments.get(signal.name, signal.blank) for signal in signals}
         action = kind.actions.index(command.action) + 1
         prepare = {"acknowledge": 0, "action": action, **arguments, "prepared": command.sequence}
         return prepare | {"prepared_boots": command.boots}, {"sequence": command.sequence}

@@ -5,15 +5,11 @@ from typing import Any
 
 from fmsctl.control import events
 from fmsctl.control.handshake import next_phase
-from fmsctl.control.state.model import DeviceState, State, Step
-from fmsctl.devices.kinds import CART, Action, Reading, Result
-from fmsctl.devices.layout import RACK
-
-PALLET_SENSORS = ("pallet_here", "pallet_in", "pallet_on_table", "pallet_out")
-
-
-def pallets_seen(device: DeviceState) -> set[str]:
-    return {*map(device.text, PALLET_SENSORS), *device.table("pallets")} - {""}
+from fmsctl.control.state.devices import DeviceState
+from fmsctl.control.state.model import State
+from fmsctl.control.state.pallets import Pallet, Step
+from fmsctl.devices.kinds import CART, PALLET_SENSORS, Action, Reading, Result
+from fmsctl.plant.stations import RACK
 
 
 def observe(state: State, name: str, reading: Reading) -> Iterator[events.Event]:
@@ -28,7 +24,7 @@ def observe(state: State, name: str, reading: Reading) -> Iterator[events.Event]
         if phase is not device.phase:
             bad_part = reading["done"] == command.sequence and reading["result"] == Result.BAD_PART
             yield events.CommandAdvanced(command.id, name, phase, bad_part)
-    if state.layout[name].kind is not CART and any(map(changed.get, (*PALLET_SENSORS, "pallets"))):
+    if not state.layout[name].is_a(CART) and any(map(changed.get, (*PALLET_SENSORS, "pallets"))):
         yield from _arrivals(state, name, DeviceState(dict(reading)))
 
 
@@ -44,7 +40,7 @@ def _each_once(state: State, listed: Any) -> tuple[str, ...]:
 
 def _arrivals(state: State, place: str, now: DeviceState) -> Iterator[events.Event]:
     """A pallet that no cart was told to bring is taken to be where it is seen."""
-    for name in sorted(pallets_seen(now) - pallets_seen(state.devices[place])):
+    for name in sorted(now.pallets_seen() - state.devices[place].pallets_seen()):
         pallet = state.pallets.get(name)
         if pallet is None:
             continue
@@ -52,11 +48,26 @@ def _arrivals(state: State, place: str, now: DeviceState) -> Iterator[events.Eve
         if found := pallet.place != place and not moving:
             yield events.PalletFound(name, place)
         if place == RACK:
-            shelf = now.table("pallets").index(name)
-            setup, loaded = now.table("setups")[shelf], bool(now.table("loaded")[shelf])
-            tampered = found and (setup, loaded) != (pallet.setup, pallet.step is not Step.LOAD)
-            if pallet.step is Step.IDENTIFY or tampered:
-                # Nobody can say how far a part that we did not load has come, so it is taken off.
-                yield events.PalletIdentified(name, setup, Step.SCRAP if loaded else Step.LOAD)
-        elif found and state.shadowed(place):  # Someone else is going to work on it.
-            yield events.PalletIdentified(name, "", Step.IDENTIFY)
+            yield from _read_in_the_rack(state, pallet, now, found=found)
+        elif found and state.shadowed(place):
+            yield events.PalletForgotten(name)
+
+
+def _read_in_the_rack(
+    state: State, pallet: Pallet, rack: DeviceState, *, found: bool
+) -> Iterator[events.Event]:
+    """The rack is believed about a pallet that we do not know, or that was brought there by hand."""
+    rows = [n for n, name in enumerate(rack.table("pallets")) if name == pallet.name]
+    setups, loaded = {}, []
+    for face in range(1, len(state.plant.faces.get(pallet.name, ())) + 1):
+        row = rows[min(face, len(rows)) - 1]
+        # With no station to change a setup, no part needs one.
+        setup = rack.table("setups")[row] if state.plant.setup_stations and face <= len(rows) else ""
+        holds = bool(rack.table("loaded")[row])
+        if pallet.step == Step.IDENTIFY or (
+            found and (setup, holds) != (pallet.setup(face), face in pallet.loads)
+        ):
+            setups[face] = setup
+            loaded += [face] * holds
+    if setups:
+        yield events.PalletIdentified(pallet.name, setups, tuple(loaded))

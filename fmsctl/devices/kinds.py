@@ -1,13 +1,14 @@
 """The signals and commands of each kind of device, declared once.
 
 The default OPC UA and Modbus maps and the mock servers derive from this. PLC programs are written
-against it, and Modbus addresses follow its order: add at the end of a list, and change nothing.
+against it, and Modbus addresses follow its order, so change nothing. A new status signal goes at the end
+of `reports`. A new argument goes at the end of `extras`, never of `arguments`: `prepared` follows those.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum, StrEnum
-from functools import cached_property
+from functools import cache, cached_property
 
 Value = int | str | tuple[int | str, ...]
 Reading = Mapping[str, Value]
@@ -43,6 +44,9 @@ class Action(StrEnum):
     SET_UP = "set_up"
     WASH = "wash"
     MEASURE = "measure"
+    WORK = "work"
+    PASS_OUT = "pass_out"
+    CHECK = "check"  # Only ever a person's task, at a rack with no PLC.
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,7 @@ class Kind:
     arguments: tuple[Signal, ...] = ()
     actions: tuple[Action, ...] = ()  # Numbered from 1.
     manned: bool = field(default=False, kw_only=True)  # Its commands are tasks for a person.
+    extras: tuple[Signal, ...] = field(default=(), kw_only=True)  # Arguments that only some plants need.
 
     @cached_property
     def status(self) -> tuple[Signal, ...]:
@@ -103,12 +108,12 @@ class Kind:
     @cached_property
     def control(self) -> tuple[Signal, ...]:
         """What fmsctl writes."""
-        return CONTROL + self.arguments + (PREPARED if self.actions else ())
+        return CONTROL + self.arguments + (PREPARED if self.actions else ()) + self.extras
 
 
 _HERE = Signal("pallet_here", "The pallet that is here, or blank.", TAG_BYTES)
 _PALLET = Signal("pallet", "The pallet to work on.", TAG_BYTES)
-_PART = Signal("part", "The part type.", NAME_BYTES)
+_PART = Signal("part", "The part type, as `part/operation` if it has several.", NAME_BYTES)
 _BAY = Signal("bay", "The container bay, from 1.")
 
 MACHINE = Kind(
@@ -177,13 +182,60 @@ RACK = Kind(
     "rack",
     0xF509,
     (
-        Signal("pallets", "For each shelf, its pallet, or blank.", TAG_BYTES, table=True),
-        Signal("setups", "For each shelf, that pallet's setup.", TAG_BYTES, table=True),
-        Signal("loaded", "For each shelf, 1 if that pallet holds a part.", table=True),
+        Signal(
+            "pallets",
+            "For each shelf, its pallet, or blank. A pallet has a row for each face.",
+            TAG_BYTES,
+            table=True,
+        ),
+        Signal("setups", "For each row, that face's setup.", TAG_BYTES, table=True),
+        Signal("loaded", "For each row, 1 if that face holds a part.", table=True),
     ),
 )
+STATION = Kind("station", 0xF50A, (_HERE,), (_PALLET, _PART), (Action.WORK,))  # Of any other kind.
 
-KINDS = (MACHINE, MAGAZINE, CART, LOAD_STATION, FORKLIFT, SETUP_STATION, WASH, MEASURING, RACK)
+KINDS = (MACHINE, MAGAZINE, CART, LOAD_STATION, FORKLIFT, SETUP_STATION, WASH, MEASURING, RACK, STATION)
+PALLET_SENSORS = ("pallet_here", "pallet_in", "pallet_on_table", "pallet_out")
+
+FACE = Signal("face", "The face to work on, from 1.")
+PIECES = (
+    FACE,
+    Signal("quantity", "How many pieces go on or come off; 0 if that is not known."),
+    Signal("scrap", "How many of those that come off are to be set aside."),
+)
+SETTING_UP = (*PIECES, SETUP_STATION.signals["setup"])  # For a load station that changes setups too.
+
+
+def for_face(signal: str, face: int) -> str:
+    """The name of an argument that each face has its own of."""
+    return signal if face == 1 else f"{signal}_{face}"
+
+
+def cycle_extras(faces: int) -> tuple[Signal, ...]:
+    extras = [Signal("quantity", "The pieces to cut on face 1, which `part` and `program` are for; or 0.")]
+    for face in range(2, faces + 1):
+        extras += [
+            Signal(for_face("program", face), f"The NC program for face {face}, or blank.", NAME_BYTES),
+            Signal(for_face("quantity", face), f"The pieces to cut on face {face}, or 0."),
+        ]
+    return tuple(extras)
+
+
+def visit_extras(faces: int) -> tuple[Signal, ...]:
+    return tuple(
+        Signal(for_face("part", face), f"The same as `part`, for face {face}; blank to leave it.", NAME_BYTES)
+        for face in range(2, faces + 1)
+    )
+
+
+@cache
+def extended(
+    kind: Kind, extras: tuple[Signal, ...] = (), actions: tuple[Action, ...] = (), *, by_hand: bool = False
+) -> Kind:
+    """With what one plant needs beyond the usual. No address moves."""
+    if not (extras or actions or by_hand):
+        return kind
+    return replace(kind, extras=extras, actions=kind.actions + actions, manned=kind.manned or by_hand)
 
 
 def fault_in(kind: Kind, signal: str, value: Value) -> str:

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from functools import cache
 
 from fmsctl.devices import kinds
-from fmsctl.devices.kinds import NAME_BYTES, TAG_BYTES, Kind, Signal, Value
+from fmsctl.devices.kinds import NAME_BYTES, TAG_BYTES, Action, Kind, Signal, Value, extended
 from fmsctl.plant.errors import Problems, some_of, unknown
 from fmsctl.plant.model import Plant
+from fmsctl.plant.stations import LOAD, RACK, SETUP, Station
 
-RACK, SETUP, WASH, MEASURE = "rack", "setup", "wash", "measure"
+# These kinds of station have signatures of their own. Any other is a plain `station`.
+OWN_KINDS = {"wash": kinds.WASH, "measure": kinds.MEASURING}
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,10 @@ class Device:
 
     def blank(self, signal: Signal) -> Value:
         return (signal.blank,) * self.table_rows if signal.table else signal.blank
+
+    def is_a(self, kind: Kind) -> bool:
+        """With or without the extras that its plant needs."""
+        return self.kind.signature == kind.signature
 
 
 @cache
@@ -35,20 +41,16 @@ def cart_of(cell: str) -> str:
 
 
 @cache
-def load_station_of(cell: str) -> str:
-    return f"load-{cell}"
-
-
-@cache
 def forklift_of(cell: str) -> str:
     return f"forklift-{cell}"
 
 
 def places_of(plant: Plant, cell: str = "") -> list[str]:
     """All of them, or those that one cell's cart reaches."""
-    cells = [cell] if cell else plant.cells
-    machines = [name for name, machine in plant.machines.items() if machine.cell in cells]
-    return [*machines, *map(load_station_of, cells), SETUP, WASH, MEASURE, RACK]
+    cells = {
+        name: place.cell for places in (plant.machines, plant.stations) for name, place in places.items()
+    }
+    return [*(name for name, own in cells.items() if not cell or own in ("", cell)), RACK]
 
 
 def devices_of(plant: Plant) -> dict[str, Device]:
@@ -58,54 +60,74 @@ def devices_of(plant: Plant) -> dict[str, Device]:
 
 
 def obstacles_to_running(plant: Plant, rows: Mapping[str, str] | None = None) -> Iterator[str]:
-    """`rows` says where each part is defined."""
+    """`rows` says where each operation is defined."""
+    named: dict[str, Device] = {}
     for device in _devices(plant):
-        if device.kind is not kinds.MACHINE and device.name in plant.machines:
-            yield f'plant.toml: "{device.name}" is the name of the {device.kind.name}. Rename the machine.'
-    yield from _too_long("plant.toml", [*plant.machines, *map(load_station_of, plant.cells)], NAME_BYTES)
+        if (first := named.setdefault(device.name, device)) is not device:
+            own = "machine" if device.name in plant.machines else "station"
+            other = device if own == "machine" or device.is_a(kinds.RACK) else first
+            yield f'plant.toml: "{device.name}" is the name of the {other.kind.name}. Rename the {own}.'
+    if plant.machines and not plant.stations_of(LOAD):
+        yield 'plant.toml: no station can load a pallet. Add one to the stations, with kind = "load".'
+    yield from _too_long("plant.toml", [*plant.machines, *plant.stations], NAME_BYTES)
     yield from _too_long("plant.toml", (f"{kind}-{n}" for kind, n in plant.fixtures.items() if n), TAG_BYTES)
+    yield from _too_long("pallets table", plant.named_pallets, TAG_BYTES)
     yield from _too_long("tools table", plant.tools, NAME_BYTES)
-    owned = [kind for kind, count in plant.fixtures.items() if count]
-    places = rows or dict.fromkeys(plant.parts, "parts table")
+    owned = {fixture for faces in set(plant.faces.values()) for face in faces for fixture in face}
+    places = rows or dict.fromkeys(plant.operations, "parts table")
     unheld = defaultdict(list)
-    for name, part in plant.parts.items():
-        yield from _too_long(places[name], (name, part.program), NAME_BYTES)
-        yield from _too_long(places[name], [part.setup], TAG_BYTES)
-        if plant.machines and part.fixture not in owned:
-            unheld[part.fixture].append(name)
-    for fixture, parts in unheld.items():
-        fault, remedy = (
-            unknown("fixture", fixture, owned),
-            "Count its pallets under [fixtures] in plant.toml.",
-        )
+    for name, row in plant.operations.items():
+        yield from _too_long(places[name], (name, row.program), NAME_BYTES)
+        yield from _too_long(places[name], [row.setup], TAG_BYTES)
+        if plant.machines and row.fixture not in owned:
+            unheld[row.fixture].append(name)
+    for fixture, names in unheld.items():
+        fault = unknown("fixture", fixture, owned)
+        remedy = "Count its pallets under [fixtures] in plant.toml, or give it a row in pallets.csv."
         if not fixture:
             fault = "a part needs a fixture to run."
             remedy = (
                 'Fill in a column "fixture", or list a single type for all under [fixtures] in plant.toml.'
             )
-        yield f"{places[parts[0]]}: for {some_of(parts)}, {fault} {remedy}"
+        yield f"{places[names[0]]}: for {some_of(names)}, {fault} {remedy}"
 
 
 def _devices(plant: Plant) -> list[Device]:
+    """A Modbus link numbers its units in this order, so it must stay as it is."""
+    faces = max(map(len, plant.faces.values()), default=1)
+    several = faces > 1 or any(row.per_face > 1 for row in plant.operations.values())
+
+    def stations_in(cell: str) -> list[Device]:
+        own = (station for station in plant.stations.values() if station.cell == cell)
+        return [Device(station.id, _kind_of(plant, station, faces, several), cell) for station in own]
+
+    def forklift(cell: str) -> Device:
+        own = cell if cell in plant.cells else ""
+        return Device(forklift_of(cell), kinds.FORKLIFT, own, plant.castings.containers_per_cell)
+
     devices = []
-    for machine in plant.machines.values():
-        devices += [
-            Device(machine.id, kinds.MACHINE, machine.cell),
-            Device(magazine_of(machine.id), kinds.MAGAZINE, machine.cell, machine.magazine_slots),
-        ]
+    for name, machine in plant.machines.items():
+        actions = (Action.PASS_OUT,) if machine.pallets == 2 else ()
+        kind = extended(kinds.MACHINE, kinds.cycle_extras(faces) if several else (), actions)
+        devices.append(Device(name, kind, machine.cell))
+        if machine.magazine_slots:
+            devices.append(Device(magazine_of(name), kinds.MAGAZINE, machine.cell, machine.magazine_slots))
     for cell in plant.cells:
-        devices += [
-            Device(cart_of(cell), kinds.CART, cell),
-            Device(load_station_of(cell), kinds.LOAD_STATION, cell),
-            Device(forklift_of(cell), kinds.FORKLIFT, cell, plant.castings.containers_per_cell),
-        ]
-    devices += [
-        Device(SETUP, kinds.SETUP_STATION),
-        Device(WASH, kinds.WASH),
-        Device(MEASURE, kinds.MEASURING),
-        Device(RACK, kinds.RACK, table_rows=len(plant.pallets)),
-    ]
-    return devices
+        devices += [Device(cart_of(cell), kinds.CART, cell), *stations_in(cell)]
+        devices += [forklift(cell)] if cell in plant.bay_cells else []
+    devices += [*stations_in(""), *(forklift(cell) for cell in plant.bay_cells if cell not in plant.cells)]
+    return [*devices, Device(RACK, kinds.RACK, table_rows=sum(map(len, plant.faces.values())))]
+
+
+def _kind_of(plant: Plant, station: Station, faces: int, several_pieces: bool) -> Kind:
+    if station.kind == SETUP:
+        return extended(kinds.SETUP_STATION, (kinds.FACE,) if faces > 1 else ())
+    if station.kind != LOAD:
+        kind = OWN_KINDS.get(station.kind, kinds.STATION)
+        return extended(kind, kinds.visit_extras(faces), by_hand=station.by_hand)
+    if station.id in plant.setup_stations:
+        return extended(kinds.LOAD_STATION, kinds.SETTING_UP, (Action.SET_UP,))
+    return extended(kinds.LOAD_STATION, kinds.PIECES if several_pieces else ())
 
 
 def _too_long(where: str, names: Iterable[str], limit: int) -> Iterator[str]:

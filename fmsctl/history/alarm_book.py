@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from fmsctl.control.alarms import Alarm, alarms
-from fmsctl.control.state.model import NOT_REACHED, State
+from fmsctl.control.state.devices import NOT_REACHED
+from fmsctl.control.state.model import State
 from fmsctl.history.store import Store
 from fmsctl.plant.errors import OutdatedError
 from fmsctl.supervisor.logs import log

@@ -41,6 +41,7 @@ class PartRecord(BaseModel):
     loaded: datetime
     finished: datetime | None
     outcome: str  # `good`, or why not. Blank while it is on its way.
+    operation: str = ""  # The latest that was begun, if its part has several. Pallet and machine are of that.
 
 
 class RouteStep(BaseModel):
@@ -120,7 +121,7 @@ class Queries:
         return self._rows(
             PartRecord,
             "SELECT * FROM parts WHERE lower(?) IN "
-            "(cast(serial AS TEXT), lower(part), lower(pallet), lower(machine), outcome) "
+            "(cast(serial AS TEXT), lower(part), lower(pallet), lower(machine), outcome, lower(operation)) "
             "ORDER BY serial DESC LIMIT ?",
             *(search.strip(), limit),
         )

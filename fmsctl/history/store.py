@@ -1,7 +1,7 @@
 """`history.sqlite`. Times are plant minutes. No fault in it may stop the floor."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -21,7 +21,9 @@ SCHEMA = """
     CREATE TABLE actions (at REAL, user TEXT, what TEXT);
     CREATE INDEX actions_by_time ON actions (at);
 """
-HISTORY = Format("history.sqlite", "history", b"fmsh", (SCHEMA,))
+HISTORY = Format(
+    "history.sqlite", "history", b"fmsh", (SCHEMA, "ALTER TABLE parts ADD operation TEXT DEFAULT ''")
+)
 ENDED = {"spans": "end", "parts": "loaded", "steps": "end", "alarms": "cleared", "actions": "at"}
 MOST_DROPPED = 1000  # Rows of a table at a time.
 
@@ -32,9 +34,15 @@ class Store:
 
     def write(self, statement: str, *values: object) -> int | None:
         """The new row's id, or None if it could not be written."""
+        return self.write_each(statement, [values])
+
+    def write_each(self, statement: str, rows: Iterable[Sequence[object]]) -> int | None:
+        """The same, for several rows at once."""
+        row = None
         try:
             with self._database:
-                row = self._database.execute(statement, values).lastrowid
+                for values in rows:
+                    row = self._database.execute(statement, values).lastrowid
         except sqlite3.Error as error:
             if not self._failing:
                 log.error("the history cannot be written", cause=str(error))

@@ -9,8 +9,9 @@ from fmsctl.planning.day.allocation import Allocation, worth
 from fmsctl.planning.day.bound import rank_bound
 from fmsctl.planning.day.optimal import optimal
 from fmsctl.planning.paper.chain import CellLoading, MachineLoading, paper
+from fmsctl.planning.plan import Plan
 from fmsctl.planning.problem import Problem
-from fmsctl.planning.rolling.horizon import Horizon, Schedule
+from fmsctl.planning.rolling.horizon import Horizon
 from fmsctl.planning.rolling.policies import by_the_paper, when_it_pays
 from fmsctl.planning.rolling.requisition import requisition_for
 from fmsctl.planning.solvers.budget import UNTIMED, Budget
@@ -41,19 +42,19 @@ class Method:
         bound = sum(rank_bound(problem, reached[:rank], budget) for rank in range(len(reached)))
         yield replace(allocation, bound=bound, fewest_loads=0)
 
-    def schedules(self, horizon: Horizon, budget: Budget) -> Iterator[Schedule]:
+    def plans(self, horizon: Horizon, budget: Budget) -> Iterator[Plan]:
         """Ever better ones, for a running plant. If a requisition is asked for, the last one has it."""
-        for schedule in self._schedules(horizon, budget.share(0.4 if horizon.purpose else 1)):
-            yield schedule
+        for plan in self._plans(horizon, budget.share(0.4 if horizon.purpose else 1)):
+            yield plan
         if horizon.purpose:
-            ahead = partial(self.schedule, budget=budget, share=0.4)
-            yield replace(schedule, requisition=requisition_for(horizon.purpose, horizon, schedule, ahead))
+            ahead = partial(self.plan, budget=budget, share=0.4)
+            yield replace(plan, requisition=requisition_for(horizon.purpose, horizon, plan, ahead))
 
-    def schedule(self, horizon: Horizon, budget: Budget = UNTIMED, share: float = 1) -> Schedule:
-        *_, schedule = self.schedules(horizon, budget.share(share))
-        return schedule
+    def plan(self, horizon: Horizon, budget: Budget = UNTIMED, share: float = 1) -> Plan:
+        *_, plan = self.plans(horizon, budget.share(share))
+        return plan
 
-    def _schedules(self, horizon: Horizon, budget: Budget) -> Iterator[Schedule]:
+    def _plans(self, horizon: Horizon, budget: Budget) -> Iterator[Plan]:
         if self.name == "paper":
             return by_the_paper(horizon, budget, self.cell_loading, self.machine_loading)
         if self.name == "fixed":
@@ -66,7 +67,7 @@ OPTIMAL = Method()
 
 def _home_cells(problem: Problem) -> dict[str, list[str]]:
     """Table I: each part stays in its home cell. One that has none may go anywhere."""
-    parts = problem.plant.parts
+    parts = problem.plant.operations
     return {
         name: [part for part in parts if parts[part].home_cell in ("", machine.cell)]
         for name, machine in problem.plant.machines.items()

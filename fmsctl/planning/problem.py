@@ -1,4 +1,7 @@
-"""The question put to a planning method."""
+"""The question put to a planning method.
+
+The methods follow the paper, and so speak of parts. Each is one operation here, named by its key.
+"""
 
 import math
 from collections import Counter, defaultdict
@@ -44,12 +47,12 @@ def tool_classes(plant: Plant, parts: Iterable[str]) -> list[ToolClass]:
 class Problem:
     plant: Plant
     demands: tuple[Demand, ...]
-    stock: Mapping[str, int]
+    stock: Mapping[str, int]  # By operation: the pieces that have had it.
     minutes: Mapping[str, float]  # Cutting time on offer. A machine that is down is left out.
     magazines: Mapping[str, Magazine] | None = None  # What is loaded now, if that is known.
     tool_change_minutes: float = 0  # Taken from a machine's time for each tool that goes in or out.
     lot: int = 1  # Each part is cut in multiples of this: the paper's batch size b.
-    allowed: Mapping[str, Collection[str]] | None = None  # The parts that each machine may cut.
+    allowed: Mapping[str, Collection[str]] | None = None  # A method's own limit on each machine's parts.
     may_load: bool = True  # If not, the magazines stay as they are.
 
     def with_quantities(self, counts: Iterable[int]) -> "Problem":
@@ -68,8 +71,13 @@ class Problem:
     def parts_to_cut(self, counts: Iterable[int]) -> Counter[str]:
         """The parts to cut for so many units of each demand."""
         products = zip((demand.product for demand in self.demands), counts, strict=True)
-        short = self.plant.parts_for(products) - Counter(self.stock)
+        short = self.plant.operations_for(products) - Counter(self.stock)
         return Counter({part: -(-count // self.lot) * self.lot for part, count in short.items()})
+
+    def waiting_for(self, part: str) -> float:
+        """The pieces that have had the operation before this one. A first operation waits for none."""
+        before = self.plant.operation_before.get(part)
+        return self.stock.get(before, 0) - self.stock.get(part, 0) if before else math.inf
 
     @cached_property
     def held(self) -> Mapping[str, Counter[str]]:
@@ -103,19 +111,43 @@ class Problem:
             tools[tool] = lives(self.wear[tool], cuts)
         return tools
 
+    def tools_at(self, machine: str, cuts: Mapping[str, int]) -> Counter[str]:
+        """The same, on one machine: none if its tools are not managed."""
+        return self.tools_for(cuts) if self.is_managed(machine) else Counter()
+
+    def is_managed(self, machine: str) -> bool:
+        return machine in self.plant.magazine_slots
+
+    @cached_property
+    def slots(self) -> Mapping[str, int]:
+        """Of each machine. One whose tools are not managed has room for all that are required."""
+        managed = self.plant.magazine_slots
+        if len(managed) == len(self.plant.machines):
+            return managed
+        enough = max(1, self.plant.slots(self.tools_for(self.required).elements()))
+        return {machine: managed.get(machine, enough) for machine in self.plant.machines}
+
+    def may_cut(self, machine: str, part: str) -> bool:
+        by_method = self.allowed is None or part in self.allowed.get(machine, ())
+        return by_method and machine in self.plant.allowed_machines[part]
+
     @cached_property
     def eligible(self) -> Mapping[str, list[str]]:
         """The parts that each working machine could cut at least one of."""
-        plant = self.plant
+        needs = self.plant.needs
         exhausted = {tool for tool, copies in self.copies.items() if not copies}
-        slots = {p: plant.slots(plant.needs[p]) for p in self.required if not plant.needs[p] & exhausted}
+        slots = {part: self.plant.slots(needs[part]) for part in self.required}
+
+        def can_be_tooled(machine: str, part: str) -> bool:
+            obtainable = self.may_load or needs[part] <= self.held[machine].keys()
+            return obtainable and not needs[part] & exhausted and slots[part] <= self.slots[machine]
+
         return {
             machine: [
                 part
-                for part, taken in slots.items()
-                if (self.allowed is None or part in self.allowed.get(machine, ()))
-                and (self.may_load or plant.needs[part] <= self.held[machine].keys())
-                and taken <= plant.machines[machine].magazine_slots
+                for part in self.required
+                if self.may_cut(machine, part)
+                and (not self.is_managed(machine) or can_be_tooled(machine, part))
                 and self.most(part, machine)
             ]
             for machine in self.minutes
@@ -123,11 +155,12 @@ class Problem:
 
     def most(self, part: str, machine: str) -> int:
         return min(
-            self.required[part], int((self.minutes[machine] + TOLERANCE) / self.plant.parts[part].minutes)
+            self.required[part],
+            int((self.minutes[machine] + TOLERANCE) / self.plant.operations[part].minutes),
         )
 
     def free_slots(self, machine: str) -> int:
-        return self.plant.machines[machine].magazine_slots - self.plant.slots(self.held[machine].elements())
+        return self.slots[machine] - self.plant.slots(self.held[machine].elements())
 
 
 def lives(wear: Mapping[str, float], cuts: Mapping[str, int]) -> int:
@@ -145,9 +178,3 @@ def demands_for(plant: Plant, orders: Iterable[Order], day: date) -> tuple[Deman
         if rank < len(days):
             merged[rank, order.product, order.priority] += order.quantity
     return tuple(Demand(product, n, priority, rank) for (rank, product, priority), n in merged.items())
-
-
-def whole_day(plant: Plant, down: Collection[str] = ()) -> dict[str, float]:
-    """Each working machine's cutting minutes in one production day (the paper's AW, Table II)."""
-    minutes = round(plant.calendar.day_minutes * plant.planning.efficiency)
-    return {machine: minutes for machine in plant.machines if machine not in down}

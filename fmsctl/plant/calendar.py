@@ -1,7 +1,10 @@
 """Production days. Instants are minutes since 1970 UTC, so that durations are plain subtraction."""
 
+import math
+import re
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
+from itertools import takewhile
 from typing import Literal, Self, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -14,6 +17,31 @@ WEEK: tuple[Weekday, ...] = get_args(Weekday)
 ONE_DAY = timedelta(days=1)
 
 
+Span = tuple[float, float]  # From and to.
+
+
+class Attended(Section):
+    """When people are there. Hours that pass midnight belong to the day on which they begin."""
+
+    days: tuple[Weekday, ...] = Field(WEEK, min_length=1)
+    hours: tuple[str, ...] | None = Field(None, min_length=1)  # Left out: all shifts of those days.
+
+    @field_validator("hours")
+    @classmethod
+    def _from_and_to(cls, hours: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        for text in hours or ():
+            _minutes_of_the_day(text)
+        return hours
+
+
+def _minutes_of_the_day(hours: str) -> tuple[int, int]:
+    clock = r" *([01]?\d|2[0-3]|24(?=:00)):([0-5]\d) *"
+    if not (found := re.fullmatch(f"{clock}[-\u2013]{clock}", hours)):
+        raise ValueError(f'"{hours}" is not understood. Write it like "06:00-14:30"')
+    start, end = (60 * int(found[n]) + int(found[n + 1]) for n in (1, 3))
+    return start, end if end > start else end + 24 * 60
+
+
 class Calendar(Section):
     time_zone: str = "Europe/Rome"
     working_days: tuple[Weekday, ...] = Field(WEEK[:5], min_length=1)
@@ -22,6 +50,7 @@ class Calendar(Section):
     shift_minutes: PositiveInt = 480
     holidays: frozenset[Day] = frozenset()
     extra_shifts: dict[Day, PositiveInt] = Field(default_factory=dict)  # After that day's own, if it has any.
+    attended: Attended | None = None  # Left out: people are there in all shifts.
 
     @field_validator("time_zone")
     @classmethod
@@ -46,6 +75,10 @@ class Calendar(Section):
         for day in self.extra_shifts:
             if self.shifts_on(day) * self.shift_minutes > 24 * 60:
                 raise ValueError(f"with its extra_shifts, {day} has more than 24 hours of work")
+        if self.attended:
+            usual = self.model_copy(update={"holidays": frozenset(), "extra_shifts": {}})
+            if not any(usual._attended_on(date(2027, 1, 4) + n * ONE_DAY) for n in range(len(WEEK))):
+                raise ValueError("the attended days and hours lie outside the shifts, so nobody could load")
         return self
 
     @property
@@ -110,19 +143,64 @@ class Calendar(Section):
         days = self.days_from(self.day_after(self.moment(minute).date() - 2 * ONE_DAY))
         return next(day for day in days if minute < self.span(day)[1])
 
+    def working_spans(self, start: float) -> Iterator[Span]:
+        """Without end, from the production day that is under way then."""
+        return map(self.span, self.days_from(self.day_at(start)))
+
+    def attended_spans(self, start: float) -> Iterator[Span]:
+        """The working time with people there. Without end, from the span that is under way then."""
+        for day in self.days_from(self.day_at(start)):
+            yield from (span for span in self._attended_on(day) if span[1] > start)
+
     def working_minutes(self, start: float, end: float) -> float:
-        total, day = 0.0, self.day_at(start)
-        while (span := self.span(day))[0] < end:
-            total += max(0, min(end, span[1]) - max(start, span[0]))
-            day = self.day_after(day)
-        return total
+        return _minutes_within(self.working_spans(start), start, end)
+
+    def attended_minutes(self, start: float, end: float) -> float:
+        return _minutes_within(self.attended_spans(start), start, end)
 
     def after_working(self, start: float, minutes: float) -> float:
         """The instant by which so many working minutes have passed."""
-        day = self.day_at(start)
-        while True:
-            begins, ends = self.span(day)
-            begins = max(begins, start)
-            if minutes <= ends - begins:
-                return begins + minutes
-            minutes, day = minutes - (ends - begins), self.day_after(day)
+        return _after(self.working_spans(start), start, minutes)
+
+    def after_attended(self, start: float, minutes: float) -> float:
+        """The instant by which people have been there for so many minutes."""
+        return _after(self.attended_spans(start), start, minutes)
+
+    def _attended_on(self, day: date) -> list[Span]:
+        """Within one production day, in order and with no overlap. Nobody comes on a day off."""
+        people, (opens, closes) = self.attended or Attended(), self.span(day)
+        spans: list[Span] = []
+        for start, end in sorted(
+            span
+            for other in (day - ONE_DAY, day, day + ONE_DAY)
+            if WEEK[other.weekday()] in people.days and self.shifts_on(other)
+            for span in self._hours_on(other, people)
+        ):
+            start, end = max(start, opens), min(end, closes)
+            if spans and start <= spans[-1][1]:
+                spans[-1] = spans[-1][0], max(end, spans[-1][1])
+            elif start < end:
+                spans.append((start, end))
+        return spans
+
+    def _hours_on(self, day: date, people: Attended) -> list[Span]:
+        def instant(minutes: int) -> float:
+            return self.minute(datetime.combine(day, time()) + timedelta(minutes=minutes))
+
+        if people.hours is None:
+            return [self.span(day)]
+        return [(instant(start), instant(end)) for start, end in map(_minutes_of_the_day, people.hours)]
+
+
+def _minutes_within(spans: Iterator[Span], start: float, end: float) -> float:
+    begun = takewhile(lambda span: span[0] < end, spans)
+    return sum((max(0, min(end, ends) - max(start, begins)) for begins, ends in begun), 0.0)
+
+
+def _after(spans: Iterator[Span], start: float, minutes: float) -> float:
+    for begins, ends in spans:
+        begins = max(begins, start)
+        if minutes <= ends - begins:
+            return begins + minutes
+        minutes -= ends - begins
+    return math.inf

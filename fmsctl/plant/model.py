@@ -5,12 +5,15 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import ConfigDict, Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from fmsctl.plant.calendar import Calendar
 from fmsctl.plant.fields import Row, Section
+from fmsctl.plant.routes import Operation, Visit, is_same_operation, visits_in
+from fmsctl.plant.stations import DEFAULT_ROUTE, LOAD, MAIN_CELL, SETUP, Station, default_stations
 from fmsctl.plant.table_settings import TableSettings
 
 MOST_SLOTS = 5000
@@ -29,9 +32,15 @@ class Castings(Section):
     container_size: int = Field(8, gt=0, le=0xFFFF)
     containers_per_cell: int = Field(4, gt=0, le=100)
     whole_containers: bool = False
+    containers: bool = True  # If not, raw parts are at hand: there are no bays and no forklift.
 
 
 class Minutes(Section):
+    """Any other key is a kind of station."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, PositiveFloat]
+
     cart_move: PositiveFloat = 1
     load: PositiveFloat = 2
     unload: PositiveFloat = 2
@@ -44,8 +53,11 @@ class Minutes(Section):
 
 class Machine(Section):
     id: str = Field(min_length=1)
-    cell: str = Field(min_length=1)
-    magazine_slots: int = Field(gt=0, le=MOST_SLOTS)
+    cell: str = Field(MAIN_CELL, min_length=1)
+    magazine_slots: int | None = Field(None, gt=0, le=MOST_SLOTS)  # None if its tools are not managed.
+    group: str = ""
+    pallets: int = Field(3, ge=1, le=3)  # 3 with two buffers, 2 with a rotary changer, 1 with neither.
+    loads_while_cutting: bool = False
 
 
 class Tool(Row):
@@ -58,16 +70,7 @@ class Tool(Row):
     copies: NonNegativeInt | None = None
 
 
-class Part(Row):
-    TABLE = "parts"
-
-    part: str
-    minutes: PositiveFloat
-    description: str = ""
-    fixture: str = ""
-    setup: str = ""
-    home_cell: str = ""
-    program: str = ""
+Part = Operation  # Its name in release 1, which drivers may use.
 
 
 class ToolUse(Row):
@@ -77,6 +80,7 @@ class ToolUse(Row):
     tool: str
     cutting_minutes: float | None = Field(None, ge=0)
     sequence: int | None = None
+    operation: str = ""  # Blank for each of the part's operations.
 
 
 class Pocketed(NamedTuple):
@@ -86,6 +90,7 @@ class Pocketed(NamedTuple):
     tool: str
 
 
+Faces = tuple[tuple[str, ...], ...]  # The fixtures that each face of a pallet carries.
 Magazine = tuple[Pocketed, ...]  # A tool with sisters appears once for each.
 
 
@@ -95,6 +100,8 @@ def tools_of(magazine: Iterable[Pocketed]) -> Counter[str]:
 
 @dataclass(frozen=True, eq=False)
 class Plant:
+    """A part is what is ordered. An operation is what is planned, tooled and dispatched, by its key."""
+
     name: str
     calendar: Calendar
     planning: Planning
@@ -103,64 +110,214 @@ class Plant:
     fixtures: Mapping[str, int]
     machines: Mapping[str, Machine]
     tools: Mapping[str, Tool]
-    parts: Mapping[str, Part]
+    parts: Mapping[str, Operation]  # Release 1's name for `operations`.
     tool_uses: tuple[ToolUse, ...]
-    products: Mapping[str, Mapping[str, int]]
-    habits: TableSettings = field(
-        default_factory=TableSettings
-    )  # For the tables that come later, such as orders.
+    products: Mapping[str, Mapping[str, int]]  # The parts in each.
+    habits: TableSettings = field(default_factory=TableSettings)  # For tables that come later, like orders.
+    listed_stations: tuple[Station, ...] | None = None
+    named_pallets: Mapping[str, Faces] = field(default_factory=dict)
+
+    # Machines and stations.
 
     @cached_property
     def cells(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(machine.cell for machine in self.machines.values()))
 
     @cached_property
-    def pallets(self) -> Mapping[str, str]:
-        """The fixture type of each pallet."""
-        return {f"{kind}-{n + 1}": kind for kind, count in self.fixtures.items() for n in range(count)}
+    def magazine_slots(self) -> Mapping[str, int]:
+        """Of each machine whose tools fmsctl manages."""
+        return {name: m.magazine_slots for name, m in self.machines.items() if m.magazine_slots}
 
     @cached_property
-    def needs(self) -> Mapping[str, frozenset[str]]:
-        """The tools that each part needs."""
-        tools: dict[str, set[str]] = {part: set() for part in self.parts}
-        for use in self.tool_uses:
-            tools[use.part].add(use.tool)
-        return {part: frozenset(names) for part, names in tools.items()}
+    def stations(self) -> Mapping[str, Station]:
+        listed = default_stations(self.cells) if self.listed_stations is None else self.listed_stations
+        return {station.id: station for station in listed}
+
+    def stations_of(self, kind: str) -> list[str]:
+        return [name for name, station in self.stations.items() if station.kind == kind]
+
+    def visit_minutes(self, station: str) -> float:
+        return self.stations[station].minutes or float(dict(self.minutes)[self.stations[station].kind])
+
+    @cached_property
+    def setup_stations(self) -> list[str]:
+        """Where fixtures are set up: with no setup station, at a load station, if any part needs it."""
+        needed = any(row.setup for row in self.operations.values())
+        return self.stations_of(SETUP) or (self.stations_of(LOAD) if needed else [])
+
+    @cached_property
+    def bay_cells(self) -> tuple[str, ...]:
+        """The cells that have containers of castings, and a forklift."""
+        cells = (self.stations[name].bay_cell for name in self.stations_of(LOAD))
+        return tuple(dict.fromkeys(cells)) if self.castings.containers else ()
+
+    # Pallets.
+
+    @cached_property
+    def faces(self) -> Mapping[str, Faces]:
+        """Of every pallet."""
+        counted = {
+            f"{kind}-{n + 1}": ((kind,),) for kind, count in self.fixtures.items() for n in range(count)
+        }
+        return {**counted, **self.named_pallets}
+
+    @cached_property
+    def pallets(self) -> Mapping[str, str]:
+        """The fixture type of each pallet: the first, if it carries several."""
+        return {name: faces[0][0] for name, faces in self.faces.items()}
 
     @cached_property
     def setups(self) -> Mapping[str, tuple[str, str]]:
-        """The fixture type and setup that hold each part."""
-        return {name: (part.fixture, part.setup) for name, part in self.parts.items()}
+        """The fixture type and setup that each operation needs."""
+        return {name: (row.fixture, row.setup) for name, row in self.operations.items()}
+
+    # Operations and their routes.
+
+    @cached_property
+    def operations(self) -> Mapping[str, Operation]:
+        return self.parts
+
+    @cached_property
+    def routes(self) -> Mapping[str, tuple[str, ...]]:
+        """Each part's operations, in order."""
+        routes = defaultdict(list)
+        for name, row in self.operations.items():
+            routes[row.part].append(name)
+        return {part: tuple(names) for part, names in routes.items()}
+
+    @cached_property
+    def operation_before(self) -> Mapping[str, str]:
+        """For each operation that is not its part's first."""
+        return {later: earlier for route in self.routes.values() for earlier, later in pairwise(route)}
+
+    @cached_property
+    def operation_after(self) -> Mapping[str, str]:
+        """For each operation that is not its part's last."""
+        return {earlier: later for later, earlier in self.operation_before.items()}
+
+    @cached_property
+    def visits(self) -> Mapping[str, tuple[Visit, ...]]:
+        """Where each operation goes after its cut."""
+        usual = tuple(map(Visit, DEFAULT_ROUTE)) if self.listed_stations is None else ()
+        return {name: visits_in(row.then) or usual for name, row in self.operations.items()}
+
+    @cached_property
+    def allowed_machines(self) -> Mapping[str, frozenset[str]]:
+        """For each operation."""
+
+        def named(text: str) -> frozenset[str]:
+            names = set(text.split(","))
+            return frozenset(m.id for m in self.machines.values() if not text or names & {m.id, m.group})
+
+        by_text = {text: named(text) for text in {row.machines for row in self.operations.values()}}
+        return {name: by_text[row.machines] for name, row in self.operations.items()}
+
+    def title(self, operation: str) -> str:
+        """For messages."""
+        row = self.operations[operation]
+        return (
+            f'the part "{row.part}"'
+            if operation == row.part
+            else f'operation {row.operation} of "{row.part}"'
+        )
+
+    def program(self, operation: str) -> str:
+        row = self.operations[operation]
+        return row.program or (row.part if operation == row.part else f"{row.part}-{row.operation}")
+
+    def cutting_minutes(self, parts: Mapping[str, float]) -> float:
+        """For so many pieces of each operation."""
+        return sum(self.operations[name].minutes * units for name, units in parts.items())
+
+    # Products, parts and stock.
+
+    @cached_property
+    def product_operations(self) -> Mapping[str, Mapping[str, int]]:
+        """How often each operation is done for one of each product."""
+        return {
+            product: {name: each for part, each in parts.items() for name in self.routes[part]}
+            for product, parts in self.products.items()
+        }
+
+    def parts_for(self, products: Iterable[tuple[str, int]]) -> Counter[str]:
+        return _added_up(self.products, products)
+
+    def operations_for(self, products: Iterable[tuple[str, int]]) -> Counter[str]:
+        return _added_up(self.product_operations, products)
+
+    def operations_done(self, stock: Mapping[str, int]) -> dict[str, int]:
+        """How many of these pieces have had each operation.
+
+        A finished piece is counted under its part's name, and any other under its latest operation.
+        """
+        if not self.operation_before:
+            return dict(stock)
+        done = {}
+        for part, route in self.routes.items():
+            count = stock.get(part, 0) if len(route) > 1 else 0
+            for name in reversed(route):
+                if count := count + stock.get(name, 0):
+                    done[name] = count
+        return done
+
+    # Tools.
+
+    @cached_property
+    def _uses(self) -> Mapping[str, list[ToolUse]]:
+        uses: dict[str, list[ToolUse]] = {name: [] for name in self.operations}
+        for use in self.tool_uses:
+            route = self.routes[use.part]
+            for name in route:
+                own = self.operations[name].operation
+                if len(route) == 1 or not use.operation or is_same_operation(use.operation, own):
+                    uses[name].append(use)
+        return uses
+
+    @cached_property
+    def needs(self) -> Mapping[str, frozenset[str]]:
+        """The tools that each operation needs."""
+        return {name: frozenset(use.tool for use in uses) for name, uses in self._uses.items()}
 
     @cached_property
     def wear(self) -> Mapping[str, Mapping[str, float]]:
-        """For each part, the share of each tool's life that cutting one takes, where that is known."""
-        shares: dict[str, dict[str, float]] = {part: defaultdict(float) for part in self.parts}
-        for use in self.tool_uses:
-            if (life := self.tools[use.tool].life_minutes) and use.cutting_minutes:
-                shares[use.part][use.tool] += use.cutting_minutes / life
-        for use in self.tool_uses:
-            if uses := self.tools[use.tool].life_uses:
-                shares[use.part][use.tool] = max(shares[use.part][use.tool], 1 / uses)
-        return {part: dict(by_tool) for part, by_tool in shares.items()}
+        """For each operation, the share of each tool's life that one piece takes, where that is known."""
+        wear = {}
+        for name, uses in self._uses.items():
+            shares: dict[str, float] = defaultdict(float)
+            for use in uses:
+                if (life := self.tools[use.tool].life_minutes) and use.cutting_minutes:
+                    shares[use.tool] += use.cutting_minutes / life
+            for use in uses:
+                if pieces := self.tools[use.tool].life_uses:
+                    shares[use.tool] = max(shares[use.tool], 1 / pieces)
+            wear[name] = dict(shares)
+        return wear
+
+    def wear_of(self, pieces: Mapping[str, int]) -> dict[str, float]:
+        """The lives of each tool that so many pieces of each operation take."""
+        lives: dict[str, float] = {}
+        for name, count in pieces.items():
+            for tool, share in self.wear[name].items():
+                lives[tool] = lives.get(tool, 0) + share * count
+        return lives
 
     @cached_property
     def kits(self) -> Mapping[str, Counter[str]]:
-        """What cutting one of each part takes: its tools, and sisters for any that it would wear out."""
+        """What one piece of each operation takes: its tools, and sisters for any that it would wear out."""
         return {
-            part: Counter(
-                {t: max(1, math.ceil(self.wear[part].get(t, 0) - TOLERANCE)) for t in sorted(tools)}
+            name: Counter(
+                {t: max(1, math.ceil(self.wear[name].get(t, 0) - TOLERANCE)) for t in sorted(tools)}
             )
-            for part, tools in self.needs.items()
+            for name, tools in self.needs.items()
         }
 
     @cached_property
     def sequences(self) -> Mapping[str, list[str]]:
-        """Each part's tools in the order of use: by `sequence`, or else as they are listed."""
-        tools: dict[str, list[str]] = {part: [] for part in self.parts}
-        for use in sorted(self.tool_uses, key=lambda use: (use.sequence is None, use.sequence)):
-            tools[use.part].append(use.tool)
-        return tools
+        """Each operation's tools in the order of use: by `sequence`, or else as they are listed."""
+        return {
+            name: [use.tool for use in sorted(uses, key=lambda use: (use.sequence is None, use.sequence))]
+            for name, uses in self._uses.items()
+        }
 
     def slots(self, tools: Iterable[str]) -> int:
         """A tool that a magazine reports, but the plant does not list, is taken to fill one slot."""
@@ -170,21 +327,24 @@ class Plant:
         return range(placed.pocket, placed.pocket + self.slots([placed.tool]))
 
     def tooled_parts(self, tools: Iterable[str]) -> list[str]:
-        """The parts that a magazine with these tools can cut."""
+        """The operations whose tools are among these."""
         held = Counter(tools)
         names = set(held)
         return [
-            part
-            for part, needed in self.needs.items()
-            if needed <= names and all(self.kits[part][tool] <= held[tool] for tool in self.wear[part])
+            name
+            for name, needed in self.needs.items()
+            if needed <= names and all(self.kits[name][tool] <= held[tool] for tool in self.wear[name])
         ]
 
-    def cutting_minutes(self, parts: Mapping[str, float]) -> float:
-        return sum(self.parts[part].minutes * units for part, units in parts.items())
+    def cut_by(self, machine: str, tools: Iterable[str]) -> list[str]:
+        """The operations that a machine can cut with these tools. If they are not managed, it has all."""
+        tooled = self.tooled_parts(tools) if machine in self.magazine_slots else self.operations
+        return [name for name in tooled if machine in self.allowed_machines[name]]
 
-    def parts_for(self, products: Iterable[tuple[str, int]]) -> Counter[str]:
-        parts: Counter[str] = Counter()
-        for product, quantity in products:
-            for part, each in self.products[product].items():
-                parts[part] += each * quantity
-        return parts
+
+def _added_up(contents: Mapping[str, Mapping[str, int]], products: Iterable[tuple[str, int]]) -> Counter[str]:
+    total: Counter[str] = Counter()
+    for product, quantity in products:
+        for name, each in contents[product].items():
+            total[name] += each * quantity
+    return total

@@ -21,6 +21,7 @@ class TableSettings(Section):
     stock: Titles = Field(default_factory=dict)
     magazines: Titles = Field(default_factory=dict)
     breakdowns: Titles = Field(default_factory=dict)
+    pallets: Titles = Field(default_factory=dict)
 
     def titles(self, model: type[Row]) -> Titles:
         titles: Titles = getattr(self, model.TABLE)

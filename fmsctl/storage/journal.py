@@ -2,6 +2,7 @@
 
 import errno
 import fcntl
+import json
 import math
 import sqlite3
 import time
@@ -19,6 +20,7 @@ from fmsctl.plant.errors import InputError
 from fmsctl.plant.model import Plant
 from fmsctl.storage.database import Format, StorageError
 from fmsctl.storage.snapshot import snapshot_of, state_from
+from fmsctl.storage.upgrades import upgraded_event, upgraded_kind
 
 JOURNAL = Format(
     "journal.sqlite",
@@ -31,8 +33,15 @@ JOURNAL = Format(
         )
         """,
         "CREATE TABLE snapshots (after_event INTEGER PRIMARY KEY, minute REAL NOT NULL, state TEXT NOT NULL)",
+        # Each row names its format, so an upgrade rewrites none, and an older release refuses the file.
+        """
+        ALTER TABLE events ADD format INTEGER NOT NULL DEFAULT 1;
+        ALTER TABLE snapshots ADD format INTEGER NOT NULL DEFAULT 1
+        """,
     ),
 )
+FORMAT = 2  # Of the rows that are written now.
+OLDEST_READABLE = 2  # The scripts that release 1 had run.
 SNAPSHOT_EVENTS = 5000  # So many events take about a tenth of a second to replay.
 LOCK_TRIES, LOCK_REST_SECONDS = 10, 0.05  # `is_running` holds the lock for a moment.
 _ADAPTERS: dict[str, TypeAdapter[Any]] = {kind.__name__: TypeAdapter(kind) for kind in get_args(Event)}
@@ -56,14 +65,18 @@ class SqliteJournal:
     def recover(self, plant: Plant, until: float = math.inf) -> tuple[State, float]:
         with JOURNAL.explained(self._folder):
             latest = "SELECT * FROM snapshots WHERE minute <= ? ORDER BY after_event DESC LIMIT 1"
-            after, last, snapshot = self.database.execute(latest, (until,)).fetchone() or (0, -math.inf, None)
+            after, last, snapshot, *form = self.database.execute(latest, (until,)).fetchone() or (
+                0,
+                -math.inf,
+                None,
+            )
             first = self.database.execute("SELECT id, minute FROM events ORDER BY id LIMIT 1").fetchone()
         if first and first[0] > after + 1 and until < math.inf:
             raise InputError(f"The journal reaches back only to {plant.calendar.moment(first[1]):%F %R}.")
         self._since_snapshot = 0
         try:
-            state = state_from(snapshot, plant) if snapshot else State.of(plant)
-            for event, at in self.replay(after):
+            state = state_from(snapshot, plant, _format_of(form)) if snapshot else State.of(plant)
+            for event, at in self.replay(after, state):
                 if at > until:
                     break
                 apply(state, event, last := at)
@@ -72,29 +85,38 @@ class SqliteJournal:
             raise JOURNAL.damaged(self._folder, error) from None
         return state, last
 
-    def replay(self, after: int = 0) -> Iterator[tuple[Event, float]]:
+    def replay(self, after: int = 0, state: State | None = None) -> Iterator[tuple[Event, float]]:
+        """An event of an older format needs the `state` before it, so apply each before taking the next."""
         with JOURNAL.explained(self._folder):
             rows = self.database.execute("SELECT * FROM events WHERE id > ? ORDER BY id", (after,))
-            for expected, (number, minute, kind, fields) in enumerate(rows, start=after + 1):
+            for expected, (number, minute, kind, fields, *form) in enumerate(rows, start=after + 1):
                 if number != expected:
                     raise JOURNAL.damaged(self._folder, f"event {expected} is missing")
                 try:
-                    event = _ADAPTERS[kind].validate_json(fields)
-                except (KeyError, ValueError):
+                    if _format_of(form) == FORMAT:
+                        event = _ADAPTERS[kind].validate_json(fields)
+                    else:  # It may need the plant's files, so the next write takes a snapshot.
+                        assert state is not None
+                        old, self._since_snapshot = json.loads(fields), SNAPSHOT_EVENTS
+                        event = _ADAPTERS[upgraded_kind(kind, old)].validate_python(
+                            upgraded_event(kind, old, state)
+                        )
+                except (KeyError, TypeError, ValueError):
                     raise JOURNAL.damaged(self._folder, f"event {number}, {kind}, makes no sense") from None
                 yield event, minute
 
     def append(self, events: Sequence[Event], at: float, before: State | None = None) -> None:
         kinds = [type(event).__name__ for event in events]
         rows = [
-            (at, kind, _ADAPTERS[kind].dump_json(e).decode()) for kind, e in zip(kinds, events, strict=True)
+            (at, kind, _ADAPTERS[kind].dump_json(e, exclude_defaults=True).decode(), FORMAT)
+            for kind, e in zip(kinds, events, strict=True)
         ]
         snapshot = snapshot_of(before) if before and self._since_snapshot >= SNAPSHOT_EVENTS else None
         try:
             with self.database:
                 if snapshot:
                     self._take(snapshot, at)
-                self.database.executemany("INSERT INTO events (minute, kind, fields) VALUES (?, ?, ?)", rows)
+                self.database.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?, ?)", rows)
         except sqlite3.Error as error:
             with suppress(sqlite3.Error):  # The log grows by itself, so this can free some room.
                 self.database.execute("PRAGMA wal_checkpoint(PASSIVE)")
@@ -105,12 +127,18 @@ class SqliteJournal:
         """And drop what is past keeping: at most two snapshots' worth, so that it never takes long."""
         execute = self.database.execute
         execute(
-            "INSERT INTO snapshots SELECT id, minute, ? FROM events ORDER BY id DESC LIMIT 1", (snapshot,)
+            "INSERT INTO snapshots SELECT id, minute, ?, ? FROM events ORDER BY id DESC LIMIT 1",
+            (snapshot, FORMAT),
         )
         oldest = execute("SELECT after_event, minute FROM snapshots ORDER BY after_event LIMIT 3").fetchall()
         if expired := [after for after, minute in oldest if minute < now - self._keep_minutes]:
             execute("DELETE FROM events WHERE id < ?", expired[-1:])
             execute("DELETE FROM snapshots WHERE after_event < ?", expired[-1:])
+
+
+def _format_of(column: Sequence[int]) -> int:
+    """A journal that no daemon has upgraded yet has no such column."""
+    return column[0] if column else 1
 
 
 @contextmanager
@@ -140,7 +168,7 @@ def read_journal(state_dir: Path) -> Iterator[SqliteJournal]:
     if not (state_dir / JOURNAL.file).is_file():
         raise InputError(f"{state_dir}: there is no journal here yet. Start the daemon first.")
     with JOURNAL.open(state_dir, writing=False) as database:
-        if database.execute("PRAGMA user_version").fetchone()[0] < len(JOURNAL.scripts):
+        if database.execute("PRAGMA user_version").fetchone()[0] < OLDEST_READABLE:
             raise InputError(
                 f"{state_dir}: an older fmsctl wrote this journal. Start the daemon on it first."
             )

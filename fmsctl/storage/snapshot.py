@@ -1,4 +1,4 @@
-"""The state as JSON. It is stored by field name, so rename none, and give a new one a default."""
+"""The state as JSON. It is stored by field name, so any change to a field needs a new format."""
 
 import json
 from datetime import date
@@ -7,8 +7,10 @@ from typing import Any, get_type_hints
 from pydantic import TypeAdapter
 
 from fmsctl.control.apply import derive
-from fmsctl.control.state.model import DERIVED, DeviceState, State
+from fmsctl.control.state.devices import DeviceState
+from fmsctl.control.state.model import DERIVED, State
 from fmsctl.plant.model import Plant
+from fmsctl.storage.upgrades import upgraded_snapshot
 
 PAIRS = "\0pairs"  # JSON has only text keys.
 _TYPES = get_type_hints(State) | {"devices": dict[str, DeviceState]}
@@ -21,10 +23,11 @@ def snapshot_of(state: State) -> str:
     return json.dumps({name: _plain(a.dump_python(getattr(state, name))) for name, a in _ADAPTERS.items()})
 
 
-def state_from(snapshot: str, plant: Plant) -> State:
+def state_from(snapshot: str, plant: Plant, form: int) -> State:
     """Devices and pallets that the plant has gained since then start unknown."""
     state = State.of(plant)
-    for name, stored in json.loads(snapshot, object_hook=_with_any_keys).items():
+    fields = json.loads(snapshot, object_hook=_with_any_keys)
+    for name, stored in (upgraded_snapshot(fields, plant) if form == 1 else fields).items():
         value = _ADAPTERS[name].validate_python(stored)
         if name in ("devices", "pallets"):
             getattr(state, name).update(value)

@@ -1,6 +1,6 @@
 """Turns the `links` settings into links, with drivers found through entry points."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from importlib.metadata import entry_points
 from pathlib import Path
 
@@ -13,11 +13,18 @@ from fmsctl.supervisor.settings import LinkSettings
 
 
 def make_links(
-    settings: Mapping[str, LinkSettings], file: Path, plant: Plant, clock: PlantClock
+    settings: Mapping[str, LinkSettings],
+    file: Path,
+    plant: Plant,
+    clock: PlantClock,
+    without_plc: Collection[str] = (),
 ) -> dict[str, Link]:
-    """Every device must be on exactly one link, and every server have one."""
+    """Every device that has a PLC must be on exactly one link, and every server have one."""
     devices, drivers = devices_of(plant), entry_points(group="fmsctl.drivers")
-    named = {device for link in settings.values() for device in link.devices or ()}
+    for device in without_plc:
+        if device not in devices:
+            raise InputError(f"{file}: without_plc: {unknown('device', device, devices)}")
+    named = {*without_plc, *(device for link in settings.values() for device in link.devices or ())}
     owners: dict[str, str] = {}
     configs = {}
     for name, link in settings.items():
@@ -28,6 +35,8 @@ def make_links(
         for device in own:
             if device not in devices:
                 raise InputError(f"{where}: {unknown('device', device, devices)}")
+            if device in without_plc:
+                raise InputError(f'{where}: "{device}" is in without_plc too. Remove it from one of the two.')
             if device in owners:
                 raise InputError(f'{where}: "{device}" is already on the link "{owners[device]}".')
             owners[device] = name
@@ -36,8 +45,8 @@ def make_links(
             where, options, file.parent, {device: devices[device] for device in own}, plant, clock
         )
         configs[name] = config
-    if missing := [device for device in devices if device not in owners]:
-        raise InputError(f"{file}: no link has {', '.join(missing)}. Add each to the devices of a link.")
+    if missing := [device for device in devices if device not in owners and device not in without_plc]:
+        raise InputError(f"{file}: no link has {', '.join(missing)}. Add each to a link, or to without_plc.")
     links: dict[str, Link] = {}
     for name, config in configs.items():
         driver = drivers[settings[name].driver].load()(config)

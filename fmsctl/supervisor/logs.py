@@ -11,7 +11,9 @@ import structlog
 from structlog.typing import EventDict
 
 from fmsctl.control import events
-from fmsctl.control.state.model import NOT_REACHED, Command, Phase, State
+from fmsctl.control.state.commands import Command, Phase
+from fmsctl.control.state.devices import NOT_REACHED
+from fmsctl.control.state.model import State
 from fmsctl.devices.kinds import Action, Condition
 from fmsctl.plant.model import tools_of
 
@@ -101,10 +103,13 @@ def _entry(state: State, event: events.Event) -> tuple[int, str, dict[str, Any]]
             if phase in (Phase.REFUSED, Phase.IN_DOUBT):
                 return logging.WARNING, f"command {phase}", {"device": device, "action": str(done.action)}
             if phase is Phase.DONE and done.action is Action.UNLOAD and not bad_part:
-                return logging.INFO, "part finished", dict(done.arguments)
+                unfinished = done.text("part") in state.plant.operation_after
+                return logging.INFO, "operation done" if unfinished else "part finished", dict(done.arguments)
         case events.SignalsRead(device, changed):
             down = changed.get("condition", Condition.READY) != Condition.READY
-            if down or ("condition" in changed and state.devices[device].reports_down):
+            if down or (
+                "condition" in changed and state.devices[device].number("condition") > Condition.READY
+            ):
                 return logging.WARNING, "breakdown" if down else "repaired", {"device": device}
             if state.devices[device].offline:
                 first = state.devices[device].offline == NOT_REACHED
@@ -126,17 +131,22 @@ def _entry(state: State, event: events.Event) -> tuple[int, str, dict[str, Any]]
             return logging.INFO, "asked", {"user": user, "what": what}
         case events.PlanRequested(_, reason):
             return logging.INFO, "planning", {"reason": reason}
-        case events.PlanAdopted(schedule, trouble):
-            magazines = schedule.magazines.items()
+        case events.PlanAdopted(plan):
+            magazines = plan.magazines.items()
             loads = sum((tools_of(new) - tools_of(state.magazine(m))).total() for m, new in magazines)
-            fields: dict[str, Any] = {"products": sum(schedule.products.values()), "tool_loads": loads}
-            if schedule.shortfall:
-                fields["short"] = schedule.shortfall.backlog
-            if wanted := schedule.requisition:
+            fields: dict[str, Any] = {"products": sum(plan.products.values()), "tool_loads": loads}
+            if plan.shortfall:
+                fields["short"] = plan.shortfall.backlog
+            if wanted := plan.requisition:
                 fields |= {"order_for": str(wanted.day), "castings": wanted.castings, "tools": wanted.tools}
-            return (logging.ERROR, trouble, fields) if trouble else (logging.INFO, "plan adopted", fields)
-        case events.CastingGivenUp(pallet):
-            return logging.WARNING, "casting given up", {"pallet": pallet, "part": state.pallets[pallet].part}
+            return (
+                (logging.ERROR, plan.trouble, fields)
+                if plan.trouble
+                else (logging.INFO, "plan adopted", fields)
+            )
+        case events.CastingGivenUp(pallet, face):
+            part = state.pallets[pallet].loads[face].operation
+            return logging.WARNING, "casting given up", {"pallet": pallet, "part": part}
         case events.OrdersFiled(changed_rows, removed):
             return logging.INFO, "orders file read", {"changed": len(changed_rows), "removed": len(removed)}
         case events.DayBegan(day, delivered):

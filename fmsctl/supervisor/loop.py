@@ -14,19 +14,22 @@ from fmsctl.control.dispatch.planner_input import horizon_of, premises_of
 from fmsctl.control.handshake import writes_owed
 from fmsctl.control.observe import observe
 from fmsctl.control.recovery.timeouts import Timeouts, look, next_look
-from fmsctl.control.state.model import Command, State
+from fmsctl.control.state.commands import Command
+from fmsctl.control.state.model import State
 from fmsctl.control.state.orders import follow_calendar, take_file, turn_the_day, turn_the_shift
+from fmsctl.control.without_plc import opening_records
 from fmsctl.devices.driver import PlantClock
 from fmsctl.devices.kinds import Reading
-from fmsctl.planning.rolling.horizon import Horizon, Schedule
-from fmsctl.plant.model import Plant
+from fmsctl.planning.plan import Plan
+from fmsctl.planning.rolling.horizon import Horizon
+from fmsctl.plant.model import Magazine, Plant
 from fmsctl.plant.orders import Order
 from fmsctl.storage.database import StorageError
 from fmsctl.storage.journal import Journal
 from fmsctl.supervisor.clock import wait_until
 from fmsctl.supervisor.link import Link
 from fmsctl.supervisor.logs import log, log_event, log_proposals
-from fmsctl.supervisor.solver.planning import Solution, Solver
+from fmsctl.supervisor.solver.planning import Solver
 
 GRACE_MINUTES = 0.01  # What ends on the very minute of its limit is heard of first.
 JUMP_SECONDS = 2  # A wall clock that moves by more than this against the steady one has been set.
@@ -67,7 +70,7 @@ class Supervisor:
         self._link_of = {name: link for link in links for name in link.devices}
         self._touched: dict[str, None] = {}  # The devices that may be owed a write, in order.
         self._solving: asyncio.Task[None] | None = None
-        self._solution: Solution[Schedule] | None = None
+        self._solved: Plan | None = None
         self._wake = asyncio.Event()
         self._logging = log.is_enabled_for(logging.ERROR)
         for link in links:
@@ -78,14 +81,28 @@ class Supervisor:
         return self._decision.waits
 
     def start(
-        self, orders: Iterable[Order], stock: Mapping[str, int], started: events.Started | None = None
+        self,
+        orders: Iterable[Order],
+        stock: Mapping[str, int],
+        started: events.Started | None = None,
+        magazines: Mapping[str, Magazine] | None = None,
     ) -> None:
-        """Take the order book. The stock counts only on a first start: from then on the journal knows."""
+        """Take the order book. The stock counts only on a first start: from then on the journal knows.
+
+        Likewise `magazines` counts only for one that has no PLC, and of which nothing is known yet.
+        """
         now, (last, _) = self.clock.now(), self._clock_was
         if self.clock.seconds_until(last) > JUMP_SECONDS:
             self._record([events.ClockJumped(now - last)], now)
-        first = [events.StockCounted(dict(stock))] if self.state.day is None else []
+        first: list[events.Event] = []
+        if self.state.day is None:
+            unfinished = self.state.plant.operation_after
+            first.append(
+                events.StockCounted({name: n for name, n in stock.items() if name not in unfinished})
+            )
+            first += [events.WaitingCounted(name, n) for name, n in stock.items() if name in unfinished]
         self._record([started or events.Started(), *first], now)
+        self._record(opening_records(self.state, magazines or {}), now)
         self.take_files(self.state.plant, orders)
 
     def take_files(self, plant: Plant, orders: Iterable[Order]) -> None:
@@ -105,7 +122,7 @@ class Supervisor:
     def change(self, *happened: events.Event) -> None:
         """Record what a person has asked for, and act on it."""
         self._record(happened, self.clock.now())
-        self._touched |= dict.fromkeys(self._link_of)
+        self._touched |= dict.fromkeys(self.state.layout)
         self._wake.set()
 
     def wake(self) -> None:
@@ -192,18 +209,18 @@ class Supervisor:
 
     async def _solve(self, horizon: Horizon) -> None:
         try:
-            self._solution = await self._solver(horizon)
+            self._solved = await self._solver(horizon)
         except Exception as error:  # With no plan, the machines still cut what they have the tools for.
             log.exception("planning failed")
-            self._solution = Solution(Schedule({}, [], {}, {}), f"Planning failed ({type(error).__name__})")
+            self._solved = Plan(trouble=f"Planning failed ({type(error).__name__})")
         self._wake.set()
 
     def _adopt_plan(self, now: float) -> None:
         """A plan whose premises have changed is dropped; `decide` then asks for another."""
-        solution, pending = self._solution, self.state.pending_plan
-        if solution and pending and pending.premises == premises_of(self.state, now):
-            self._record([events.PlanAdopted(solution.plan, solution.trouble)], now)
-        self._solution = None
+        plan, pending = self._solved, self.state.pending_request
+        if plan and pending and pending.premises == premises_of(self.state, now):
+            self._record([events.PlanAdopted(plan)], now)
+        self._solved = None
 
     def _record(self, happened: Iterable[events.Event], now: float) -> None:
         """The journal first: nothing is acted on that a restart would not know of."""

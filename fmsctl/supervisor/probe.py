@@ -3,9 +3,8 @@
 import asyncio
 from dataclasses import dataclass
 
-from fmsctl.control.observe import PALLET_SENSORS
 from fmsctl.devices.driver import DeviceError, Driver
-from fmsctl.devices.kinds import Reading, Value, fault_in
+from fmsctl.devices.kinds import PALLET_SENSORS, Reading, Value, fault_in
 from fmsctl.devices.layout import Device
 from fmsctl.plant.model import Plant
 from fmsctl.supervisor.link import Link
@@ -80,7 +79,7 @@ def _note(device: Device, reading: Reading, findings: dict[str, Finding], plant:
         if signal in (*PALLET_SENSORS, "pallets"):
             for name in value if isinstance(value, tuple) else [value]:
                 if name and name not in plant.pallets:
-                    hint = "Check [fixtures], the address and the byte order"
+                    hint = "Check the plant's pallets, the address and the byte order"
                     findings[signal].fault = f"the plant has no pallet {name!r}. {hint}"
 
 

@@ -132,7 +132,14 @@ class Settings(BaseSettings):
     clock: ClockSettings = ClockSettings()
     solver: SolverSettings = SolverSettings()
     log: LogSettings = LogSettings()
-    links: dict[str, LinkSettings] = Field(min_length=1)
+    without_plc: tuple[str, ...] = ()  # Devices that have no link. People do their work, from the console.
+    links: dict[str, LinkSettings] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _has_devices(self) -> Self:
+        if not (self.links or self.without_plc):
+            raise ValueError("links is missing. Add a link for the PLCs, or name the devices in without_plc")
+        return self
 
     @property
     def orders_file(self) -> Path:

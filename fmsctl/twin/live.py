@@ -1,7 +1,7 @@
 """Runs the simulated floor by a clock, and offers it as a driver."""
 
 import asyncio
-from collections.abc import AsyncIterator, Collection, Iterable, Sequence
+from collections.abc import AsyncIterator, Callable, Collection, Iterable, Sequence
 from contextlib import asynccontextmanager
 
 from fmsctl.devices.driver import PlantClock
@@ -10,7 +10,7 @@ from fmsctl.devices.layout import Device
 from fmsctl.supervisor.clock import wait_until
 from fmsctl.supervisor.logs import log
 from fmsctl.twin.floor.floor import Floor
-from fmsctl.twin.floor.mechanics import FoulError
+from fmsctl.twin.floor.fouls import FoulError
 
 HEARTBEAT_SECONDS = 0.5
 
@@ -18,6 +18,7 @@ HEARTBEAT_SECONDS = 0.5
 class LiveFloor:
     def __init__(self, floor: Floor, clock: PlantClock) -> None:
         self.floor, self.clock = floor, clock
+        self.before_command: Callable[[], None] = lambda: None
         self._wake = asyncio.Event()
         floor.watchers.append(lambda _: self._wake.set())
 
@@ -43,6 +44,8 @@ class LiveFloor:
                 log.error("the floor has refused an impossible command", cause=self.floor.fouls.pop(0))
 
     def write(self, device: str, values: Reading) -> None:
+        if "sequence" in values:
+            self.before_command()
         if values.keys() != {"host_heartbeat"}:
             self.floor.advance(self.clock.now())
         self.floor.write(device, values)

@@ -1,16 +1,20 @@
 """The floor as a scenario's first plan wants it."""
 
 from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from fmsctl.control.dispatch.rules.setups import fixture_minutes
 from fmsctl.control.state.requirements import requirements_of
-from fmsctl.devices.layout import devices_of
+from fmsctl.devices.layout import devices_of, forklift_of, magazine_of
+from fmsctl.planning.capacity import minutes_on_offer
 from fmsctl.planning.methods import OPTIMAL, Method
+from fmsctl.planning.plan import Plan
 from fmsctl.planning.problem import Problem
-from fmsctl.planning.rolling.horizon import Horizon, Period, Schedule
-from fmsctl.plant.model import Plant
+from fmsctl.planning.rolling.horizon import Horizon, Period
+from fmsctl.plant.model import Faces, Magazine, Plant
 from fmsctl.plant.scenario import Scenario
+from fmsctl.plant.stations import RACK
 from fmsctl.twin.floor.floor import Opening
 
 
@@ -21,41 +25,56 @@ def opening_for(plant: Plant, scenario: Scenario, method: Method = OPTIMAL) -> O
     periods = tuple(
         Period(
             span.day,
-            dict.fromkeys(plant.machines, plant.planning.efficiency * (span.end - span.start)),
+            dict.fromkeys(plant.machines, minutes_on_offer(plant, span.end - span.start)),
             span.reach,
         )
         for span in wanted.periods
     )
     problem = Problem(plant, wanted.demands, {}, periods[0].minutes)
-    plan = method.schedule(Horizon(problem, periods))
-    bays = {cell: _containers(plant, plan, cell) for cell in plant.cells}
+    plan = method.plan(Horizon(problem, periods))
+    bays = {cell: _containers(plant, plan, cell) for cell in plant.bay_cells}
     return Opening(plan.magazines, _setups(plant, plan.parts(problem)), bays)
 
 
 def with_setups_to_do(opening: Opening, plant: Plant) -> Opening:
-    """All fixtures of a type start on one setup, so that the others are phased in from the first minute."""
-    first: dict[str, str] = {}
-    setups = {
-        pallet: first.setdefault(plant.pallets[pallet], setup) for pallet, setup in opening.setups.items()
-    }
+    """All pallets of a type start with the same setups, so that the others are phased in at once."""
+    first: dict[Faces, Sequence[str]] = {}
+    setups = {pallet: first.setdefault(plant.faces[pallet], own) for pallet, own in opening.setups.items()}
     return replace(opening, setups=setups)
 
 
-def _setups(plant: Plant, parts: Counter[str]) -> dict[str, str]:
-    """Each pallet in turn goes to the setup that has the most work for each of its pallets."""
-    minutes = fixture_minutes(plant, parts)
+def as_the_daemon_assumes(
+    opening: Opening, plant: Plant, without_plc: Collection[str], listed: Mapping[str, Magazine]
+) -> Opening:
+    """Of devices with no PLC: the bays are empty, the tools are as `listed`, and no setup is made."""
+    return Opening(
+        {
+            m: listed.get(m, ()) if magazine_of(m) in without_plc else own
+            for m, own in opening.magazines.items()
+        },
+        {name: ("",) * len(own) if RACK in without_plc else own for name, own in opening.setups.items()},
+        {cell: parts for cell, parts in opening.containers.items() if forklift_of(cell) not in without_plc},
+    )
+
+
+def _setups(plant: Plant, pieces: Counter[str]) -> dict[str, list[str]]:
+    """Each face in turn goes to the setup that has the most work for each of its faces."""
+    minutes = fixture_minutes(plant, pieces)
     given: Counter[tuple[str, str]] = Counter()
-    setups = {}
-    for pallet, fixture in plant.pallets.items():
-        known = [(fixture, part.setup) for part in plant.parts.values() if part.fixture == fixture]
-        neediest = max(known, key=lambda s: minutes.get(s, 0) / (given[s] + 1e-9), default=(fixture, ""))
-        given[neediest] += 1
-        setups[pallet] = neediest[1]
+    setups: dict[str, list[str]] = {pallet: [] for pallet in plant.faces}
+    for pallet, faces in plant.faces.items():
+        for fixtures in faces:
+            known = [holder for holder in plant.setups.values() if holder[0] in fixtures]
+            neediest = max(known, key=lambda s: minutes.get(s, 0) / (given[s] + 1e-9), default=("", ""))
+            given[neediest] += 1
+            setups[pallet].append(neediest[1])
     return setups
 
 
-def _containers(plant: Plant, plan: Schedule, cell: str) -> list[str]:
+def _containers(plant: Plant, plan: Plan, cell: str) -> list[str]:
     """Each machine's largest batch first, then each one's second largest."""
-    batches = [Counter(plan.quantities[name]) for name, m in plant.machines.items() if m.cell == cell]
-    ranked = sorted((rank, part) for parts in batches for rank, (part, _) in enumerate(parts.most_common()))
-    return list(dict.fromkeys(part for _, part in ranked))[: plant.castings.containers_per_cell]
+    machines = [name for name, m in plant.machines.items() if m.cell == cell] or plant.machines
+    batches = [Counter(plan.quantities[name]).most_common() for name in machines]
+    ranked = sorted((rank, name) for own in batches for rank, (name, _) in enumerate(own))
+    raw = (plant.operations[name].part for _, name in ranked if name not in plant.operation_before)
+    return list(dict.fromkeys(raw))[: plant.castings.containers_per_cell]

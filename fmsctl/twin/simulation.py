@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from fmsctl.control.events import Event, Started
 from fmsctl.control.state.model import State
 from fmsctl.planning.methods import OPTIMAL, Method
-from fmsctl.planning.rolling.horizon import Horizon, Schedule
+from fmsctl.planning.plan import Plan
+from fmsctl.planning.rolling.horizon import Horizon
 from fmsctl.plant.model import Plant
 from fmsctl.storage.journal import Journal
 from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.link import Link, Timing
 from fmsctl.supervisor.loop import Onlooker, Supervisor
-from fmsctl.supervisor.solver.planning import Solution
 from fmsctl.supervisor.tasks import run_together
 from fmsctl.twin.floor.floor import Floor
 from fmsctl.twin.live import FloorDriver, LiveFloor
@@ -52,7 +52,7 @@ class Simulation:
         loop = asyncio.get_running_loop()
         self.clock = Clock(real_seconds=loop.time(), plant_minute=floor.now, speed=SPEED, source=loop.time)
         self.live = LiveFloor(floor, self.clock)
-        devices = {name: plc.device for name, plc in floor.plcs.items()}
+        devices = {name: plc.device for name, plc in floor.plcs.items() if name not in floor.without_plc}
         link = Link(FloorDriver(self.live, devices), devices, TIMING)
         self.supervisor = Supervisor(floor.plant, self.clock, [link], journal or NoJournal(), self._solve)
         self.supervisor.start(floor.scenario.orders, {}, started)
@@ -61,9 +61,9 @@ class Simulation:
         """To the scenario's end."""
         await run_together(self.live.run(until=self.live.floor.scenario.end), self.supervisor.run())
 
-    async def _solve(self, horizon: Horizon) -> Solution[Schedule]:
+    async def _solve(self, horizon: Horizon) -> Plan:
         await asyncio.sleep(SOLVE_MINUTES * 60 / SPEED)
-        return Solution(self._method.schedule(horizon))
+        return self._method.plan(horizon)
 
 
 def simulate(floor: Floor, method: Method = OPTIMAL, *onlookers: Onlooker) -> None:

@@ -8,18 +8,22 @@ from typing import Literal
 from pydantic import BaseModel
 
 from fmsctl.control.dispatch.board import Board, Wait
-from fmsctl.control.dispatch.next_tasks import wording
 from fmsctl.control.dispatch.planner_input import expected_back
-from fmsctl.control.observe import PALLET_SENSORS
+from fmsctl.control.dispatch.task_texts import wording
 from fmsctl.control.recovery.commands_in_doubt import outcomes
-from fmsctl.control.state.magazines import WornTool, tools_to_prepare
-from fmsctl.control.state.model import Command, Mode, Outcome, Phase, State, Step
+from fmsctl.control.state.commands import Command, Outcome, Phase
+from fmsctl.control.state.health import Health
+from fmsctl.control.state.model import Mode, State
 from fmsctl.control.state.orders import owed
+from fmsctl.control.state.positions import positions_in
+from fmsctl.control.state.tool_wear import WornTool, tools_to_prepare
 from fmsctl.devices.kinds import Action
 from fmsctl.devices.layout import Device, forklift_of
-from fmsctl.planning.rolling.horizon import Requisition, Shortfall
+from fmsctl.planning.plan import Requisition, Shortfall
 from fmsctl.plant.orders import fill
 from fmsctl.web.desk import Desk
+from fmsctl.web.pallet_view import PalletView, pallet_view
+from fmsctl.web.work_places import page_of, title_of
 
 Status = Literal["idle", "busy", "down", "in_doubt", "offline", "out_of_service"]
 
@@ -34,6 +38,9 @@ class DeviceView(BaseModel):
     pallets: dict[str, str]  # By signal name; blank where there is none.
     shadowed: bool
     would: str  # While it is shadowed: what it would be told.
+    title: str
+    has_plc: bool
+    page: str  # The one in `/stations` that shows its tasks; blank if it has none.
 
 
 class MachineView(BaseModel):
@@ -42,19 +49,8 @@ class MachineView(BaseModel):
     minutes_left: float | None
     tooled_for: list[str]
     slots_used: int
-    slots: int
-
-
-class PalletView(BaseModel):
-    place: str
-    moving_to: str
-    setup: str
-    part: str
-    next_step: Step
-    serial: int  # Of its part; 0 for none.
-    spoilt: bool
-    out_of_service: bool
-    expected_back: datetime | None
+    slots: int  # 0 if its tools are not managed.
+    holds: int  # Pallets.
 
 
 class BayView(BaseModel):
@@ -69,6 +65,8 @@ class TaskView(BaseModel):
     text: str
     since: datetime
     acknowledged: bool
+    pieces: int  # That it loads; 0 for any other task.
+    outcomes: list[Outcome]  # With no PLC: the other ways to end it, by settling it.
 
 
 class QuestionView(BaseModel):
@@ -96,7 +94,7 @@ class ProductView(BaseModel):
     planned: int | None
 
 
-class PlanView(BaseModel):
+class RequestView(BaseModel):
     reason: str
     requested: datetime
 
@@ -108,6 +106,9 @@ class StateView(BaseModel):
     day_starts: datetime
     day_ends: datetime
     shift: int  # From 1.
+    attended: bool  # Whether people are there.
+    attended_from: datetime  # Of the hours under way, or else the next.
+    attended_until: datetime
     mode: Mode
     changes: int  # It moves with anything that happens,
     revision: int  # and this with the orders, the stock counts and the estimates.
@@ -122,7 +123,8 @@ class StateView(BaseModel):
     shadow: bool
     products: dict[str, ProductView]
     stock: dict[str, int]
-    plan: PlanView | None
+    waiting: dict[str, int]  # By operation: the pieces that have had it, and wait for the next.
+    plan: RequestView | None
     planning: bool
     shortfall: Shortfall | None  # Of what is due now.
     requisitions: list[Requisition]
@@ -133,7 +135,7 @@ def state_view(desk: Desk) -> StateView:
     state, now, supervisor = desk.state, desk.now, desk.supervisor
     plant = state.plant
     board = Board(state, now)
-    plan = state.plan
+    request = state.plan_request
     waits = supervisor.waits
     moment = plant.calendar.moment
     return StateView(
@@ -143,6 +145,9 @@ def state_view(desk: Desk) -> StateView:
         day_starts=moment(state.day_span[0]),
         day_ends=moment(state.day_span[1]),
         shift=state.shift + 1,
+        attended=board.attended,
+        attended_from=moment(board.people_from),
+        attended_until=moment(board.people_until),
         mode=state.mode,
         changes=supervisor.changes,
         revision=state.revision,
@@ -152,20 +157,12 @@ def state_view(desk: Desk) -> StateView:
         },
         machines={name: _machine(board, name, waits.get(name)) for name in plant.machines},
         pallets={
-            pallet.name: PalletView(
-                place=pallet.place,
-                moving_to=board.busy[pallet.name].text("destination") if pallet.name in board.busy else "",
-                setup=pallet.setup,
-                part=pallet.part,
-                next_step=pallet.step,
-                serial=pallet.serial,
-                spoilt=pallet.spoilt,
-                out_of_service=pallet.out_of_service,
-                expected_back=moment(pallet.back_at) if pallet.back_at else None,
+            p.name: pallet_view(
+                state, p, board.busy[p.name].text("destination") if p.name in board.busy else ""
             )
-            for pallet in board.pallets
+            for p in board.pallets
         },
-        bays={cell: _bays(state, cell) for cell in plant.cells},
+        bays={cell: _bays(state, cell) for cell in plant.bay_cells},
         tasks=list(_tasks(state)),
         questions=[
             QuestionView(id=c.id, device=name, text=wording(state, c), outcomes=outcomes(c))
@@ -179,9 +176,10 @@ def state_view(desk: Desk) -> StateView:
         shadow=state.shadow,
         products=_products(state),
         stock=dict(sorted(state.stock.items())),
-        plan=plan and PlanView(reason=plan.reason, requested=plant.calendar.moment(plan.requested_at)),
-        planning=state.pending_plan is not None,
-        shortfall=plan and plan.schedule.shortfall,
+        waiting={name: len(serials) for name, serials in sorted(state.waiting.items())},
+        plan=request and RequestView(reason=request.reason, requested=moment(request.requested_at)),
+        planning=state.pending_request is not None,
+        shortfall=state.plan.shortfall,
         requisitions=[
             wanted for wanted in state.requisitions.values() if state.day and wanted.day >= state.day
         ],
@@ -196,7 +194,7 @@ def _device(state: State, device: Device, proposal: Command | None, now: float) 
         status = "out_of_service"
     elif known.offline:
         status = "offline"
-    elif known.phase is Phase.IN_DOUBT and not known.reports_down:
+    elif known.phase is Phase.IN_DOUBT and known.health is not Health.BROKEN:
         status = "in_doubt"
     elif known.down:
         status = "down"
@@ -209,22 +207,26 @@ def _device(state: State, device: Device, proposal: Command | None, now: float) 
         expected_back=state.plant.calendar.moment(expected_back(state, device.name, now))
         if known.down
         else None,
-        pallets={s.name: known.text(s.name) for s in device.kind.reports if s.name in PALLET_SENSORS},
+        pallets=positions_in(state, device.name),
         shadowed=state.shadowed(device.name),
         would=wording(state, proposal) if proposal else "",
+        title=title_of(state.plant, device.name),
+        has_plc=device.name not in state.without_plc,
+        page=page_of(state, device.name),
     )
 
 
 def _machine(board: Board, name: str, wait: Wait | None) -> MachineView:
     plant, tools = board.plant, [tool for _, tool in board.state.magazine(name)]
-    part = plant.parts.get(board.commands[name].text("part")) if name in board.commands else None
+    cycle = board.commands[name].work.minutes if name in board.commands else 0
     return MachineView(
         wait=wait,
-        cycle_minutes=part.minutes if part else None,
-        minutes_left=round(board.minutes_to_finish(name), 1) if part else None,
-        tooled_for=list(board.state.tooling[name].now),
+        cycle_minutes=cycle or None,
+        minutes_left=round(board.minutes_to_finish(name), 1) if cycle else None,
+        tooled_for=list(board.state.tooling[name].now.operations),
         slots_used=plant.slots(tools),
-        slots=plant.machines[name].magazine_slots,
+        slots=plant.magazine_slots.get(name, 0),
+        holds=plant.machines[name].pallets,
     )
 
 
@@ -235,9 +237,9 @@ def _bays(state: State, cell: str) -> list[BayView]:
 
 
 def _tasks(state: State) -> Iterator[TaskView]:
-    for name, device in state.layout.items():
+    for name in filter(state.needs_a_person, state.layout):
         known = state.devices[name]
-        if device.kind.manned and (command := known.command) and known.phase is not Phase.IN_DOUBT:
+        if (command := known.command) and known.phase is not Phase.IN_DOUBT:
             yield TaskView(
                 id=command.id,
                 device=name,
@@ -245,6 +247,8 @@ def _tasks(state: State) -> Iterator[TaskView]:
                 text=wording(state, command),
                 since=state.plant.calendar.moment(known.since),
                 acknowledged=known.task_acknowledged,
+                pieces=len(command.work.load.serials) if command.work.load else 0,
+                outcomes=outcomes(command)[1:] if name in state.without_plc else [],
             )
 
 
@@ -260,7 +264,7 @@ def _products(state: State) -> dict[str, ProductView]:
         name: ProductView(
             owed=quantity[name],
             complete=complete[name],
-            planned=state.plan and state.plan.schedule.products.get(name, 0),
+            planned=state.plan_request and state.plan.products.get(name, 0),
         )
         for name in state.plant.products
         if name in quantity

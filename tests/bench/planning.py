@@ -10,8 +10,8 @@ import tomli_w
 
 from fmsctl.planning.day.allocation import score
 from fmsctl.planning.day.optimal import Optimiser
+from fmsctl.planning.day.report import make_plan, report_of
 from fmsctl.planning.methods import OPTIMAL
-from fmsctl.planning.plan import make_plan
 from fmsctl.planning.solvers.budget import Budget
 from fmsctl.plant.reading.folder import TORINO, read_plant
 from tests.bench.command import measured
@@ -37,7 +37,7 @@ def products_and_loads(problem, budget):
 
 def whole_plan(problem, budget):
     *_, allocation = OPTIMAL.allocations(problem, budget)
-    return make_plan(problem, allocation, budget)
+    return report_of(problem, make_plan(problem, allocation, budget))
 
 
 def replan(torino):

@@ -6,6 +6,7 @@ from dataclasses import fields
 
 import httpx
 
+from fmsctl.control.events import Started
 from fmsctl.control.state.model import DERIVED
 from fmsctl.history.keeper import Keeper
 from fmsctl.history.store import open_store
@@ -15,9 +16,9 @@ from fmsctl.storage.journal import open_journal
 from fmsctl.supervisor.link import Link
 from fmsctl.supervisor.loop import Supervisor
 from fmsctl.supervisor.settings import TimeoutSettings
-from fmsctl.supervisor.solver.planning import Solution
 from fmsctl.web.api import make_api
 from fmsctl.web.desk import Desk
+from tests.power_cut import lose_what_is_not_synced, syncs_each_commit
 
 SPEED = 240
 PATIENCE = TimeoutSettings().at_speed(SPEED)
@@ -36,7 +37,7 @@ class Daemon:
         self._folder, self._live, self._networks, self._ledger = folder, live, networks, ledger
         self.supervisor = self._life = self._left = None
         self.kill_at = ""  # "before" or "after" the next commit, or once the next command is "sent".
-        self.disk_full = False
+        self.disk_full = self.power_cut = False
 
     @property
     def up(self):
@@ -97,6 +98,8 @@ class Daemon:
     async def _run(self):
         floor, self._unapplied = self._live.floor, False
         with open_journal(self._folder) as self._journal, open_store(self._folder) as history:
+            # The waiting for the disk is left out, for speed. A power cut goes by what the product asked for.
+            durable = syncs_each_commit(self._journal)
             for database in (self._journal.database, history._database):
                 database.execute("PRAGMA synchronous = OFF")
             links = [
@@ -107,7 +110,7 @@ class Daemon:
             Daemon.api = Daemon.api or make_api(desk)
             Daemon.api.state.desk, self._transport = desk, httpx.ASGITransport(Daemon.api)
             try:
-                supervisor.start([], {})
+                supervisor.start([], {}, Started(without_plc=tuple(sorted(floor.without_plc))))
                 self.supervisor = supervisor
                 await supervisor.run()
             except* (KilledError, StorageError):
@@ -115,8 +118,11 @@ class Daemon:
             finally:
                 self.supervisor, self._dead = None, True
                 self._left = None if self._unapplied else supervisor.state
+                if self.power_cut and not durable:
+                    lose_what_is_not_synced(self._journal)
+                self.power_cut = False
 
 
 async def _solve(horizon):
     await asyncio.sleep(0.2)
-    return Solution(OPTIMAL.schedule(horizon))
+    return OPTIMAL.plan(horizon)

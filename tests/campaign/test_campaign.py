@@ -1,15 +1,20 @@
+import re
 from collections import Counter
+from contextlib import contextmanager
 from dataclasses import replace
 
 import pytest
 
+from fmsctl.control.dispatch.rules import feeding
+from fmsctl.control.dispatch.transport import move
 from fmsctl.control.events import CommandIssued
-from fmsctl.control.state.model import Phase
-from fmsctl.storage.journal import SqliteJournal
+from fmsctl.control.state.commands import Phase
+from fmsctl.storage.journal import SqliteJournal, open_journal
 from fmsctl.supervisor import loop
 from fmsctl.supervisor.logs import configure_logs
 from fmsctl.supervisor.tasks import first_cause
-from tests.campaign.campaign import FAULTS, run_seed
+from tests.campaign import daemon
+from tests.campaign.campaign import FAULTS, OF_TORINOS_KIND, run_seed
 from tests.campaign.daemon import Daemon
 
 
@@ -18,10 +23,10 @@ def _quiet():
     configure_logs("critical")
 
 
-def first_breach(tmp_path, monkeypatch):
+def first_breach(tmp_path, monkeypatch, seeds=range(OF_TORINOS_KIND, 41, OF_TORINOS_KIND)):
     """On the floor. Comparing the states at a restart would give either bug away sooner."""
     monkeypatch.setattr(Daemon, "recover", lambda daemon, plant: daemon._journal.recover(plant))
-    for seed in range(1, 11):
+    for seed in seeds:
         try:
             run_seed(seed, tmp_path / str(seed))
         except Exception as error:
@@ -30,8 +35,9 @@ def first_breach(tmp_path, monkeypatch):
 
 
 def test_a_few_seeds_pass_and_meet_every_fault(tmp_path):
-    tallies = [run_seed(seed, tmp_path / str(seed)) for seed in range(1, 9)]
+    tallies = [run_seed(seed, tmp_path / str(seed)) for seed in range(1, 12)]
     assert sum(tallies, Counter()).keys() >= {*FAULTS, "late writes", "lost writes", "lost replies"}
+    assert sum(name.startswith("plants with") for name in sum(tallies, Counter())) == 10
     assert run_seed(3, tmp_path / "again") == tallies[2]
 
 
@@ -65,3 +71,27 @@ def test_it_catches_a_resend_under_a_new_number(tmp_path, monkeypatch):
     monkeypatch.setattr(loop, "observe", resending)
     breach = first_breach(tmp_path, monkeypatch)
     assert "twice" in breach or "cannot" in breach
+
+
+def test_it_catches_a_pallet_that_is_sent_to_a_machine_without_its_tools(tmp_path, monkeypatch):
+    """The pallet would be taken away again before any cut, so only the move itself can show it."""
+
+    def send_anywhere(board, work, pallet, machines):
+        allowed = [
+            m for m in machines if all(m in board.plant.allowed_machines[name] for name in pallet.to_cut)
+        ]
+        return next((machine for machine in allowed if move(board, pallet, machine)), None)
+
+    monkeypatch.setattr(feeding, "_send", send_anywhere)
+    assert re.search(r"cannot move .* has no t\d", first_breach(tmp_path, monkeypatch, range(1, 13)))
+
+
+def test_it_catches_a_journal_that_does_not_wait_for_the_disk(tmp_path, monkeypatch):
+    @contextmanager
+    def unsynced(folder):
+        with open_journal(folder) as journal:
+            journal.database.execute("PRAGMA synchronous = OFF")
+            yield journal
+
+    monkeypatch.setattr(daemon, "open_journal", unsynced)
+    assert "lost" in first_breach(tmp_path, monkeypatch, range(1, 13))

@@ -37,21 +37,21 @@ def test_no_tool_is_changed_where_pooling_covers_the_breakdown(open_shop):
 def test_the_loading_is_solved_again_at_the_breakdown_and_at_the_repair(open_shop):
     shop = open_shop({"body": 125}, {"A1": "body", "A2": "body", "B1": "body"})
     shop.run(minutes=30)
-    assert shop.state.plan.schedule.products == {"body": 125}
+    assert shop.state.plan.products == {"body": 125}
     shop.break_down("A1")
     shop.run(minutes=20)
-    assert shop.state.plan.reason == "A1 is down"
-    assert shop.state.plan.schedule.products["body"] < 125
+    assert shop.state.plan_request.reason == "A1 is down"
+    assert shop.state.plan.products["body"] < 125
     shop.repair("A1")
     shop.run(minutes=2)
-    assert (shop.state.plan.reason, shop.state.plan.schedule.products) == ("A1 is up", {"body": 125})
+    assert (shop.state.plan_request.reason, shop.state.plan.products) == ("A1 is up", {"body": 125})
 
 
 def test_a_plan_for_a_breakdown_that_is_already_over_is_dropped(open_shop):
     shop = open_shop({"body": 6}, {"A1": "body"})
     shop.run(minutes=15)
     shop.break_down("A1")
-    shop.run_until(lambda: shop.state.pending_plan)
+    shop.run_until(lambda: shop.state.pending_request)
     shop.repair("A1")
     shop.run_until(lambda: shop.finished("body") == 6)
     assert not shop.events("tool_in")

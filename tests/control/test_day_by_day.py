@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import pytest
 
 from fmsctl.planning.methods import Method
-from fmsctl.planning.rolling.horizon import Shortfall
+from fmsctl.planning.plan import Shortfall
 from fmsctl.plant.orders import Order
 from tests.plants import MONDAY, calendar, planning
 
@@ -56,7 +56,7 @@ def test_when_time_is_short_it_says_by_how_much_and_offers_the_remedies(open_sho
     shop = open_shop({"body": 200}, BODIES)
     shop.run(minutes=1)
     # Each machine offers 90% of the day less the last part's finishing: 128 bodies in all.
-    assert shop.state.plan.schedule.shortfall == Shortfall(72 * 30, 2, {"body": 72}, {"body": 72})
+    assert shop.state.plan.shortfall == Shortfall(72 * 30, 2, {"body": 72}, {"body": 72})
 
 
 def test_stock_is_planned_midway_through_the_second_shift_and_tomorrow_through_the_third(open_shop, small):

@@ -1,7 +1,8 @@
 import pytest
 
 from fmsctl.control.handshake import next_phase, next_sequence, writes_owed
-from fmsctl.control.state.model import Command, DeviceState, Phase
+from fmsctl.control.state.commands import Command, Phase
+from fmsctl.control.state.devices import DeviceState
 from fmsctl.devices.kinds import LOAD_STATION, Action, Result
 
 COMMAND = Command(1, "load-A", Action.UNLOAD, {"pallet": "F1-1"}, sequence=7, boots=1)

@@ -9,16 +9,16 @@ def test_a_lost_link_is_a_breakdown_only_once_it_has_lasted(open_shop, device):
     shop.run_until(lambda: shop.shows("A1", "pallet_on_table"))
     shop.cut_link(device)
     shop.run(minutes=9)
-    assert "A1" in shop.state.plan.premises.machines
+    assert "A1" in shop.state.plan_request.premises.machines
     assert "breakdown" not in shop.alarms()[device]
     shop.run(minutes=3)
-    assert "A1" not in shop.state.plan.premises.machines
+    assert "A1" not in shop.state.plan_request.premises.machines
     assert "counts as a breakdown" in shop.alarms()[device]
     shop.run_until(lambda: shop.finished("body") >= 5)
     assert len(shop.events("cycle", machine="A1")) == 1
 
     shop.mend_link(device)
-    shop.run_until(lambda: "A1" in shop.state.plan.premises.machines and shop.finished("body") >= 6)
+    shop.run_until(lambda: "A1" in shop.state.plan_request.premises.machines and shop.finished("body") >= 6)
     assert not shop.alarms()
 
 

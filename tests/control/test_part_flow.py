@@ -40,7 +40,7 @@ def test_the_planning_margin_leaves_no_machine_idle(open_shop, small):
     cautious = planning(small, efficiency=0.05)
     shop = open_shop({"body": 12}, {"A1": "body", "A2": "body", "B1": "body"}, plant=cautious)
     shop.run(minutes=2)
-    assert shop.state.plan.schedule.products["body"] < 12
+    assert shop.state.plan.products["body"] < 12
     shop.run_until(lambda: shop.finished("body") == 12, within=180)
 
 
@@ -97,8 +97,7 @@ def test_a_pallet_that_comes_back_to_the_rack_by_hand_is_what_the_rack_reads(ope
     shop = open_shop({"body": 1}, {"A1": "body"})
     shop.break_down("wash")
     pallet = shop.run_until(lambda: shop.shows("A1", "pallet_out"))
-    held = shop.floor._mechanics._pallets[pallet]
-    held.part, held.steps_done = "", 0
+    shop.floor.pallets[pallet].faces.clear()
     shop.floor.move_by_hand(pallet, "rack")
     shop.repair("wash")
     shop.run_until(lambda: shop.state.stock == {"body": 1})

@@ -79,13 +79,13 @@ def test_a_flickering_machine_causes_no_storm_of_plans_and_is_still_used(open_sh
     ]
     assert len(shop.events("cycle", machine="A1")) >= 3
     shop.run(minutes=35)
-    assert "A1" in shop.state.plan.premises.machines
+    assert "A1" in shop.state.plan_request.premises.machines
 
 
 def test_a_part_with_much_work_and_one_machine_gets_a_second_before_any_breakdown(open_shop):
     shop = open_shop({"body": 36}, {"A1": "body", "A2": "lid", "B1": "lid"})
     shop.run(minutes=30)
-    assert sum("body" in shop.state.tooling[machine].now for machine in ("A1", "A2", "B1")) >= 2
+    assert sum("body" in shop.state.tooling[machine].now.operations for machine in ("A1", "A2", "B1")) >= 2
 
 
 def test_a_shop_with_more_tools_than_slots_is_retooled_as_batches_finish(open_shop, small_folder):

@@ -36,7 +36,7 @@ def test_a_cell_without_its_cart_leaves_its_work_to_the_other(open_shop):
     shop.run(minutes=20)
     shop.break_down("cart-A")
     shop.run(minutes=5)
-    assert shop.state.plan.premises.machines == ("B1",)
+    assert shop.state.plan_request.premises.machines == ("B1",)
     shop.run(minutes=100)
     assert shop.why("A1") == "cart-A is down"
     shop.run_until(lambda: shop.finished("body") >= 7 and shop.finished("lid") == 4)

@@ -96,7 +96,7 @@ def test_a_cycle_that_never_ends_raises_an_alarm_and_then_work_goes_round_it(ope
     job.ends_at = shop.floor.now
     shop.run(minutes=2)
     assert not shop.alarms()
-    assert "A1" in shop.state.plan.premises.machines
+    assert "A1" in shop.state.plan_request.premises.machines
 
 
 def test_time_down_does_not_make_a_cycle_overdue(shop):

@@ -19,7 +19,6 @@ from fmsctl.plant.model import Minutes
 from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.link import Link, Timing
 from fmsctl.supervisor.loop import Supervisor
-from fmsctl.supervisor.solver.planning import Solution
 from fmsctl.supervisor.tasks import run_together
 from fmsctl.twin.live import LiveFloor
 from fmsctl_drivers.modbus.client import ModbusDriver
@@ -133,4 +132,4 @@ class Campaign:
 
 
 async def _solve(horizon):
-    return Solution(OPTIMAL.schedule(horizon))
+    return OPTIMAL.plan(horizon)

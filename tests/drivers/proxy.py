@@ -109,7 +109,7 @@ class Proxy:
         step = Step.SEQUENCE if "sequence" in values else Step.ARGUMENTS if "prepared" in values else None
         if key:
             connection.asked[key] = frame, device, step
-        if step is Step.SEQUENCE:
+        if step == Step.SEQUENCE:
             self._unseen[device] = values["sequence"], {"accepted", "done"}
         fault = step and await self._at(step, device)
         if fault in (Fault.DELAY, Fault.OVERTAKE):

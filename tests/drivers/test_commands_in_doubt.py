@@ -4,7 +4,7 @@ import pytest
 
 from fmsctl.control import events
 from fmsctl.control.recovery.commands_in_doubt import by_operator
-from fmsctl.control.state.model import Outcome, Phase
+from fmsctl.control.state.commands import Outcome, Phase
 
 
 def hold_back(shop, device, signal):

@@ -6,10 +6,11 @@ import pytest
 
 from fmsctl.devices.driver import DriverConfig
 from fmsctl.devices.kinds import KINDS, MAGAZINE
-from fmsctl.devices.layout import Device
+from fmsctl.devices.layout import Device, devices_of
 from fmsctl_drivers.modbus.registers import default_fields
 from fmsctl_drivers.opcua.client import OpcUaDriver
 from fmsctl_drivers.signals_page import signals_page
+from tests.plants import pallet_system
 
 STATUS = "signature=0 heartbeat=1 boots=2 condition=3 accepted=4 done=5 result=6 acknowledged=7 revision=8"
 CONTROL = "host_heartbeat=0 sequence=1 acknowledge=2 action=3"
@@ -48,6 +49,7 @@ MAPS = {
     "wash": (0xF507, "pallet_here=9", "pallet=4 part=12 prepared=28 prepared_boots=29", "wash"),
     "measuring": (0xF508, "pallet_here=9", "pallet=4 part=12 prepared=28 prepared_boots=29", "measure"),
     "rack": (0xF509, "pallets=10000 setups=20000 loaded=30000", "", ""),
+    "station": (0xF50A, "pallet_here=9", "pallet=4 part=12 prepared=28 prepared_boots=29", "work"),
 }
 
 
@@ -62,6 +64,26 @@ def test_the_modbus_map_stays_as_published(kind):
     assert (kind.signature, " ".join(kind.actions)) == (signature, actions)
     assert addresses(device, "input") == f"{STATUS} {reports}"
     assert addresses(device, "holding") == f"{CONTROL} {arguments}".strip()
+
+
+@pytest.mark.parametrize(
+    ("name", "extras", "actions"),
+    [
+        ("M1", "quantity=46 program_2=47 quantity_2=63", "cut pass_out"),
+        ("L1", "face=31 quantity=32 scrap=33 setup=34", "load unload scrap set_up"),
+        ("washer", "part_2=30", "wash"),
+    ],
+)
+def test_what_faces_and_pieces_add_comes_after_all_that_was_published(tmp_path, name, extras, actions):
+    stations = [{"id": "L1", "kind": "load"}, {"id": "washer", "kind": "wash"}]
+    parts = "part,minutes,fixture,setup\nhub,10,first,1\n"
+    device = devices_of(pallet_system(tmp_path, stations=stations, parts=parts))[name]
+    assert addresses(device, "holding") == f"{CONTROL} {MAPS[device.kind.name][2]} {extras}"
+    assert " ".join(device.kind.actions) == actions
+
+
+def test_a_plant_with_one_piece_on_a_pallet_needs_no_new_signal(torino):
+    assert {device.kind for device in devices_of(torino).values()} < set(KINDS)
 
 
 def test_text_is_utf8_with_the_high_byte_first():

@@ -36,4 +36,4 @@ async def test_commands_run_exactly_once_through_link_faults_and_restarts(
     assert all(entry.ending for entry in ledger.entries[:COMMANDS])
     assert not ledger.breaches
     assert not campaign.floor.fouls
-    assert campaign.supervisor.state.stock + ledger.shipped == ledger.good_unloads()
+    assert campaign.supervisor.state.stock + ledger.shipped == ledger.good_pieces()

@@ -3,7 +3,8 @@
 import random
 from dataclasses import replace
 
-from fmsctl.planning.problem import Demand, Problem, demands_for, whole_day
+from fmsctl.planning.capacity import whole_day
+from fmsctl.planning.problem import Demand, Problem, demands_for
 from fmsctl.plant.model import Machine, Part, Tool, ToolUse
 from fmsctl.plant.reading.folder import TORINO
 from fmsctl.plant.reading.orders import read_orders

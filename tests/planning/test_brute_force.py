@@ -10,8 +10,8 @@ import pytest
 
 from fmsctl.planning.day import optimal, patterns
 from fmsctl.planning.day.allocation import worth
+from fmsctl.planning.day.report import make_plan, report_of
 from fmsctl.planning.methods import OPTIMAL, Method
-from fmsctl.planning.plan import make_plan
 from fmsctl.planning.problem import Demand, Problem
 from fmsctl.planning.solvers import incremental_lp
 from fmsctl.planning.solvers.budget import Budget
@@ -149,7 +149,7 @@ def test_optimal_equals_brute_force(torino, monkeypatch, seed, means):
         monkeypatch.setattr(patterns, "MOST_PARTS", 0)
     problem = tiny_problem(torino, seed)
     *_, allocation = OPTIMAL.allocations(problem, Budget())
-    assert_valid(problem, plan := make_plan(problem, allocation, Budget()))
+    assert_valid(problem, plan := report_of(problem, make_plan(problem, allocation, Budget())))
     assert (worth(problem, allocation.counts), -plan.tool_loads) == brute_force(problem)
     assert (plan.status, plan.fewest_tool_loads) == ("optimal", plan.tool_loads)
 

@@ -5,9 +5,10 @@ import pytest
 
 from fmsctl.planning.analysis.limits import binding_limits
 from fmsctl.planning.analysis.outages import Outage, outages
+from fmsctl.planning.capacity import whole_day
+from fmsctl.planning.day.report import make_plan
 from fmsctl.planning.methods import OPTIMAL, Method
-from fmsctl.planning.plan import make_plan
-from fmsctl.planning.problem import Demand, Problem, demands_for, tool_classes, whole_day
+from fmsctl.planning.problem import Demand, Problem, demands_for, tool_classes
 from fmsctl.planning.solvers.budget import Budget
 from fmsctl.plant.orders import Order
 from fmsctl.plant.reading.folder import read_plant

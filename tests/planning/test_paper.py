@@ -3,13 +3,14 @@ from itertools import product
 
 import pytest
 
+from fmsctl.planning.capacity import whole_day
 from fmsctl.planning.day.pooling import Group, groups_of
 from fmsctl.planning.methods import Method
 from fmsctl.planning.paper.cells import algorithm_i, heuristic_ii
 from fmsctl.planning.paper.machines import algorithm_iii, most_allocations
 from fmsctl.planning.paper.selection import select_batches
 from fmsctl.planning.paper.steps import Formulation, Place, parts_at
-from fmsctl.planning.problem import Demand, Problem, whole_day
+from fmsctl.planning.problem import Demand, Problem
 from fmsctl.planning.solvers.budget import Budget
 from tests.planning.checks import best
 from tests.planning.generated import large_plant, torino_day

@@ -5,7 +5,7 @@ from itertools import combinations, pairwise, permutations
 import pytest
 
 from fmsctl.planning.day.allocation import Allocation
-from fmsctl.planning.plan import Move, make_plan
+from fmsctl.planning.day.report import Move, make_plan, report_of
 from fmsctl.planning.problem import Demand, Problem
 from fmsctl.planning.solvers.budget import Budget
 from fmsctl.plant.model import Machine, Part, Pocketed, Tool, ToolUse
@@ -24,7 +24,9 @@ def retool(like, size, held, sequence):
         tool_uses=tuple(ToolUse(part="P", tool=tool, sequence=n) for n, tool in enumerate(sequence))[::-1],
     )
     problem = Problem(plant, (Demand("P", 1),), {}, {"M": 9}, {"M": tuple(map(Pocketed._make, held.items()))})
-    assert_valid(problem, plan := make_plan(problem, Allocation([1], {"M": {"P": 1}}), Budget()))
+    assert_valid(
+        problem, plan := report_of(problem, make_plan(problem, Allocation([1], {"M": {"P": 1}}), Budget()))
+    )
     return plan.machines["M"]
 
 

@@ -39,9 +39,7 @@ def test_a_schedule_keeps_every_limit_from_any_magazines(tmp_path, seed, method)
         ]
         down = [machine for machine in plant.machines if draw.random() < 0.2]
         horizon = horizon_of(plant, demands, held, down=down)
-        schedule = (
-            stand_in(horizon, Budget.of(0)) if method == "stand-in" else Method(method).schedule(horizon)
-        )
+        schedule = stand_in(horizon, Budget.of(0)) if method == "stand-in" else Method(method).plan(horizon)
         cut = Counter()
         for name, machine in plant.machines.items():
             tools, shares = [tool for _, tool in schedule.magazines[name]], schedule.quantities[name]
@@ -64,7 +62,7 @@ def test_a_machine_is_retooled_only_if_that_gains_more_time_than_it_takes(small,
     plant = replace(small, minutes=small.minutes.model_copy(update={"tool_change": change_minutes}))
     held = magazines(A1="body lid", A2="lid ring", B1="lid ring")
     demands = [Demand("body", 20, rank=TODAY), *(Demand("lid", 20, rank=TODAY + n) for n in range(3))]
-    schedule = OPTIMAL.schedule(horizon_of(plant, demands, held))
+    schedule = OPTIMAL.plan(horizon_of(plant, demands, held))
     assert (schedule.magazines != held, schedule.products["body"]) == (retooled, 20 if retooled else 13)
 
 

@@ -8,6 +8,7 @@ from fmsctl.plant.errors import InputError
 from fmsctl.storage.journal import open_journal
 from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.loop import Supervisor
+from tests.power_cut import lose_what_is_not_synced, syncs_each_commit
 
 TOOLED = {"A1": "body lid", "A2": "ring", "B1": "lid"}
 ORDERS = {"body": 5, "lid": 5, "ring": 3}
@@ -40,6 +41,15 @@ def test_restarts_lose_no_part_and_repeat_no_command(open_shop, journal):
     assert len(shop.events("load")) == 13
 
 
+def test_a_power_cut_loses_nothing_that_was_acted_on(open_shop, journal):
+    shop = open_shop(ORDERS, TOOLED, journal=journal)
+    shop.run(minutes=50)
+    shop.stop()
+    if not syncs_each_commit(journal):
+        lose_what_is_not_synced(journal)
+    assert journal.recover(shop.state.plant)[0] == shop.state
+
+
 def test_a_first_start_clears_pallets_whose_history_it_does_not_know(open_shop):
     shop = open_shop({"body": 4}, {"A1": "body"})
     shop.run(minutes=20)
@@ -61,7 +71,7 @@ def test_a_second_daemon_is_refused(journal, tmp_path):
         ("PRAGMA application_id = 1", "not an fmsctl journal"),
         ("UPDATE events SET fields = '{'", "cannot be read"),
         ("UPDATE events SET id = 2", "event 1 is missing"),
-        ("INSERT INTO snapshots VALUES (1, 0, '[')", "cannot be read"),
+        ("INSERT INTO snapshots VALUES (1, 0, '[', 2)", "cannot be read"),
         ("DROP TABLE events; CREATE TABLE other (a)", "cannot be read"),
     ],
 )

@@ -3,11 +3,13 @@ import sys
 
 import pytest
 
+from fmsctl.planning.capacity import whole_day
+from fmsctl.planning.day.report import report_of
 from fmsctl.planning.methods import OPTIMAL
-from fmsctl.planning.problem import TODAY, Demand, Problem, whole_day
+from fmsctl.planning.problem import TODAY, Demand, Problem
 from fmsctl.planning.rolling.horizon import Horizon, Period
 from fmsctl.planning.solvers.budget import Budget
-from fmsctl.supervisor.solver.planning import schedule_in_worker, solve_in_worker
+from fmsctl.supervisor.solver.planning import plan_in_worker, solve_in_worker
 from fmsctl.supervisor.solver.worker import WORKER
 from tests.plants import MONDAY
 
@@ -18,8 +20,9 @@ def problem(small):
 
 
 async def test_the_worker_proves_its_plan(problem):
-    solution = await solve_in_worker(problem, OPTIMAL, Budget.of(60))
-    assert (solution.plan.planned, solution.plan.status, solution.trouble) == (
+    plan = await solve_in_worker(problem, OPTIMAL, Budget.of(60))
+    report = report_of(problem, plan)
+    assert (report.planned, report.status, plan.trouble) == (
         3 * (1296 // 30),
         "optimal",
         "",
@@ -28,11 +31,11 @@ async def test_the_worker_proves_its_plan(problem):
 
 async def test_a_worker_that_hangs_is_killed_at_its_deadline(problem, tmp_path):
     pid = tmp_path / "pid"
-    solution = await solve_in_worker(
+    plan = await solve_in_worker(
         problem, OPTIMAL, Budget.of(0.5), command=("sh", "-c", f"echo $$ > {pid}; exec sleep 600")
     )
-    assert solution.trouble == "The solver gave no plan in time"
-    assert solution.plan.planned > 0
+    assert plan.trouble == "The solver gave no plan in time"
+    assert plan.products["body"] > 0
     with pytest.raises(ProcessLookupError):
         os.kill(int(pid.read_text()), 0)
 
@@ -45,9 +48,9 @@ async def test_a_worker_that_hangs_is_killed_at_its_deadline(problem, tmp_path):
     ],
 )
 async def test_a_simpler_plan_stands_in_for_a_worker_that_fails(problem, command, trouble):
-    solution = await solve_in_worker(problem, OPTIMAL, Budget.of(60), command=command)
-    assert trouble in solution.trouble
-    assert solution.plan.planned > 0
+    plan = await solve_in_worker(problem, OPTIMAL, Budget.of(60), command=command)
+    assert trouble in plan.trouble
+    assert plan.products["body"] > 0
 
 
 @pytest.mark.parametrize(
@@ -55,8 +58,8 @@ async def test_a_simpler_plan_stands_in_for_a_worker_that_fails(problem, command
 )
 async def test_the_daemon_gets_a_schedule_with_or_without_its_worker(problem, command, trouble):
     horizon = Horizon(problem, (Period(MONDAY, problem.minutes, TODAY),))
-    solution = await schedule_in_worker(horizon, OPTIMAL, Budget.of(60), command)
-    assert (solution.plan.products, solution.trouble.partition(":")[0]) == (
+    plan = await plan_in_worker(horizon, OPTIMAL, Budget.of(60), command)
+    assert (plan.products, plan.trouble.partition(":")[0]) == (
         {"body": 3 * (1296 // 30)},
         trouble,
     )

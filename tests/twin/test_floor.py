@@ -60,7 +60,13 @@ def floor(small):
         ),
         ([BRING, FETCH], [LOAD], BRING, "being taken from that bay"),
         ([BRING, FETCH], [LOAD], move("load-A", "A1"), "being worked on"),
-        ([BRING, FETCH, LOAD, move("load-A", "A2")], [], cut("A2"), "tools are missing"),
+        ([BRING, FETCH, LOAD], [], move("load-A", "A2"), "A2 has no b1"),
+        (
+            [BRING, FETCH, LOAD, move("load-A", "A1"), ("magazine-A1", Action.TOOL_OUT, {"tool": "b1"})],
+            [],
+            cut("A1"),
+            "tools are missing",
+        ),
         (
             [BRING, FETCH, LOAD, move("load-A", "wash")],
             [],

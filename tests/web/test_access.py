@@ -22,7 +22,13 @@ LEAST_ROLE = {
     "operator": [
         *("POST tasks/1/acknowledge", "POST commands/1/settle", "POST alarms/1/acknowledge", "PUT mode"),
         *("PUT devices/1/estimate", "PUT devices/1/service", "PUT pallets/1/service", "POST pallets/1/scrap"),
-        *("PATCH pallets/1", "PUT machines/1/pockets/1", "PUT castings/1", "PUT stock/1"),
+        *(
+            "PATCH pallets/1",
+            "PUT machines/1/pockets/1",
+            "PUT machines/1/pockets/1/tool",
+            "PUT castings/1",
+            "PUT stock/1",
+        ),
     ],
     "planner": [
         *("PUT orders/1", "PATCH orders/1", "DELETE orders/1", "POST uploads/preview", "POST uploads"),

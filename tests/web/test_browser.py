@@ -161,7 +161,7 @@ def test_an_operator_scraps_a_part_and_finds_its_route(serve_cell, page):
     floor = served.cell.floor
     served.do(floor.set_down, "wash", True)  # So that the part waits for the operator.
     log_in(page, served, "operator")
-    press(page.get_by_role("article", name="A1"), "F1-1 body cut")
+    press(page.get_by_role("article", name="A1"), "F1-1 body to wash")
     press(page, "Scrap the part")
     page.get_by_label("It is the wrong casting").check()
     press(page, "Scrap it")

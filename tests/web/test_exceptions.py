@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from fmsctl.control.events import Started
-from fmsctl.control.state.model import Step
+from fmsctl.control.state.pallets import Step
 from fmsctl.plant.model import Tool
 
 TOOLED = {"A1": "body lid", "A2": "body", "B1": "lid"}
@@ -54,14 +54,14 @@ def test_a_machine_out_of_service_finishes_its_part_and_stays_out_until_it_is_pu
     shop.cut_link("A2")
     shop.run(minutes=50)
     assert (shop.why("A2"), shop.alarms()) == ("out of service", {})
-    assert "A2" not in shop.state.plan.premises.machines
+    assert "A2" not in shop.state.plan_request.premises.machines
     shop.run_until(lambda: shop.state.stock == {"body": 6, "lid": 4})
     assert (len(shop.events("cycle", machine="A2")), len(shop.events("load"))) == (1, 10)
     assert "was expected back" in shop.alarms()["A2"]
     shop.mend_link("A2")
     shop.tell("PUT", "devices/A2/service", out_of_service=False)
     shop.run(minutes=2)
-    assert "A2" in shop.state.plan.premises.machines
+    assert "A2" in shop.state.plan_request.premises.machines
     assert not shop.alarms()
 
 
@@ -173,8 +173,8 @@ def test_a_pallet_that_was_washed_by_hand_goes_on_from_there(open_shop):
     shop.break_down("wash")
     pallet = shop.run_until(lambda: shop.shows("A1", "pallet_out"))
     shop.run(minutes=1)
-    shop.floor._mechanics._pallets[pallet].steps_done += 1
-    assert "needs an F2" in shop.tell("PATCH", f"pallets/{pallet}", part="lid").json()["detail"]
+    shop.floor.pallets[pallet].faces[1].visited.append("wash")
+    assert "needs the fixture F2" in shop.tell("PATCH", f"pallets/{pallet}", part="lid").json()["detail"]
     assert shop.tell("PATCH", f"pallets/{pallet}", next_step="measure").status_code == 204
     shop.run_until(lambda: shop.state.stock == {"body": 1}, within=20)
 
@@ -226,7 +226,7 @@ def test_a_correction_that_was_meant_for_the_part_before_is_refused(open_shop):
     pallet = shop.run_until(lambda: shop.floor.plcs["load-A"].job).record["pallet"]
     shop.tell("PUT", "mode", mode="pause")
     shop.run(minutes=10)
-    serial = shop.state.pallets[pallet].serial
+    serial = shop.state.pallets[pallet].loads[1].serials[0]
     late = shop.tell("PATCH", f"pallets/{pallet}", next_step="unload", was_at="load-A", serial=serial - 1)
     assert (late.status_code, shop.state.pallets[pallet].step) == (409, "cut")
     assert shop.tell("PATCH", f"pallets/{pallet}", next_step="scrap", serial=serial).status_code == 204
@@ -243,7 +243,7 @@ def test_a_part_that_was_scrapped_by_mistake_and_put_right_is_good_in_the_histor
     pallet = shop.run_until(lambda: shop.floor.plcs["wash"].job).record["pallet"]
     shop.tell("PUT", "mode", mode="pause")
     shop.run(minutes=10)
-    shop.tell("POST", f"pallets/{pallet}/scrap", serial=shop.state.pallets[pallet].serial)
+    shop.tell("POST", f"pallets/{pallet}/scrap", serial=shop.state.pallets[pallet].loads[1].serials[0])
     assert shop.tell("PATCH", f"pallets/{pallet}", next_step="measure").status_code == 204
     shop.tell("PUT", "mode", mode="run")
     shop.run_until(lambda: shop.state.stock == {"body": 1})

@@ -36,7 +36,7 @@ def test_the_setup_station_is_told_what_comes_next(open_shop):
 def test_the_tool_setter_and_the_plan_show_what_a_breakdown_changes(shop):
     shop.run(minutes=10)
     shop.break_down("A1")
-    shop.run_until(lambda: shop.state.plan.reason == "A1 is down")
+    shop.run_until(lambda: shop.state.plan_request.reason == "A1 is down")
     plan, upcoming = shop.get("plan"), shop.get("stations")["stations"]["tools"]["upcoming"]
     assert plan["last"]["reason"] == "A1 is down"
     assert {part for change in plan["last"]["retooling"] for part in change["gains"]} == {"body"}

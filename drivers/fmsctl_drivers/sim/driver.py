@@ -26,7 +26,10 @@ class SimDriver(FloorDriver):
     def __init__(self, config: DriverConfig) -> None:
         options, plant = validated(Options, config.options, config.where), config.plant
         if len(config.devices) < len(devices_of(plant)):
-            raise InputError(f"{config.where}: the sim driver plays the whole floor. Make it the only link.")
+            raise InputError(
+                f"{config.where}: the sim driver plays the whole floor. "
+                "Make it the only link, and leave out without_plc."
+            )
         scenario = read_scenario(config.folder / options.scenario, plant, config.devices)
         trace = Trace(plant, scenario, options.trace and config.folder / options.trace)
         floor = Floor(plant, scenario, opening_for(plant, scenario), trace, manual_setups=options.manual)

@@ -14,10 +14,10 @@ from fmsctl_drivers.sim.opcua_server import serve_opcua
 async def mock_plcs(
     live: LiveFloor, speed: float, over_opcua: Collection[Kind] = (MACHINE, MAGAZINE)
 ) -> AsyncIterator[dict[str, dict[str, Any]]]:
-    """Serves every device on free loopback ports, and yields the `links` settings that reach them."""
-    devices = [plc.device for plc in live.floor.plcs.values()]
-    opcua = [device for device in devices if device.kind in over_opcua]
-    modbus = [device for device in devices if device.kind not in over_opcua]
+    """Serves every device that has a PLC on free loopback ports, and yields the `links` that reach them."""
+    devices = [plc.device for name, plc in live.floor.plcs.items() if name not in live.floor.without_plc]
+    opcua = [device for device in devices if any(map(device.is_a, over_opcua))]
+    modbus = [device for device in devices if device not in opcua]
     # Look at the devices some twenty times in each cart move.
     interval = round(min(0.25, max(0.005, live.floor.plant.minutes.cart_move * 60 / speed / 20)), 3)
     links: dict[str, dict[str, Any]] = {}

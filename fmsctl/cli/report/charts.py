@@ -3,9 +3,16 @@
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
-from fmsctl.twin.studies.comparison import CUTTING, DOWN, HANDLING, NO_WORK, TOOLS, Run
+from fmsctl.twin.studies.comparison import CUTTING, DOWN, HANDLING, NO_WORK, NOBODY, TOOLS, Run
 
-COLOURS = {CUTTING: "#4a7fb0", TOOLS: "#f2a900", DOWN: "#1f2428", NO_WORK: "#d5d9dd", HANDLING: "#b3261e"}
+COLOURS = {
+    CUTTING: "#4a7fb0",
+    TOOLS: "#f2a900",
+    DOWN: "#1f2428",
+    NO_WORK: "#d5d9dd",
+    NOBODY: "#6b5b95",
+    HANDLING: "#b3261e",
+}
 WIDTH, LEFT, ROW = 1100, 70, 22  # Pixels.
 LEAST_DAY = 50  # A long run scrolls sideways.
 

@@ -7,9 +7,14 @@ from functools import cached_property
 
 from fmsctl.control.events import CommandIssued, Event
 from fmsctl.control.handshake import next_sequence
-from fmsctl.control.state.model import Command, Pallet, Phase, State, Step
+from fmsctl.control.state.commands import Command, Phase, Work
+from fmsctl.control.state.health import DOWN, Health
+from fmsctl.control.state.model import State
+from fmsctl.control.state.pallets import Holder, Pallet, Step, holders_of
+from fmsctl.control.state.positions import positions_in
 from fmsctl.devices.kinds import Action
-from fmsctl.devices.layout import RACK, cart_of, magazine_of
+from fmsctl.devices.layout import cart_of, magazine_of
+from fmsctl.plant.stations import RACK
 
 RETRY_MINUTES = 1  # The rest that a device gets after it refuses a command.
 
@@ -30,6 +35,8 @@ class Cause(StrEnum):
     NO_CASTINGS = "no_castings"
     LOAD_STATION = "load_station"
     NO_WORK = "no_work"
+    UNATTENDED = "unattended"
+    EARLIER_OPERATION = "earlier_operation"
 
 
 @dataclass(frozen=True)
@@ -57,12 +64,16 @@ class Board:
         self.state, self.plant, self.now = state, state.plant, now
         self.on_shift = now >= state.day_span[0]
         self.decision = Decision(state.shift_end if self.on_shift else state.day_span[0])
+        self.people_from, self.people_until = state.attendance.span_at(now)
+        self.attended = now >= self.people_from
+        self.wake_by(self.people_until if self.attended else self.people_from)
         self.commands: dict[str, Command] = {}  # By device.
+        self.issued: list[Command] = []  # On this turn.
         self.busy: dict[str, Command] = {}  # By pallet.
         self.inbound: dict[str, Pallet] = {}  # By destination.
         self.claimed: set[str] = set()  # Pallets that a rule wants left where they are.
-        self.plan_pending = state.pending_plan is not None
-        self._last_id = state.last_command_id
+        self.expecting: set[str] = set()  # Machines whose next pallet waits only for a cart.
+        self.plan_pending = state.pending_request is not None
         self._shadow = state.shadow and not preview
         self.unusable: set[str] = set()
         for name in state.layout:
@@ -77,9 +88,12 @@ class Board:
         for pallet in self.pallets:
             if pallet.name not in moving:
                 self._at[pallet.place].append(pallet)
+        self._recorded = {
+            place: positions_in(state, place) for place in state.without_plc & state.layout.keys()
+        }
         self.cut_off = {cell for cell in self.plant.cells if state.devices[cart_of(cell)].down}
-        # Pallets whose part, or whose fixture, nobody can count on.
-        self.trapped = {p.name for p in self.pallets if not p.place or (p.out_of_service and not p.part)}
+        # Pallets whose pieces, or whose fixtures, nobody can count on.
+        self.trapped = {p.name for p in self.pallets if not p.place or (p.out_of_service and not p.loads)}
         if self.unusable:
             self.trapped |= self._trapped()
 
@@ -87,26 +101,39 @@ class Board:
         """The pallets that stood there when the turn began."""
         return self._at[place]
 
+    def holders(self, pallet: Pallet) -> dict[Holder, int]:
+        return holders_of(self.plant.faces[pallet.name], pallet.setups)
+
     @cached_property
-    def empty_in_rack(self) -> dict[tuple[str, str], list[Pallet]]:
-        """By fixture type and setup."""
+    def empty_in_rack(self) -> dict[Holder, list[Pallet]]:
+        """For each fixture type and setup. A pallet that can hold less else comes first."""
         empty = defaultdict(list)
         for pallet in self._at[RACK]:
-            if pallet.step is Step.LOAD and not pallet.out_of_service:
-                empty[self.plant.pallets[pallet.name], pallet.setup].append(pallet)
+            if pallet.is_empty and not pallet.out_of_service:
+                for holder in self.holders(pallet):
+                    empty[holder].append(pallet)
+        if self.plant.named_pallets:
+            for pallets in empty.values():
+                pallets.sort(key=lambda pallet: len(self.holders(pallet)))
         return empty
 
     def usable(self, device: str) -> bool:
         return device not in self.unusable
 
+    def is_open(self, device: str) -> bool:
+        """It is usable, and if it needs a person, somebody is there."""
+        return device not in self.unusable and (self.attended or not self.state.needs_a_person(device))
+
     def working(self, machine: str) -> bool:
         """A machine counts as working only while its magazine can be read too."""
-        return self.usable(machine) and not self.state.devices[magazine_of(machine)].offline
+        magazine = self.state.magazine_device(machine)
+        return self.usable(machine) and not (magazine and magazine.offline)
 
     def free(self, device: str) -> bool:
+        """It can be given a command."""
         if (
             device in self.commands
-            or not self.usable(device)
+            or not self.is_open(device)
             or (self._shadow and self.state.shadowed(device))
         ):
             return False
@@ -129,84 +156,58 @@ class Board:
         return pallet.name not in self.busy and pallet.name not in self.claimed
 
     def shows(self, place: str, sensor: str) -> str:
+        """The pallet at that sensor. With no PLC, our records stand in for it."""
+        if place in self._recorded:
+            return self._recorded[place].get(sensor, "")
         return self.state.devices[place].text(sensor)
 
+    def cell_of(self, place: str) -> str:
+        return self.state.layout[place].cell if place in self.state.layout else ""
+
     def queued_at(self, machine: str) -> Pallet | None:
-        """The pallet in a machine's input buffer, or on its way there."""
+        """The pallet that waits at a machine to be cut, or is on its way there."""
         if machine in self.inbound:
             return self.inbound[machine]
         for pallet in self._at[machine]:
-            if pallet.step is Step.CUT and pallet.name not in self.busy:
+            if pallet.step == Step.CUT and pallet.name not in self.busy:
                 return pallet
         return None
 
     def minutes_to_finish(self, machine: str) -> float:
         """What is left of the cycle on a machine's table."""
-        known, command = self.state.devices[machine], self.commands.get(machine)
-        if (
-            command is None
-            or command.action is not Action.CUT
-            or command.text("part") not in self.plant.parts
-        ):
+        command = self.commands.get(machine)
+        if command is None or command.action is not Action.CUT:
             return 0
-        elapsed = (known.down_since if known.reports_down else self.now) - known.since if known.command else 0
-        return max(0, self.plant.parts[command.text("part")].minutes - elapsed)
+        known = self.state.devices[machine]
+        until = known.down_since if known.health is Health.BROKEN else self.now
+        return max(0, command.work.minutes - (until - known.since if known.command else 0))
 
-    def has_room(self, place: str) -> bool:
-        """Both our records and the place's own sensor must say so: either can lag behind the other."""
-        if not self.usable(place):
-            return False
-        if place == RACK:
-            return True
-        if place in self.plant.machines:
-            return not (self.queued_at(place) or self.shows(place, "pallet_in"))
-        return not (self.at(place) or place in self.inbound or self.shows(place, "pallet_here"))
-
-    def at_rest(self, pallet: Pallet) -> bool:
-        """No command has the pallet, and a sensor shows it where a cart or a station can take it."""
-        if pallet.name in self.busy or pallet.place not in self.state.layout:
-            return False
-        place = self.state.devices[pallet.place]
-        if place.offline or pallet.vouched:
-            return not place.offline
-        if pallet.place == RACK:
-            return pallet.name in place.table("pallets")
-        return pallet.name in (place.text("pallet_here"), place.text("pallet_in"), place.text("pallet_out"))
-
-    def cell_of(self, place: str) -> str:
-        return self.state.layout[place].cell if place in self.state.layout else ""
-
-    def move(self, pallet: Pallet, destination: str) -> bool:
-        """Send a cart if one is free and there is room. Between two cells, a pallet goes by the rack."""
-        if not self.at_rest(pallet):
-            return False
-        here, there = self.cell_of(pallet.place), self.cell_of(destination)
-        if here and there and here != there:
-            destination = RACK
-        for cell in [here or there] if here or there else self.plant.cells:
-            if self.free(cart := cart_of(cell)) and not self.shows(cart, "pallet_here"):
-                if not self.has_room(destination):
-                    self.decision.awaited.add(destination)
-                    return False
-                self.issue(
-                    cart, Action.MOVE, pallet=pallet.name, source=pallet.place, destination=destination
-                )
-                return True
-        return False
-
-    def issue(self, device: str, action: Action, **arguments: int | str) -> None:
-        known = self.state.devices[device]
-        self._last_id += 1
+    def issue(self, device: str, action: Action, work: Work, **arguments: int | str) -> None:
+        """An argument for which the device has no signal is left out: it can have only one value."""
+        state, known = self.state, self.state.devices[device]
+        signals = state.layout[device].kind.signals
         command = Command(
-            self._last_id, device, action, arguments, next_sequence(known), known.number("boots")
+            state.last_command_id + len(self.issued) + 1,
+            device,
+            action,
+            {name: value for name, value in arguments.items() if name in signals},
+            0 if device in state.without_plc else next_sequence(known),
+            known.number("boots"),
+            work,
         )
         self._open(command)
+        self.issued.append(command)
         self.decision.events.append(CommandIssued(command))
 
     def wait(self, machine: str, cause: Cause, text: str) -> None:
         """The first reason given stands. A machine that is cutting needs none."""
-        if machine not in self.commands or not self.working(machine):
+        command = self.commands.get(machine)
+        if not (command and command.action is Action.CUT and self.working(machine)):
             self.decision.waits.setdefault(machine, Wait(cause, text))
+
+    def wait_for_people(self, machine: str, what: str) -> None:
+        back = self.plant.calendar.moment(self.people_from)
+        self.wait(machine, Cause.UNATTENDED, f"nobody is there to {what} until {back:%a %H:%M}")
 
     def wake_by(self, minute: float) -> None:
         self.decision.wake_at = min(self.decision.wake_at, minute)
@@ -217,8 +218,7 @@ class Board:
         held = {
             pallet
             for pallet, command in self.busy.items()
-            if (device := self.state.devices[command.device]).reports_down
-            or device.written_off
+            if (device := self.state.devices[command.device]).health in DOWN
             or (command.action is Action.CUT if device.offline else device.phase is Phase.IN_DOUBT)
         }
         return held.union(

@@ -6,37 +6,17 @@ from dataclasses import replace
 
 from fmsctl.control.dispatch.board import Board
 from fmsctl.control.dispatch.rules.setups import best_change
+from fmsctl.control.dispatch.task_texts import pieces_text, plain_text, setup_text, unload_text
+from fmsctl.control.dispatch.transport import reaches
 from fmsctl.control.dispatch.workload import Workload
-from fmsctl.control.state.magazines import tools_to_prepare
-from fmsctl.control.state.model import Command, Mode, Pallet, State, Step
+from fmsctl.control.state.model import Mode, State
+from fmsctl.control.state.pallets import Pallet, Step
+from fmsctl.control.state.tool_wear import tools_to_prepare
 from fmsctl.devices.kinds import Action
-from fmsctl.devices.layout import RACK, SETUP, magazine_of
+from fmsctl.devices.layout import magazine_of
+from fmsctl.plant.stations import RACK
 
 MOST_SETUPS = 4
-ON_THE_WAY = {
-    Step.SCRAP: "Take the part off {pallet}, and set it aside",
-    Step.UNLOAD: "Unload {part} from {pallet}",
-    Step.MEASURE: "Unload {part} from {pallet}, once it is measured",
-    Step.WASH: "Unload {part} from {pallet}, once it is washed and measured",
-}
-WORDING = {
-    Action.CUT: "Cut {part}",
-    Action.TOOL_IN: "Put in tool {tool}",
-    Action.TOOL_OUT: "Take out tool {tool}",
-    Action.REPLACE: "Replace tool {tool} with a fresh one",
-    Action.MOVE: "Move {pallet} from {source} to {destination}",
-    Action.LOAD: "Load {part} on {pallet} from bay {bay}",
-    Action.UNLOAD: ON_THE_WAY[Step.UNLOAD],
-    Action.SCRAP: ON_THE_WAY[Step.SCRAP],
-    Action.BRING: "Bring a container of {part} to bay {bay}",
-    Action.SET_UP: "Change {pallet} from setup {old_setup} to setup {setup}",
-    Action.WASH: "Wash {part}",
-    Action.MEASURE: "Measure {part}",
-}
-
-
-def wording(state: State, command: Command) -> str:
-    return _worded(state, command.action, **command.arguments)
 
 
 def setups_ahead(state: State, now: float) -> Iterator[str]:
@@ -44,53 +24,76 @@ def setups_ahead(state: State, now: float) -> Iterator[str]:
     if state.mode is not Mode.RUN:
         return
     state = replace(state, pallets={name: copy(p) for name, p in state.pallets.items()})
-    if task := state.devices[SETUP].command:
-        _suppose(state.pallets[task.text("pallet")], task.text("setup"))
+    stations = state.plant.setup_stations
+    for task in filter(None, (state.devices[name].command for name in stations)):
+        if task.action is Action.SET_UP:
+            _suppose(state.pallets[task.text("pallet")], task.work.face, task.text("setup"))
     for _ in range(MOST_SETUPS):
         for pallet in state.pallets.values():
-            pallet.place = RACK if pallet.place == SETUP else pallet.place
+            pallet.place = RACK if pallet.place in stations else pallet.place
         board = Board(state, now)
-        if coming := board.inbound.get(SETUP):
+        for coming in (board.inbound[name] for name in stations if name in board.inbound):
             del board.busy[coming.name]
             board.at(RACK).insert(0, coming)
             coming.place = RACK
-        if not (change := best_change(board, Workload(board))):
+        if not (change := best_change(board, Workload(board), RACK)):
             return
-        pallet, setup = change
-        yield _worded(state, Action.SET_UP, pallet=pallet.name, setup=setup)
-        _suppose(pallet, setup)
+        yield setup_text(state, change.pallet.name, change.face, change.setup)
+        _suppose(*change)
 
 
-def _suppose(pallet: Pallet, setup: str) -> None:
+def _suppose(pallet: Pallet, face: int, setup: str) -> None:
     """It has the new setup, and has gone to work."""
-    pallet.setup, pallet.step = setup, Step.IDENTIFY
+    pallet.set_setup(face, setup)
+    pallet.step = Step.IDENTIFY
 
 
-def loads_ahead(board: Board, cell: str, station: str) -> Iterator[str]:
-    """A part that is past its machine goes to whichever load station is free."""
-    in_hand = board.commands[station].text("pallet") if station in board.commands else ""
-    for step, text in ON_THE_WAY.items():
-        for pallet in board.pallets:
-            move = board.busy.get(pallet.name)
-            bound_for = board.cell_of((move and move.text("destination")) or pallet.place)
-            if (
-                pallet.step is step
-                and pallet.name != in_hand
-                and (bound_for in ("", cell) or step is Step.WASH)
+def loads_ahead(board: Board, station: str) -> Iterator[str]:
+    """A pallet that is past its machine goes to whichever load station is free."""
+    task, coming = board.commands.get(station), []
+    for pallet in (pallet for pallet in board.pallets if pallet.is_machined):
+        command = board.busy.get(pallet.name)
+        bound_for = (command and command.text("destination")) or pallet.place
+        at_another = bound_for != station and bound_for in board.plant.stations_of(
+            board.plant.stations[station].kind
+        )
+        for face, load in pallet.loads.items():
+            visits = load.steps[:-1] if load.good else ()
+            in_hand = task and (task.text("pallet"), task.work.face) == (pallet.name, face)
+            if not (in_hand or at_another or load.step == Step.CUT) and (
+                visits or reaches(board, bound_for, station)
             ):
-                yield text.format(pallet=pallet.name, part=pallet.part)
+                after = f", after {' and '.join(visits)}" if visits else ""
+                text = f"Unload {pieces_text(load)} from {pallet.name}{after}"
+                coming.append(
+                    (
+                        (len(visits), bound_for != station),
+                        text if visits else unload_text(board.state, pallet.name, face),
+                    )
+                )
+    yield from (text for _, text in sorted(coming, key=lambda task: task[0]))
     if board.state.mode is not Mode.RUN:
         return
     work = Workload(board)
     for machine in work.machines:
-        parts = [p for p in work.cuts_later[machine] if p in work.to_load and work.falls_to(machine, p)]
-        if parts and board.cell_of(machine) == cell:
-            yield f"Load {' or '.join(sorted(parts, key=work.urgency)[:2])} for {machine}"
+        names = [n for n in work.later[machine].operations if n in work.ready and work.falls_to(machine, n)]
+        if names and reaches(board, machine, station):
+            yield f"Load {' or '.join(sorted(names, key=work.urgency)[:2])} for {machine}"
+
+
+def visits_ahead(board: Board, station: str) -> Iterator[str]:
+    """At a station on the route, such as one for deburring by hand."""
+    kind, task = board.plant.stations[station].kind, board.commands.get(station)
+    for pallet in board.pallets:
+        if pallet.is_machined and not (task and task.text("pallet") == pallet.name):
+            loads = [pieces_text(load) for load in pallet.loads.values() if load.good and kind in load.steps]
+            if loads:
+                yield f"{kind.capitalize()} {' and '.join(loads)} on {pallet.name}"
 
 
 def tools_ahead(state: State) -> Iterator[str]:
     """The machine that the tool setter is at comes first."""
-    machines = sorted(state.plant.machines, key=lambda machine: magazine_of(machine) != state.last_tooled)
+    machines = sorted(state.plant.magazine_slots, key=lambda name: magazine_of(name) != state.last_tooled)
     jobs = []
     for machine in machines:
         tooled, pockets = state.tooling[machine], state.plant.pockets
@@ -106,10 +109,4 @@ def tools_ahead(state: State) -> Iterator[str]:
     for machine, action, tool, pocket in jobs:
         task = state.devices[magazine_of(machine)].command
         if not task or (task.action, task.arguments) != (action, {"tool": tool, "pocket": pocket}):
-            yield f"{machine}: {_worded(state, action, tool=tool, pocket=pocket)}"
-
-
-def _worded(state: State, action: Action, **arguments: int | str) -> str:
-    pallet = state.pallets.get(str(arguments.get("pallet")))
-    text = WORDING[action].format(old_setup=pallet and pallet.setup, **arguments)
-    return f"{text}, pocket {pocket}" if (pocket := arguments.get("pocket")) else text
+            yield f"{machine}: {plain_text(action, tool=tool, pocket=pocket)}"

@@ -2,27 +2,30 @@
 
 from fmsctl.control.dispatch.board import Board
 from fmsctl.control.dispatch.workload import Workload
-from fmsctl.control.state.magazines import sisters
-from fmsctl.control.state.model import Premises, State
+from fmsctl.control.state.model import State
+from fmsctl.control.state.plans import Premises
+from fmsctl.control.state.tool_wear import sisters
 from fmsctl.devices.layout import cart_of, magazine_of
+from fmsctl.planning.capacity import minutes_on_offer
 from fmsctl.planning.problem import Problem
 from fmsctl.planning.rolling.horizon import Horizon, Period
+from fmsctl.plant.handling import handling_of
 
 
 def premises_of(state: State, now: float) -> Premises:
     """Until it is written off, a machine with no link counts as last read. It is no use without its cart."""
     assert state.day is not None
     devices = state.devices
+    magazines = {name: state.magazine_device(name) for name in state.plant.machines}
     machines = tuple(
         name
         for name, machine in state.plant.machines.items()
-        if devices[name].signals
-        and devices[magazine_of(name)].signals
-        and not devices[magazine_of(name)].written_off
+        if _is_known(state, name)
+        and not ((magazine := magazines[name]) and magazine.written_off)
         and devices[name].steady(now)
         and devices[cart_of(machine.cell)].steady(now)
     )
-    frozen = tuple(name for name in machines if not devices[magazine_of(name)].steady(now))
+    frozen = tuple(name for name in machines if (magazine := magazines[name]) and not magazine.steady(now))
     shift = state.shift if state.plant.planning.period == "shift" else 0
     return Premises(state.day, shift, machines, state.revision, frozen)
 
@@ -42,26 +45,19 @@ def horizon_of(state: State, now: float) -> Horizon:
     """For the plan that has been asked for."""
     plant = state.plant
     board = Board(state, now)
-    request = state.pending_plan
+    request = state.pending_request
     assert request is not None
-    takes = plant.minutes
-    finishing = takes.wash + takes.measure + takes.unload + 3 * takes.cart_move
+    finishing = max((handling_of(plant, name).after_cut for name in plant.operations), default=0)
     free_at = {
-        name: max(
-            expected_back(state, device, now)
-            for device in (name, cart_of(machine.cell), magazine_of(name))
-            if device != magazine_of(name) or state.devices[device].written_off
-        )
-        + board.minutes_to_finish(name)
-        for name, machine in plant.machines.items()
-        if state.devices[name].signals and state.devices[magazine_of(name)].signals
+        name: _back_at(state, name, now) + board.minutes_to_finish(name)
+        for name in plant.machines
+        if _is_known(state, name)
     }
     periods = tuple(
         Period(
             span.day,
             {
-                machine: plant.planning.efficiency
-                * max(0, span.end - finishing * (n == 0) - max(span.start, at))
+                machine: minutes_on_offer(plant, span.end - finishing * (n == 0) - max(span.start, at))
                 for machine, at in free_at.items()
             },
             span.reach,
@@ -71,17 +67,30 @@ def horizon_of(state: State, now: float) -> Horizon:
     problem = Problem(
         plant,
         state.requirements.demands,
-        {part: count for part, count in Workload(board).secured.items() if count > 0},
+        {name: count for name, count in Workload(board).secured.items() if count > 0},
         {m: periods[0].minutes[m] for m in request.premises.machines if m not in request.premises.frozen},
-        {machine: state.magazine(machine) for machine in plant.machines},
-        takes.tool_change,
+        {machine: state.magazine(machine) for machine in plant.magazine_slots},
+        plant.minutes.tool_change,
     )
+    magazines = [state.devices[magazine_of(machine)] for machine in plant.magazine_slots]
     lives = {
-        tool: sum(life for m in plant.machines for life, _ in sisters(state.devices[magazine_of(m)], tool))
-        for tool in (problem.plant.tools if request.purpose else ())
+        tool: sum(life for magazine in magazines for life, _ in sisters(magazine, tool))
+        for tool in (plant.tools if request.purpose else ())
     }
-    afresh = state.plan is None or state.plan.premises != request.premises
+    afresh = state.plan_request is None or state.plan_request.premises != request.premises
     guessed = [
         m for m in free_at if m not in request.premises.machines and (state.devices[m].back_at or 0) <= now
     ]
     return Horizon(problem, periods, afresh, request.purpose, lives, guessed)
+
+
+def _is_known(state: State, machine: str) -> bool:
+    managed = machine in state.plant.magazine_slots
+    return state.is_known(machine) and (not managed or state.is_known(magazine_of(machine)))
+
+
+def _back_at(state: State, machine: str, now: float) -> float:
+    needed = [machine, cart_of(state.plant.machines[machine].cell)]
+    if (magazine := state.magazine_device(machine)) and magazine.written_off:
+        needed.append(magazine_of(machine))
+    return max(expected_back(state, device, now) for device in needed)

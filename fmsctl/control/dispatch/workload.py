@@ -3,116 +3,191 @@
 from collections.abc import Mapping
 
 from fmsctl.control.dispatch.board import Board
-from fmsctl.control.state.magazines import too_worn
-from fmsctl.control.state.model import Step
+from fmsctl.control.state.magazines import is_enough
+from fmsctl.control.state.model import Kit
+from fmsctl.control.state.pallets import Load, Pallet
+from fmsctl.control.state.tool_wear import too_worn
 from fmsctl.devices.kinds import Action
 from fmsctl.devices.layout import magazine_of
 
-UNCUT = (Step.LOAD, Step.CUT)
-
 
 class Workload:
+    """Its counts are of pieces, by operation."""
+
     def __init__(self, board: Board) -> None:
         state, plant = board.state, board.plant
-        self._board, self._plan = board, state.plan
+        self._board = board
         self.machines = [machine for machine in plant.machines if board.working(machine)]
-        # The parts that each machine has the tools for, and those that it keeps once it is re-tooled.
-        self.cuts_now = {machine: state.tooling[machine].now for machine in self.machines}
-        self.cuts_later = {machine: state.tooling[machine].later for machine in self.machines}
+        # The tools that each machine has, and those that it keeps once it is re-tooled.
+        self.now = {machine: state.tooling[machine].now for machine in self.machines}
+        self.later = {machine: state.tooling[machine].later for machine in self.machines}
         for machine in self.machines:
             if magazine_of(machine) in board.unusable:  # Nothing in it can be replaced.
-                lasting = (p for p in self.cuts_now[machine] if not any(too_worn(state, machine, p)))
-                self.cuts_now[machine] = self.cuts_later[machine] = tuple(lasting)
+                kit = self.now[machine]
+                lasting = (name for name in kit.operations if not any(too_worn(state, machine, {name: 1})))
+                self.now[machine] = self.later[machine] = Kit(tuple(lasting), kit.tools)
         book = state.requirements.targets
         self._required: Mapping[str, int] = book[-1] if book else {}
         # A plan's targets count stock, so they lapse when stock leaves or the orders change.
-        plan = state.plan
-        current = plan and (plan.premises.day, plan.premises.revision) == (state.day, state.revision)
-        self._planned = plan.schedule.targets if plan and current else []
+        asked = state.plan_request
+        current = asked and (asked.premises.day, asked.premises.revision) == (state.day, state.revision)
+        self._planned = state.plan.targets if current else []
         self._targets = self._planned + book
 
-        self.secured = dict(state.stock)  # Parts that need no more machine time than they already have.
-        self.uncut: dict[str, int] = {}  # Parts loaded, or being loaded, and not yet begun.
-        self.carrying = {pallet.name: pallet.part for pallet in board.pallets if pallet.part}
-        cutting, trapped = set(), []
-        for name, command in board.busy.items():
-            if command.action is Action.LOAD:
-                self.carrying[name] = command.text("part")
-            elif command.action is Action.CUT:
-                cutting.add(name)
-        for name, part in self.carrying.items():
-            if (step := state.pallets[name].step) is not Step.SCRAP:
-                if stuck := name in board.trapped:
-                    trapped.append(part)
-                counts = self.uncut if step in UNCUT and not (stuck or name in cutting) else self.secured
-                counts[part] = counts.get(part, 0) + 1
-        if trapped:
-            self._make_again(trapped)
+        self.uncut: dict[str, int] = {}  # Loaded, or being loaded, and not yet begun.
+        self.secured = self._count_pieces()  # They need no more machine time than they already have.
         self.to_load = {
-            part: left
-            for part, count in self._required.items()
-            if (left := count - self.secured.get(part, 0) - self.uncut.get(part, 0)) > 0
-            and part not in state.no_castings
+            name: left
+            for name, count in self._required.items()
+            if (left := count - self.secured.get(name, 0) - self.uncut.get(name, 0)) > 0
+            and (name in plant.operation_before or plant.operations[name].part not in state.no_castings)
         }
+        # So many of those can be loaded now: the others have not had the operation before.
+        self.ready = dict(self.to_load)
+        for name in self.to_load.keys() & plant.operation_before.keys():
+            self._set_ready(
+                name, min(self.ready[name], len(state.waiting.get(plant.operation_before[name], ())))
+            )
 
-    def _make_again(self, trapped: list[str]) -> None:
-        """Nobody knows when a trapped part comes free. The surplus is kept to one for each machine."""
+    def _count_pieces(self) -> dict[str, int]:
+        board = self._board
+        latest = dict(board.state.stock) | {
+            name: len(serials) for name, serials in board.state.waiting.items()
+        }
+        trapped = []
+        for pallet in board.pallets:
+            for load in pallet.loads.values():
+                if load.good and load.operation in board.plant.operations:
+                    command, done = board.busy.get(pallet.name), load.operation
+                    if pallet.name in board.trapped:
+                        trapped.append(load)
+                    elif load.uncut and not (command and command.action is Action.CUT):
+                        self.uncut[load.operation] = self.uncut.get(load.operation, 0) + load.good
+                        done = board.plant.operation_before.get(load.operation, "")
+                    if done:
+                        latest[done] = latest.get(done, 0) + load.good
+        secured = board.plant.operations_done(latest)
+        if trapped:
+            self._make_again(trapped, secured)
+        return secured
+
+    def _make_again(self, trapped: list[Load], secured: dict[str, int]) -> None:
+        """Nobody knows when trapped pieces come free. The surplus is kept to one face for each machine."""
+        plant = self._board.plant
         surplus = {
-            part: over
-            for part in self.secured.keys() | self.uncut.keys()
-            if (over := self.secured.get(part, 0) + self.uncut.get(part, 0) - self._required.get(part, 0)) > 0
+            name: over
+            for name in (secured.keys() | self.uncut.keys()) & plant.operations.keys()
+            if (over := secured.get(name, 0) + self.uncut.get(name, 0) - self._required.get(name, 0)) > 0
         }
-        room = len(self._board.plant.machines) - sum(surplus.values())
-        for part in trapped:
-            if surplus.get(part):  # It has been made again already.
-                surplus[part] -= 1
-            elif (room := room - 1) < 0:
-                continue
-            self.secured[part] -= 1
+        room = len(plant.machines) - sum(n / plant.operations[name].per_face for name, n in surplus.items())
+        for load in trapped:
+            again = min(load.good, surplus.get(load.operation, 0))  # These have been made again already.
+            surplus[load.operation] = surplus.get(load.operation, 0) - again
+            if again < load.good and (room := room - 1) >= 0:
+                again = load.good
+            name = load.operation
+            while name:
+                secured[name] -= again
+                name = plant.operation_before.get(name, "")
 
-    def due(self, part: str) -> int:
+    def can_cut(self, machine: str, pieces: Mapping[str, int], kit: Kit | None = None) -> bool:
+        """In one cycle. With nobody to replace a tool, the life that is left must last too."""
+        board, kit = self._board, kit or self.now.get(machine)
+        if not (kit and is_enough(board.plant, kit, pieces)):
+            return False
+        replaceable = machine not in board.plant.magazine_slots or board.is_open(magazine_of(machine))
+        return replaceable or not any(too_worn(board.state, machine, pieces))
+
+    def most_that_fit(self, machine: str, operation: str, beside: Mapping[str, int]) -> int:
+        """How many to put on a face: what is ready, if the machine keeps the tools for that many."""
+        count = min(self.ready.get(operation, 0), self._board.plant.operations[operation].per_face)
+        while count and not self.can_cut(
+            machine, {**beside, operation: beside.get(operation, 0) + count}, self.later[machine]
+        ):
+            count -= 1
+        return count
+
+    def is_last_chance(self, machine: str, pallet: Pallet) -> bool:
+        """It can cut a pallet that is worth more than a casting, and after the re-tooling no machine can."""
+        if not (self._board.state.tooling[machine].to_take_out and pallet.is_precious):
+            return False
+        plant, tooling, pieces = self._board.plant, self._board.state.tooling, pallet.to_cut
+        later = any(is_enough(plant, tooling[other].planned, pieces) for other in self.machines)
+        return not later and self.can_cut(machine, pieces)
+
+    def lateness(self, pallet: Pallet) -> int:
+        """The first target that its pieces have not reached, less their operations to go. Low is urgent."""
+        plant, book = self._board.plant, self._board.state.requirements.targets
+
+        def rank(name: str) -> int:
+            route = plant.routes[plant.operations[name].part]
+            missed = (n for n, target in enumerate(book) if self.secured.get(name, 0) < target.get(name, 0))
+            return next(missed, len(book)) - len(route) + route.index(name)
+
+        return min((rank(name) for name in pallet.to_cut if name in plant.operations), default=0)
+
+    def due(self, operation: str) -> int:
         """How many are still to be loaded for the current period and those before."""
-        return max(0, self._board.state.requirements.due.get(part, 0) - self._in_hand(part))
+        return max(0, self._board.state.requirements.due.get(operation, 0) - self._in_hand(operation))
 
-    def pressure(self, part: str) -> int:
+    def pressure(self, operation: str) -> int:
         """0 for stock, 1 if due, 2 if overdue; and 2 more if the plan counts on it for a whole product."""
-        have, wanted = self._in_hand(part), self._board.state.requirements
-        due = have < wanted.due.get(part, 0)
-        planned = due and bool(self._planned) and have < self._planned[-1].get(part, 0)
-        return due + 2 * planned + (have < wanted.overdue.get(part, 0))
+        have, wanted = self._in_hand(operation), self._board.state.requirements
+        due = have < wanted.due.get(operation, 0)
+        planned = due and bool(self._planned) and have < self._planned[-1].get(operation, 0)
+        return due + 2 * planned + (have < wanted.overdue.get(operation, 0))
 
-    def urgency(self, part: str) -> tuple[int, float]:
-        """The first target that a part has not reached, and the share of that step which is left."""
-        have, before = self._in_hand(part), 0
-        for step, target in enumerate(self._targets if part in self.to_load else ()):
-            if have < (count := target.get(part, 0)):
+    def urgency(self, operation: str) -> tuple[int, float]:
+        """The first target that an operation has not reached, and the share of that step which is left."""
+        have, before = self._in_hand(operation), 0
+        for step, target in enumerate(self._targets if operation in self.to_load else ()):
+            if have < (count := target.get(operation, 0)):
                 return step, (count - have) / (count - before)
             before = count
         return len(self._targets), 0
 
-    def own_share(self, machine: str, part: str) -> float:
-        """How many more of a part the plan has this very machine cut."""
-        plan = self._plan
-        return (
-            plan.schedule.quantities.get(machine, {}).get(part, 0) - plan.cuts[machine, part] if plan else 0
-        )
+    def own_share(self, machine: str, operation: str) -> float:
+        """How many more the plan has this very machine cut."""
+        state = self._board.state
+        begun = state.plan_request.cuts[machine, operation] if state.plan_request else 0
+        return state.plan.quantities.get(machine, {}).get(operation, 0) - begun
 
-    def falls_to(self, machine: str, part: str) -> bool:
+    def falls_to(self, machine: str, operation: str) -> bool:
         """It is the machine's share, or the plan wants it and no other machine is going to cut it."""
-        if self.own_share(machine, part) > 0:
+        if self.own_share(machine, operation) > 0:
             return True
-        wanted = self._planned[-1].get(part, 0) - self._in_hand(part) if self._planned else 0
-        shares = (self.own_share(other, part) for other in self.machines if part in self.cuts_later[other])
-        return wanted > 0 and all(share <= 0 for share in shares)
+        wanted = self._planned[-1].get(operation, 0) - self._in_hand(operation) if self._planned else 0
+        able = (other for other in self.machines if operation in self.later[other].operations)
+        return wanted > 0 and all(self.own_share(other, operation) <= 0 for other in able)
 
     def runs_out(self, machine: str) -> bool:
-        return self.to_load.keys().isdisjoint(self.cuts_later[machine])
+        """Nothing that it keeps the tools for can be loaded now."""
+        return self.ready.keys().isdisjoint(self.later[machine].operations)
 
-    def release(self, part: str) -> None:
-        """Count a part that this turn has promised to a machine."""
-        self.to_load[part] -= 1
-        if not self.to_load[part]:
-            del self.to_load[part]
+    def has_work_coming(self, machine: str) -> bool:
+        """Now, or once earlier operations are done for which some machine has the tools."""
 
-    def _in_hand(self, part: str) -> int:
-        return self._required.get(part, 0) - self.to_load.get(part, 0)
+        def comes(name: str) -> bool:
+            before = self._board.plant.operation_before.get(name)
+            if name in self.ready or not before:
+                return name in self.ready
+            return self._in_hand(before) > self._in_hand(name) or (
+                any(before in kit.operations for kit in self.later.values()) and comes(before)
+            )
+
+        return any(comes(name) for name in self.later[machine].operations if name in self.to_load)
+
+    def release(self, operation: str, count: int) -> None:
+        """Count the pieces that this turn has promised to a machine."""
+        self._set_ready(operation, self.ready[operation] - count)
+        self.to_load[operation] -= count
+        if not self.to_load[operation]:
+            del self.to_load[operation]
+
+    def _set_ready(self, operation: str, count: int) -> None:
+        self.ready[operation] = count
+        if not count:
+            del self.ready[operation]
+
+    def _in_hand(self, operation: str) -> int:
+        return self._required.get(operation, 0) - self.to_load.get(operation, 0)

@@ -1,29 +1,35 @@
 """The way out for a command in doubt: the sensors' word after a restart, or else an operator's."""
 
 from fmsctl.control import events
-from fmsctl.control.observe import pallets_seen
-from fmsctl.control.state.model import Command, DeviceState, Outcome, Phase, State
+from fmsctl.control.state.commands import Command, Outcome, Phase
+from fmsctl.control.state.devices import DeviceState
+from fmsctl.control.state.health import Health
+from fmsctl.control.state.model import State
+from fmsctl.control.without_plc import records_after
 from fmsctl.devices.kinds import CART, Action
+from fmsctl.devices.layout import places_of
 from fmsctl.plant.errors import InputError, OutdatedError
 
-ON_A_PART = (Action.LOAD, Action.CUT, Action.WASH, Action.MEASURE, Action.UNLOAD)
-SHOWN_IN_TABLES = (Action.TOOL_IN, Action.TOOL_OUT, Action.BRING)  # Nothing is counted from these.
+# The signals show what these have done, and nothing is counted from them.
+SHOWN_BY_SIGNALS = (Action.TOOL_IN, Action.TOOL_OUT, Action.BRING, Action.PASS_OUT)
 
 
 def outcomes(command: Command) -> list[Outcome]:
-    return [outcome for outcome in Outcome if outcome is not Outcome.SCRAP or command.action in ON_A_PART]
+    return [outcome for outcome in Outcome if outcome is not Outcome.SCRAP or command.work.step]
 
 
 def by_operator(state: State, command_id: int, outcome: Outcome) -> list[events.Event]:
-    doubts = (d.command for name in state.layout if (d := state.devices[name]).phase is Phase.IN_DOUBT)
-    command = next((command for command in doubts if command and command.id == command_id), None)
+    """With no PLC to refuse a task or report that it failed, the person does that in the same way."""
+    asked = (n for n in state.layout if state.devices[n].phase is Phase.IN_DOUBT or n in state.without_plc)
+    command = next((c for name in asked if (c := state.devices[name].command) and c.id == command_id), None)
     if command is None:
         raise OutdatedError(f"Command {command_id} is not in doubt. It may have been settled already.")
     if outcome not in outcomes(command):
         raise InputError(f"A {command.action} spoils no part. Choose done or not_done.")
     if obstacle := _obstacle(state, command, outcome):
         raise InputError(obstacle)
-    return _settled(state, command, outcome, by_sensors=False)
+    records = records_after(state, command) if outcome is Outcome.DONE else []
+    return [*records, *_settled(state, command, outcome, by_sensors=False)]
 
 
 def by_sensors(state: State, name: str) -> list[events.Event]:
@@ -34,11 +40,13 @@ def by_sensors(state: State, name: str) -> list[events.Event]:
         return _without_the_cart(state, command)
     if not command or device.phase is not Phase.IN_DOUBT or device.number("boots") == command.boots:
         return []
+    if name in state.without_plc:
+        return []
     place, outcome = _seen_at(state, command.text("pallet")), None
     if command.action is Action.MOVE and place:
         outcome = Outcome.DONE if place == command.text("destination") else Outcome.NOT_DONE
-    elif command.action in SHOWN_IN_TABLES:
-        outcome = Outcome.NOT_DONE  # The rules ask again for whatever the tables still lack.
+    elif command.action in SHOWN_BY_SIGNALS:
+        outcome = Outcome.NOT_DONE  # The rules ask again for whatever is still lacking.
     elif command.action is Action.CUT and device.text("pallet_in") == command.text("pallet"):
         outcome = Outcome.NOT_DONE if device.number("accepted") != command.sequence else None
     if outcome is None or _obstacle(state, command, outcome):
@@ -48,7 +56,7 @@ def by_sensors(state: State, name: str) -> list[events.Event]:
 
 def lost_on_a_move(device: DeviceState) -> bool:
     command = device.command
-    return bool(device.offline and device.written_off and command and command.action is Action.MOVE)
+    return bool(device.health is Health.LONG_NO_LINK and command and command.action is Action.MOVE)
 
 
 def _without_the_cart(state: State, move: Command) -> list[events.Event]:
@@ -69,21 +77,37 @@ def _obstacle(state: State, command: Command, outcome: Outcome) -> str:
     if device.number("accepted") != device.number("done"):
         return f"The PLC of {name} is still at work. Let it finish, or abort the command there."
     if command.action is Action.MOVE and device.text("pallet_here"):
-        return f"{device.text('pallet_here')} is still on {name}. Set it down first, best in the rack."
-    past_the_buffer = pallet in (device.text("pallet_on_table"), device.text("pallet_out"))
-    if command.action is Action.CUT and outcome is Outcome.NOT_DONE and past_the_buffer:
+        unseen = state.without_plc.intersection(places_of(state.plant))
+        best = f"at {command.text('destination')}" if unseen else "in the rack"
+        return f"{device.text('pallet_here')} is still on {name}. Set it down first, best {best}."
+    if (
+        command.action is Action.CUT
+        and outcome is Outcome.NOT_DONE
+        and is_past_the_entrance(state, pallet, name)
+    ):
         return f"To have {pallet} cut again, first put it back in the input buffer, or in the rack."
     return ""
 
 
+def is_past_the_entrance(state: State, pallet: str, place: str) -> bool:
+    """Of a machine, by its sensors. A cycle cannot be started from there."""
+    machine = state.plant.machines.get(place)
+    if machine is None or machine.pallets == 1:
+        return False
+    return pallet in map(state.devices[place].text, ("pallet_on_table", "pallet_out"))
+
+
 def _settled(state: State, command: Command, outcome: Outcome, *, by_sensors: bool) -> list[events.Event]:
-    """Whatever anyone says of a move, the pallet is where a sensor shows it."""
+    """Whatever anyone says of a move, the pallet is where a sensor shows it. With none, their word counts."""
     settled: list[events.Event] = [events.CommandSettled(command.id, command.device, outcome, by_sensors)]
     if command.action is Action.MOVE:
-        pallet = command.text("pallet")
+        pallet, said = (
+            command.text("pallet"),
+            command.text("destination" if outcome is Outcome.DONE else "source"),
+        )
         # A place whose link comes back reports only what has changed, so its last word must count.
-        place = _seen_at(state, pallet) or _seen_at(state, pallet, linked=False)
-        settled.append(events.PalletFound(pallet, place))
+        place = _seen_at(state, pallet) or (said if said in state.without_plc else "")
+        settled.append(events.PalletFound(pallet, place or _seen_at(state, pallet, linked=False)))
     return settled
 
 
@@ -92,8 +116,8 @@ def _seen_at(state: State, pallet: str, *, linked: bool = True) -> str:
     places = [
         name
         for name, device in state.layout.items()
-        if device.kind is not CART
+        if not device.is_a(CART)
         and linked != bool(state.devices[name].offline)
-        and pallet in pallets_seen(state.devices[name])
+        and pallet in state.devices[name].pallets_seen()
     ]
     return places[0] if len(places) == 1 else ""

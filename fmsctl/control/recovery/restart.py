@@ -1,7 +1,40 @@
-"""What the state must give up when its past cannot be trusted. Only `apply` calls these."""
+"""What a start does to the state, and what the state gives up when its past cannot be trusted."""
 
-from fmsctl.control.observe import PALLET_SENSORS
-from fmsctl.control.state.model import Pallet, Phase, State
+from fmsctl.control.events import Started
+from fmsctl.control.state.commands import Phase
+from fmsctl.control.state.devices import NOT_REACHED, DeviceState
+from fmsctl.control.state.model import State
+from fmsctl.control.state.pallets import Pallet
+from fmsctl.control.state.tool_wear import note_command
+from fmsctl.devices.kinds import PALLET_SENSORS
+
+KEPT_TABLES = ("tools", "wear", "parts", "castings")  # Of a device with no PLC.
+
+
+def begin(state: State, started: Started, at: float) -> None:
+    """Nothing that was read before counts as fresh. A task at a device with no PLC simply goes on."""
+    state.pending_request, state.shadow = None, started.shadow
+    state.approve_retooling = started.approve_retooling
+    state.handed_over = state.handed_over if started.shadow else set()
+    had_none, state.without_plc = state.without_plc, set(started.without_plc)
+    for name in [*state.devices, *started.without_plc]:
+        device = state.devices[name]
+        if name in state.without_plc:
+            _do_without_plc(state, device)
+        else:
+            device.offline = NOT_REACHED
+            if name in had_none and device.command:  # Its new PLC knows nothing of that task.
+                device.phase = Phase.IN_DOUBT
+        device.note_change(at)
+
+
+def _do_without_plc(state: State, device: DeviceState) -> None:
+    """A command that a PLC had until now becomes a person's task."""
+    device.offline, device.refusals, device.acknowledged = "", 0, False
+    device.signals = {name: value for name, value in device.signals.items() if name in KEPT_TABLES}
+    if device.command and device.phase is Phase.SENT:
+        note_command(state, device.command, begun=True, done=False)
+        device.phase = Phase.RUNNING
 
 
 def forget_the_floor(state: State) -> None:
@@ -19,5 +52,5 @@ def keep_durations(state: State, jump: float) -> None:
     for device in state.devices.values():
         for field in ("since", "changed_at", "down_since", "trouble_since", "repaired_at", "steady_at"):
             setattr(device, field, getattr(device, field) + jump)
-    for plan in filter(None, (state.plan, state.pending_plan)):
-        plan.requested_at += jump
+    for request in filter(None, (state.plan_request, state.pending_request)):
+        request.requested_at += jump

@@ -7,25 +7,13 @@ from dataclasses import dataclass
 from fmsctl.control import events
 from fmsctl.control.dispatch.board import RETRY_MINUTES
 from fmsctl.control.recovery.commands_in_doubt import by_sensors, lost_on_a_move
-from fmsctl.control.state.model import Command, DeviceState, Phase, State
-from fmsctl.devices.kinds import Action
-from fmsctl.plant.model import Plant
+from fmsctl.control.state.commands import Phase
+from fmsctl.control.state.devices import DeviceState
+from fmsctl.control.state.health import Health
+from fmsctl.control.state.model import State
+from fmsctl.plant.model import TOLERANCE
 
 REST_MINUTES = 30  # For a machine that keeps refusing.
-
-STATED_MINUTES = {
-    Action.TOOL_IN: "tool_change",
-    Action.TOOL_OUT: "tool_change",
-    Action.REPLACE: "tool_change",
-    Action.MOVE: "cart_move",
-    Action.LOAD: "load",
-    Action.UNLOAD: "unload",
-    Action.SCRAP: "unload",
-    Action.BRING: "container_change",
-    Action.SET_UP: "fixture_setup",
-    Action.WASH: "wash",
-    Action.MEASURE: "measure",
-}
 
 
 @dataclass(frozen=True)
@@ -61,12 +49,18 @@ def look(state: State, name: str, timeouts: Timeouts, now: float) -> Iterator[ev
 
 
 def _overdue_at(state: State, name: str, timeouts: Timeouts) -> float:
+    """For a person's task, only the time while people are there counts."""
     device = state.devices[name]
-    if not device.command or device.troubled or device.reports_down or state.shadowed(name):
+    if not device.command or device.health is not Health.WORKING or state.shadowed(name):
         return math.inf
     if device.phase is Phase.SENT:
         return device.changed_at + timeouts.overdue
-    limit = device.since + 2 * _stated_minutes(state.plant, device.command) + timeouts.overdue
+    allowed = 2 * device.command.work.minutes + timeouts.overdue
+    limit = device.since + allowed
+    if state.needs_a_person(name):
+        start, end = state.attendance.span_at(device.since)
+        if not start <= device.since <= limit < end:
+            limit = state.plant.calendar.after_attended(device.since, allowed + TOLERANCE)
     return max(limit, device.changed_at + timeouts.sensors)
 
 
@@ -74,22 +68,14 @@ def _written_off_at(state: State, name: str, timeouts: Timeouts) -> float:
     """A person who is late is no breakdown. Nor is a cart's or a station's refusal: other work needs them."""
     device = state.devices[name]
     refusing = device.refusals * RETRY_MINUTES > timeouts.breakdown and name in state.plant.machines
-    if refusing and not (device.down or device.command):
+    if refusing and device.health is Health.WORKING and not (device.out_of_service or device.command):
         return device.since
-    person_late = state.layout[name].kind.manned and device.phase is Phase.RUNNING and not device.offline
-    if device.written_off or not device.troubled or person_late:
-        return math.inf
-    return device.changed_at + timeouts.breakdown
+    person_late = device.phase is Phase.RUNNING and state.needs_a_person(name)
+    if device.health is Health.NO_LINK or (device.health is Health.STUCK and not person_late):
+        return device.changed_at + timeouts.breakdown
+    return math.inf
 
 
 def _tried_again_at(device: DeviceState) -> float:
     """Only a command can show that the refusals have ended."""
-    return device.changed_at + REST_MINUTES if device.written_off and not device.troubled else math.inf
-
-
-def _stated_minutes(plant: Plant, command: Command) -> float:
-    if command.action is Action.CUT:
-        part = plant.parts.get(command.text("part"))
-        return part.minutes if part else 0
-    changes = 2 if command.action is Action.REPLACE else 1
-    return changes * float(getattr(plant.minutes, STATED_MINUTES[command.action]))
+    return device.changed_at + REST_MINUTES if device.health is Health.REFUSING else math.inf

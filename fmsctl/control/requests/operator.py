@@ -4,71 +4,92 @@ A report names what the operator saw, such as a part's serial, and is refused on
 """
 
 from fmsctl.control import events
-from fmsctl.control.observe import pallets_seen
-from fmsctl.control.state.model import DeviceState, Flaw, Phase, State, Step
+from fmsctl.control.state.commands import Outcome, Phase
+from fmsctl.control.state.model import State
+from fmsctl.control.state.pallets import Flaw
+from fmsctl.control.without_plc import free_pockets, records_after, with_row
 from fmsctl.devices.kinds import WORN_OUT, Action
-from fmsctl.devices.layout import RACK, magazine_of, places_of
+from fmsctl.devices.layout import magazine_of
 from fmsctl.plant.errors import InputError, OutdatedError, unknown
+from fmsctl.plant.model import Pocketed
+
+MOST_WAITING = 100_000
 
 Events = list[events.Event]
 
 
-def acknowledge(state: State, task_id: int) -> Events:
-    for name, device in state.layout.items():
+def acknowledge(state: State, task_id: int, quantity: int | None = None) -> Events:
+    """A PLC is told, and ends the task. With no PLC, it ends here. `quantity` is for a part-filled load."""
+    for name in filter(state.needs_a_person, state.layout):
         known = state.devices[name]
-        if device.kind.manned and known.command and known.command.id == task_id:
+        if (task := known.command) and task.id == task_id:
             if known.phase is Phase.IN_DOUBT:
                 raise OutdatedError(f"Task {task_id} has failed at {name}. Say how it ended instead.")
-            return [] if known.acknowledged else [events.TaskAcknowledged(task_id, name)]
+            told = [] if quantity is None else _shortened(state, name, quantity)
+            if not known.acknowledged:
+                told.append(events.TaskAcknowledged(task_id, name))
+            if name in state.without_plc:
+                told += [*records_after(state, task), events.CommandAdvanced(task_id, name, Phase.DONE)]
+            return told
     raise OutdatedError(f"There is no open task {task_id}. It may have been finished at the station.")
 
 
+def _shortened(state: State, station: str, quantity: int) -> Events:
+    task = state.devices[station].command
+    assert task is not None
+    load = task.work.load and state.pallets[task.text("pallet")].loads.get(task.work.face)
+    if not load:
+        raise InputError(f"Task {task.id} loads nothing, so it takes no quantity.")
+    if quantity > len(load.serials):
+        raise InputError(f"Task {task.id} is for {len(load.serials)} pieces. Take the others off again.")
+    fewer = quantity < len(load.serials)
+    return [events.LoadShortened(task.text("pallet"), task.work.face, quantity)] if fewer else []
+
+
 def spoil(state: State, name: str, serial: int, flaw: Flaw) -> Events:
+    """One piece."""
     pallet = state.pallets[name]
-    if serial != pallet.serial or not (pallet.serial or pallet.part):
-        now = f"has part {pallet.serial} now" if pallet.serial else "has no part"
+    if not (face := pallet.face_with(serial)) or not pallet.loads[face].operation:
+        serials = [str(other) for load in pallet.loads.values() for other in load.serials if other]
+        now = f"has part {', '.join(serials)} now" if serials else "has no part"
         raise OutdatedError(f"{name} {now}, not part {serial}. If that one is in stock, correct the stock.")
-    return [] if pallet.spoilt or pallet.step is Step.SCRAP else [events.PartSpoilt(name, flaw)]
+    return [] if serial in pallet.loads[face].spoilt else [events.PartSpoilt(name, flaw, serial)]
 
 
-def correct(state: State, told: events.PalletCorrected, was_at: str | None, serial: int | None) -> Events:
-    name = told.pallet
-    plant = state.plant
-    pallet = state.pallets[told.pallet]
-    if told == events.PalletCorrected(name, pallet.place, pallet.setup, pallet.part, pallet.step):
-        return []
-    if was_at not in (None, pallet.place):
-        raise OutdatedError(f"{name} has moved meanwhile: it is now at {pallet.place or 'no known place'}.")
-    if serial not in (None, pallet.serial):
-        raise OutdatedError(f"{name} has been loaded or unloaded meanwhile. Look at it again.")
-    if command := state.command_on(name):
-        raise OutdatedError(
-            f"{command.device} has {name} in hand. Wait for that command, or abort it at the PLC."
+def count_stock(state: State, name: str, quantity: int, was: int | None) -> tuple[int, Events]:
+    """Of a finished part, or of the pieces that wait after an operation. Also gives the count until now."""
+    finished = name in state.plant.routes and name not in state.waiting
+    if not finished and quantity > MOST_WAITING:
+        raise InputError(f"At most {MOST_WAITING:,} pieces can wait after {name}: each has a serial.")
+    held = state.stock[name] if finished else len(state.waiting.get(name, ()))
+    if was is not None and held not in (was, quantity):
+        raise OutdatedError(f"The stock of {name} has gone from {was} to {held} meanwhile. Count again.")
+    counted = events.StockCorrected(name, quantity) if finished else events.WaitingCounted(name, quantity)
+    return held, [] if held == quantity else [counted]
+
+
+def set_pocket(state: State, machine: str, pocket: int, tool: str) -> Events:
+    """What a magazine with no PLC holds there; blank for nothing."""
+    plant, name = state.plant, magazine_of(machine)
+    if name not in state.without_plc:
+        raise InputError(f"{machine} has no magazine in without_plc, so its tools cannot be entered here.")
+    if state.devices[name].command:
+        raise OutdatedError(f"A tool change is open at {machine}. Finish that task first.")
+    if tool and tool not in plant.tools:
+        raise InputError(f"{machine}: {unknown('tool', tool, plant.tools)}")
+    old = dict(state.magazine(machine)).get(pocket, "")
+    free = free_pockets(state, name).union(plant.pockets(Pocketed(pocket, old)) if old else ())
+    if tool != old and not free.issuperset(plant.pockets(Pocketed(pocket, tool))):
+        raise InputError(
+            f"{machine} has no room for {tool} at pocket {pocket}. First empty the pockets it needs."
         )
-    if told.place != pallet.place:
-        _check_place(state, name, told.place)
-    there = state.devices[told.place] if told.place in plant.machines else DeviceState()
-    if told.step is Step.CUT and name in (there.text("pallet_on_table"), there.text("pallet_out")):
-        raise InputError(f"To have {name} cut again, first put it back in the input buffer, or in the rack.")
-    if told.step is Step.IDENTIFY:
-        if pallet.step is not Step.IDENTIFY or told.part:
-            raise InputError("Say what the pallet needs next: load, cut, wash, measure, unload or scrap.")
-    elif told.step is Step.LOAD and told.part:
-        raise InputError("A pallet that is to be loaded has no part.")
-    elif told.part or told.step not in (Step.LOAD, Step.SCRAP):
-        if told.part not in plant.parts:
-            raise InputError(f"{name}: {unknown('part', told.part, plant.parts)}")
-        if (needs := plant.setups[told.part]) != (plant.pallets[name], told.setup):
-            raise InputError(
-                f"{told.part} needs an {needs[0]} on setup {needs[1]}. Have it taken off instead."
-            )
-    return [told]
+    return [] if tool == old else [with_row(state, name, pocket, {"tools": tool, "wear": 0})]
 
 
 def set_tool_life(state: State, machine: str, pocket: int, tool: str, percent_left: int) -> Events:
-    magazine = state.devices[magazine_of(machine)]
     if (pocket, tool) not in state.magazine(machine):
         raise OutdatedError(f"Pocket {pocket} of {machine} does not hold {tool} now.")
+    magazine = state.devices[magazine_of(machine)]
     used, counted = 1 - percent_left / WORN_OUT, magazine.table("wear")[pocket - 1]
     if percent_left > max(0, WORN_OUT - counted):
         raise InputError(f"{machine} itself counts {counted}% of that life as used. Correct it there.")
@@ -81,22 +102,20 @@ def report_castings(state: State, part: str, *, missing: bool) -> Events:
         return []
     told: Events = [events.CastingsReported(part, missing)]
     tasks = [d.command for d in state.devices.values() if d.command and not d.task_acknowledged]
-    for task in tasks:
-        if missing and task.action in (Action.LOAD, Action.BRING) and task.text("part") == part:
-            if task.action is Action.LOAD:
-                told.append(events.PartSpoilt(task.text("pallet"), Flaw.NO_CASTING))
+    for task in tasks if missing else ():
+        load = task.work.load
+        if not (
+            load.part == part and not load.before
+            if load
+            else task.text("part") == part and task.action is Action.BRING
+        ):
+            continue
+        if task.device in state.without_plc:
+            told.append(events.CommandSettled(task.id, task.device, Outcome.NOT_DONE, by_sensors=False))
+        else:  # A PLC has no way to drop a task, so it is acknowledged, and its pieces count as scrap.
+            told += [
+                events.PartSpoilt(task.text("pallet"), Flaw.NO_CASTING, s)
+                for s in (load.serials if load else ())
+            ]
             told.append(events.TaskAcknowledged(task.id, task.device))
     return told
-
-
-def _check_place(state: State, pallet: str, place: str) -> None:
-    if place and place not in (places := places_of(state.plant)):
-        raise InputError(f"{pallet}: {unknown('place', place, places)}")
-    seen = [
-        name for name in state.layout if not (d := state.devices[name]).offline and pallet in pallets_seen(d)
-    ]
-    if seen and place not in seen:
-        raise InputError(f"The sensor of {seen[0]} shows {pallet}. Take it away there, or mend the sensor.")
-    others = [p.name for p in state.pallets.values() if p.place == place and p.name != pallet]
-    if place and place != RACK and place not in state.plant.machines and others:
-        raise InputError(f"{others[0]} is at {place}. First say where that one is.")

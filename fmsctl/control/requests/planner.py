@@ -62,12 +62,26 @@ def hand_over(state: State, device: str, handed_over: bool) -> events.HandedOver
 
 def check_files(state: State, plant: Plant, orders: Collection[Order]) -> None:
     """Anything may change but the devices and pallets, and what is still in use."""
-    if devices_of(plant) != state.layout or plant.pallets != state.plant.pallets:
-        raise InputError("plant.toml: to change machines, magazines, bays or fixtures, restart fmsctl.")
-    held = {pallet.part: name for name, pallet in state.pallets.items()}
+    if (
+        devices_of(plant) != state.layout
+        or plant.faces != state.plant.faces
+        or _places(plant) != _places(state.plant)
+    ):
+        raise InputError(
+            "plant.toml: to change machines, stations, magazines, bays or fixtures, restart fmsctl. "
+            "That holds too if the parts now need other signals, such as for several pieces on a face."
+        )
+    held = {load.operation: name for name, pallet in state.pallets.items() for load in pallet.loads.values()}
     held |= {d.command.text("part"): name for name, d in state.devices.items() if d.command}
-    if part := min(held.keys() & (state.plant.parts.keys() - plant.parts.keys()), default=""):
+    if part := min(held.keys() & (state.plant.operations.keys() - plant.operations.keys()), default=""):
         raise InputError(f'parts.csv: the part "{part}" is gone, but {held[part]} has one.')
+    if name := min(
+        state.waiting.keys() & state.plant.operation_after.keys() - plant.operation_after.keys(), default=""
+    ):
+        raise InputError(
+            f'parts.csv: {len(state.waiting[name])} pieces have had "{name}", and no operation follows. '
+            "Finish them first, or count them as 0."
+        )
     for machine in plant.machines:
         for _, tool in state.magazine(machine):
             if plant.slots([tool]) != state.plant.slots([tool]) and tool not in plant.tools:
@@ -82,3 +96,11 @@ def check_files(state: State, plant: Plant, orders: Collection[Order]) -> None:
             raise InputError(
                 f'The product "{order.product}" is gone, but order {name} is open. Cancel it first.'
             )
+
+
+def _places(plant: Plant) -> list[object]:
+    """What the signals do not tell apart."""
+    return [
+        *(station.kind for station in plant.stations.values()),
+        *(m.pallets for m in plant.machines.values()),
+    ]

@@ -1,56 +1,32 @@
 """How readings and commands change the devices and the pallets. Only `apply` calls these."""
 
-from fmsctl.control import events
-from fmsctl.control.state import magazines
-from fmsctl.control.state.model import Command, DeviceState, Phase, State, Step
-from fmsctl.devices.kinds import Action
-from fmsctl.devices.layout import magazine_of
+from collections.abc import Mapping
+from dataclasses import replace
 
-# A pallet's life: what it needs next, once each action is done.
-ROUTE = {
-    Action.LOAD: Step.CUT,
-    Action.CUT: Step.WASH,
-    Action.WASH: Step.MEASURE,
-    Action.MEASURE: Step.UNLOAD,
-    Action.UNLOAD: Step.LOAD,
-    Action.SCRAP: Step.LOAD,
-}
-# A device that fails again within this time of its repair is not planned on until it has run for as long.
-STEADY_MINUTES = 30
+from fmsctl.control.state import magazines, pieces, tool_wear
+from fmsctl.control.state.commands import Command, Phase
+from fmsctl.control.state.devices import DeviceState
+from fmsctl.control.state.model import State
+from fmsctl.control.state.pallets import Pallet, Step
+from fmsctl.devices.kinds import Action, Value
+from fmsctl.devices.layout import magazine_of
+from fmsctl.plant.stations import RACK
+
 LATE_START_MINUTES = 1  # A command that is taken later than this is timed from then.
 
 
-def read(state: State, event: events.SignalsRead, at: float) -> None:
-    device = state.devices[event.device]
-    before = (
-        DeviceState(dict(device.signals)) if "tools" in event.changed or "wear" in event.changed else None
-    )
-    device.signals.update(event.changed)
-    if device.offline or "condition" in event.changed:
+def read(state: State, name: str, changed: Mapping[str, Value], at: float) -> None:
+    device = state.devices[name]
+    before = DeviceState(dict(device.signals)) if "tools" in changed or "wear" in changed else None
+    device.signals.update(changed)
+    if device.offline or "condition" in changed:
         device.offline = ""
-        note_change(device, at)
+        device.note_change(at)
     if before:
-        magazines.note_reading(state, device, before)
+        tool_wear.note_reading(state, device, before)
         for machine in state.plant.machines:
-            if magazine_of(machine) == event.device:
+            if magazine_of(machine) == name:
                 state.tooling[machine] = magazines.tooled(state, machine)
-
-
-def note_change(device: DeviceState, at: float, *, write_off: bool = False) -> None:
-    """A write-off ends with the trouble behind it. One for refusals ends with any change."""
-    device.changed_at = at
-    device.written_off = write_off or (device.written_off and device.troubled)
-    was_down = device.down
-    device.down = device.reports_down or device.written_off or device.out_of_service
-    if device.down and not was_down:
-        device.down_since = at
-        if at - device.repaired_at > STEADY_MINUTES:
-            device.trouble_since = at
-    elif was_down and not device.down:
-        if device.command:
-            device.since += at - device.down_since
-        device.repaired_at, device.back_at, device.refusals = at, None, 0
-        device.steady_at = at + STEADY_MINUTES if device.trouble_since < device.down_since else at
 
 
 def issue(state: State, command: Command, at: float) -> None:
@@ -59,9 +35,16 @@ def issue(state: State, command: Command, at: float) -> None:
     device.changed_at, state.last_command_id = at, command.id
     if command.action in (Action.TOOL_IN, Action.TOOL_OUT):
         state.last_tooled = command.device
-    elif command.action is Action.LOAD:
-        state.pallet(command.text("pallet")).serial = command.id
+    elif load := command.work.load:
+        pallet = state.pallet(command.text("pallet"))
+        pieces.put_on(state, pallet, command.work.face, load)
+        pallet.find_step()
+        state.loads_made[load.operation] += 1
+        if command.work.forklift in state.without_plc:
+            _take_castings(state.devices[command.work.forklift], int(command.arguments["bay"]), load.good)
     _count_cut(state, command, 1)
+    if command.device in state.without_plc:  # It is on the console, and there is nobody else to take it.
+        advance(state, command.device, Phase.RUNNING, at, bad_part=False)
 
 
 def advance(state: State, name: str, phase: Phase, at: float, *, bad_part: bool) -> None:
@@ -69,51 +52,60 @@ def advance(state: State, name: str, phase: Phase, at: float, *, bad_part: bool)
     command = device.command
     assert command is not None
     begun = device.phase is Phase.SENT and phase is not Phase.REFUSED
-    magazines.note_command(state, command, begun=begun, done=phase is Phase.DONE)
+    tool_wear.note_command(state, command, begun=begun, done=phase is Phase.DONE)
     device.phase, device.overdue = phase, False
-    note_change(device, at)
+    device.note_change(at)
     device.refusals = device.refusals + 1 if phase is Phase.REFUSED else 0
-    if phase in (Phase.DONE, Phase.REFUSED):
-        device.command, device.since = None, at
-    elif begun and at - device.since > LATE_START_MINUTES:
-        device.since = at
+    if phase not in (Phase.DONE, Phase.REFUSED):
+        if begun and at - device.since > LATE_START_MINUTES:
+            device.since = at
+        return
+    device.command, device.since = None, at
     if phase is Phase.REFUSED:
         _count_cut(state, command, -1)
-    elif phase is Phase.DONE and command.text("pallet"):
-        _work_done(state, command, bad_part)
-    if not device.command and command.text("pallet"):
+    elif command.action is Action.CHECK:
+        _checked(state, command)
+    if command.text("pallet"):
         pallet = state.pallet(command.text("pallet"))
-        if pallet.step is Step.LOAD:
-            pallet.serial = 0
-        elif pallet.spoilt:
-            pallet.step = Step.SCRAP
-        pallet.spoilt = False
+        if phase is Phase.DONE:
+            _work_done(state, pallet, command, bad_part)
+        elif command.action is Action.LOAD:
+            pieces.keep_only(state, pallet, command.work.face, 0)
+        if pallet.step != Step.IDENTIFY:
+            pallet.find_step()
 
 
-def mark_spoilt(state: State, name: str) -> None:
-    if state.command_on(name):
-        state.pallet(name).spoilt = True
-    else:
-        state.pallet(name).step = Step.SCRAP
+def _take_castings(forklift: DeviceState, bay: int, count: int) -> None:
+    """They are not put back if the loading fails: at worst, a container leaves with some still in it."""
+    bays = enumerate(forklift.table("castings"), start=1)
+    forklift.signals["castings"] = tuple(max(0, left - count * (n == bay)) for n, left in bays)
 
 
-def _count_cut(state: State, command: Command, count: int) -> None:
-    for plan in (state.plan, state.pending_plan):
-        if plan and command.action is Action.CUT:
-            key = command.device, command.text("part")
-            plan.cuts[key] = max(0, plan.cuts[key] + count)
+def _count_cut(state: State, command: Command, sign: int) -> None:
+    for request in (state.plan_request, state.pending_request):
+        if request and command.action is Action.CUT:
+            for operation, count in command.work.pieces.items():
+                key = command.device, operation
+                request.cuts[key] = max(0, request.cuts[key] + sign * count)
 
 
-def _work_done(state: State, command: Command, bad_part: bool) -> None:
-    pallet = state.pallet(command.text("pallet"))
+def _checked(state: State, command: Command) -> None:
+    """But for those of which a sensor or an operator has told us more meanwhile."""
+    for pallet in map(state.pallet, command.work.pallets):
+        if pallet.step == Step.IDENTIFY and pallet.place in ("", RACK):
+            pallet.place, pallet.step = RACK, Step.LOAD
+
+
+def _work_done(state: State, pallet: Pallet, command: Command, bad_part: bool) -> None:
+    work = command.work
     if command.action is Action.MOVE:
         pallet.place, pallet.vouched = command.text("destination"), False
     elif command.action is Action.SET_UP:
-        pallet.setup = command.text("setup")
-    elif ROUTE[command.action] is Step.LOAD:
-        if command.action is Action.UNLOAD and not (bad_part or pallet.spoilt):
-            state.stock[pallet.part] += 1
-        pallet.part, pallet.step = "", Step.LOAD
+        pallet.set_setup(work.face, command.text("setup"))
+    elif command.action in (Action.UNLOAD, Action.SCRAP):
+        pieces.take_off(state, pallet, work.face, as_scrap=bad_part or command.action is Action.SCRAP)
     else:
-        pallet.part = command.text("part")
-        pallet.step = Step.SCRAP if bad_part else ROUTE[command.action]
+        for face, load in pallet.loads.items():
+            if load.steps[0] == work.step:
+                done = replace(load, steps=load.steps[1:])
+                pallet.loads[face] = done.all_spoilt() if bad_part else done

@@ -6,7 +6,9 @@ from dataclasses import replace
 from datetime import date, timedelta
 
 from fmsctl.control import events
-from fmsctl.control.state.model import State, Step
+from fmsctl.control.state.attendance import Attendance
+from fmsctl.control.state.model import State
+from fmsctl.control.state.pallets import Step
 from fmsctl.control.state.requirements import requirements_of
 from fmsctl.plant.orders import MOST, Order, fill
 
@@ -95,6 +97,7 @@ def follow_the_book(state: State) -> None:
             "stock": calendar.shift_start(day, min(shifts / 2, shifts - 0.75)),
             "tomorrow": calendar.shift_start(day, shifts - 0.5),
         }
+        state.attendance = Attendance.of(calendar, day)
         state.requirements = requirements_of(state.plant, _makeable(state), day, shift)
 
 
@@ -103,7 +106,11 @@ def _makeable(state: State) -> list[Order]:
     orders, plant = state.open_orders(), state.plant
     if not state.no_castings:
         return orders
-    loaded = Counter(p.part for p in state.pallets.values() if p.step is not Step.SCRAP)
-    in_hand = dict.fromkeys(plant.parts, MOST**2) | {p: state.stock[p] + loaded[p] for p in state.no_castings}
+    begun = Counter(state.stock)
+    for load in (load for pallet in state.pallets.values() for load in pallet.loads.values()):
+        begun[load.part] += load.good * (load.step != Step.LOAD)
+    for name in state.waiting.keys() & plant.operations.keys():
+        begun[plant.operations[name].part] += len(state.waiting[name])
+    in_hand = dict.fromkeys(plant.routes, MOST**2) | {part: begun[part] for part in state.no_castings}
     filled = fill(plant, orders, in_hand)
     return [replace(order, quantity=filled[order.id]) for order in orders if order.id in filled]

@@ -8,7 +8,7 @@ from datetime import date
 from itertools import takewhile
 
 from fmsctl.planning.problem import TODAY, Demand
-from fmsctl.planning.rolling.schedule import targets_of
+from fmsctl.planning.rolling.targets import targets_of
 from fmsctl.plant.model import Plant
 from fmsctl.plant.orders import Order
 
@@ -27,8 +27,10 @@ class WorkPeriod:
 class Requirements:
     periods: tuple[WorkPeriod, ...] = ()  # The current one, and the rest of those whose orders are firm.
     demands: tuple[Demand, ...] = ()
-    targets: list[dict[str, int]] = field(default_factory=list)  # Parts, rank by rank, that may be built now.
-    due: dict[str, int] = field(default_factory=dict)  # Parts for the current period and before.
+    targets: list[dict[str, int]] = field(
+        default_factory=list
+    )  # By operation, rank by rank: what may be built.
+    due: dict[str, int] = field(default_factory=dict)  # By operation: for the current period and before.
     overdue: dict[str, int] = field(default_factory=dict)  # Those for before.
 
 
@@ -71,8 +73,8 @@ def requirements_of(plant: Plant, orders: Iterable[Order], day: date, shift: int
         tuple(periods),
         demands,
         targets_of(plant, ((d.rank, d.product, d.quantity) for d in demands if d.rank <= periods[0].reach)),
-        dict(plant.parts_for((d.product, d.quantity) for d in demands if d.rank <= TODAY)),
-        dict(plant.parts_for((d.product, d.quantity) for d in demands if d.rank < TODAY)),
+        dict(plant.operations_for((d.product, d.quantity) for d in demands if d.rank <= TODAY)),
+        dict(plant.operations_for((d.product, d.quantity) for d in demands if d.rank < TODAY)),
     )
 
 

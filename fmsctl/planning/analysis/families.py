@@ -34,9 +34,11 @@ def families_of(plant: Plant, parts: Collection[str]) -> list[list[str]]:
         ours, theirs = plant.needs[one], plant.needs[other]
         return plant.slots(common) / plant.slots(ours | theirs) if (common := ours & theirs) else 0
 
-    listed = [part for part in plant.parts if part in parts]
+    listed = [part for part in plant.operations if part in parts]
     pairs = (
-        pair for pair in combinations(listed, 2) if len({plant.parts[part].fixture for part in pair}) == 1
+        pair
+        for pair in combinations(listed, 2)
+        if len({plant.operations[part].fixture for part in pair}) == 1
     )
     alike = {pair: share for pair in pairs if (share := likeness(*pair)) >= KINSHIP}
     family = {part: [part] for part in listed}

@@ -60,7 +60,7 @@ def binding_limits(problem: Problem, allocation: Allocation, budget: Budget) -> 
         if not gains and (gains := gains_by(copies=_with_any_copies(roomy))):
             gains["slots"] = gains["copies"]
     if "slots" in gains:
-        largest = max(plant.machines[machine].magazine_slots for machine in problem.minutes)
+        largest = max(problem.slots[machine] for machine in problem.minutes)
         misfits = [
             part
             for part in problem.required
@@ -69,21 +69,23 @@ def binding_limits(problem: Problem, allocation: Allocation, budget: Budget) -> 
         which = f"; no magazine holds the tools of {some_of(misfits)}" if misfits else ""
         limits.append(Limit("slots", f"larger magazines would make more{which}"))
     if "copies" in gains:
-        tools = [problem.tools_for(cuts) for cuts in gains["copies"].cuts.values()]
+        tools = [problem.tools_at(machine, cuts) for machine, cuts in gains["copies"].cuts.items()]
         scarce = [
             tool for tool, copies in problem.copies.items() if sum(held[tool] for held in tools) > copies
         ]
         limits.append(Limit("copies", f"more copies of {some_of(scarce) or 'some tools'} would make more"))
     if not proven and not limits:
         return [Limit("method", "this method found no more in the time, though a better plan may exist")]
-    return limits or [Limit("time", "no machine that can take the tools has time for another whole product")]
+    return limits or [Limit("time", "no machine that can cut the parts has time for another whole product")]
 
 
 def _with_any_slots(problem: Problem) -> Problem:
     plant = problem.plant
     slots = plant.slots(problem.tools_for(problem.required).elements())
     machines = {
-        name: machine.model_copy(update={"magazine_slots": machine.magazine_slots + slots})
+        name: machine.model_copy(update={"magazine_slots": plant.magazine_slots[name] + slots})
+        if problem.is_managed(name)
+        else machine
         for name, machine in plant.machines.items()
     }
     return replace(problem, plant=replace(plant, machines=machines))

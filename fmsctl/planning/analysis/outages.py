@@ -21,15 +21,14 @@ class Outage:
 
 def outages(problem: Problem, allocation: Allocation, plan: Plan, budget: Budget) -> Iterator[list[Outage]]:
     """The report so far, after each machine."""
-    magazines = {name: machine.magazine for name, machine in plan.machines.items()}
     report: list[Outage] = []
     for n, machine in enumerate(problem.minutes):
         share = budget.share(0.9 / (len(problem.minutes) - n))
         minutes = {other: minutes for other, minutes in problem.minutes.items() if other != machine}
-        stopped = replace(problem, minutes=minutes, magazines=magazines)
+        stopped = replace(problem, minutes=minutes, magazines=plan.magazines)
         as_tooled = products_and_loads(replace(stopped, may_load=False), share.share(0.4), allocation)
         retooled = products_and_loads(stopped, share, as_tooled)
         proven = all(found.bound == sum(worth(problem, found.counts)) for found in (as_tooled, retooled))
-        lost = [plan.planned - sum(found.counts) for found in (as_tooled, retooled)]
+        lost = [sum(plan.products.values()) - sum(found.counts) for found in (as_tooled, retooled)]
         report = [*report, Outage(machine, lost[0], lost[1], -score(stopped, retooled)[-2], proven)]
         yield report

@@ -24,7 +24,7 @@ class Allocation:
 
 def score(problem: Problem, allocation: Allocation) -> list[int]:
     """The goals, first to last, each to be maximised: each rank's worth, few tool loads, and pooling."""
-    loads = sum((problem.tools_for(cuts) - problem.held[m]).total() for m, cuts in allocation.cuts.items())
+    loads = sum((problem.tools_at(m, cuts) - problem.held[m]).total() for m, cuts in allocation.cuts.items())
     machines = Counter(part for cuts in allocation.cuts.values() for part in cuts)
     pooling = sum(pooling_weight(problem, part) * sum(POOLING_WORTH[:n]) for part, n in machines.items())
     return [*worth(problem, allocation.counts), 0 if problem.magazines is None else -loads, pooling]
@@ -40,4 +40,4 @@ def worth(problem: Problem, counts: Sequence[int]) -> list[int]:
 
 def pooling_weight(problem: Problem, part: str) -> int:
     """A second machine matters in proportion to a part's hours of work."""
-    return max(1, round(problem.required[part] * problem.plant.parts[part].minutes / 60))
+    return max(1, round(problem.required[part] * problem.plant.operations[part].minutes / 60))

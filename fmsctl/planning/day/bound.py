@@ -24,10 +24,10 @@ def rank_bound(problem: Problem, floors: Sequence[int], budget: Budget) -> int:
     _limit_time(mix)
     ordered = worth(problem, [demand.quantity for demand in problem.demands])[rank]
     bound = min(ordered, mix.maximise(mix.goals[rank], budget, NODES).bound)
-    room = sum(plant.machines[machine].magazine_slots for machine in problem.minutes)
+    room = sum(problem.slots[machine] for machine in problem.minutes)
     if plant.slots(problem.tools_for(problem.required)) > room and budget.seconds > SLOTS_SECONDS:
         slots = []
-        for shared in tool_classes(plant, mix.batches):
+        for shared in tool_classes(plant, _needing_tools(problem)):
             loaded = mix.variable(1, whole=False)
             slots.append(plant.slots(shared.tools) * loaded)
             for part in shared.parts:
@@ -37,10 +37,16 @@ def rank_bound(problem: Problem, floors: Sequence[int], budget: Budget) -> int:
     return int(round_down(bound))
 
 
+def _needing_tools(problem: Problem) -> list[str]:
+    """The parts that only machines with managed tools can cut. No magazine limits the others."""
+    free = {part for m, parts in problem.eligible.items() if not problem.is_managed(m) for part in parts}
+    return [part for part in problem.required if part not in free]
+
+
 def _limit_time(mix: Mix) -> None:
     """Parts that only some machines can cut have only their time. So have those of a scarce tool."""
     problem, plant = mix.problem, mix.problem.plant
-    minutes = {part: plant.parts[part].minutes * batch for part, batch in mix.batches.items()}
+    minutes = {part: plant.operations[part].minutes * batch for part, batch in mix.batches.items()}
     able: dict[str, list[str]] = {part: [] for part in minutes}
     for machine, parts in problem.eligible.items():
         for part in parts:
@@ -49,11 +55,12 @@ def _limit_time(mix: Mix) -> None:
         confined = [minutes[part] for part in minutes if set(able[part]).issubset(machines)]
         mix.require(lpSum(confined) <= sum(problem.minutes[machine] + TOLERANCE for machine in machines))
     longest = sorted(problem.minutes.values(), reverse=True)
-    for shared in tool_classes(plant, minutes):
+    tooled = _needing_tools(problem)
+    for shared in tool_classes(plant, tooled):
         if scarce := [problem.copies[tool] for tool in shared.tools if tool in problem.copies]:
             theirs = lpSum(minutes[part] for part in shared.parts)
             mix.require(theirs <= sum(longest[: min(scarce)]) + TOLERANCE)
     for tool, wear in problem.wear.items():
         if tool in problem.copies:
-            worn = lpSum(share * mix.batches[part] for part, share in wear.items())
+            worn = lpSum(share * mix.batches[part] for part, share in wear.items() if part in tooled)
             mix.require(worn <= problem.copies[tool])

@@ -43,9 +43,8 @@ class Tree:
         classes = tool_classes(problem.plant, problem.required)
         self._classes = np.array([set_of(problem, shared.parts) for shared in classes])
         self._class_sizes = np.array([len(shared.tools) for shared in classes])
-        machines = problem.plant.machines
         self._kinds = [
-            (minutes, machines[m].magazine_slots, problem.held[m], problem.eligible[m])
+            (minutes, problem.slots[m], problem.held[m], problem.eligible[m])
             for m, minutes in problem.minutes.items()
         ]
 

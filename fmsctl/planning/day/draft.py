@@ -15,8 +15,8 @@ from fmsctl.plant.model import TOLERANCE
 
 class ToolBits:
     def __init__(self, problem: Problem) -> None:
-        plant = problem.plant
-        largest = max(machine.magazine_slots for machine in plant.machines.values())
+        self._problem, plant = problem, problem.plant
+        largest = max(problem.slots.values())
         self._places: dict[str, tuple[int, int, int]] = {}  # The first bit, the width, and how many.
         self.firsts = size = 0  # `firsts` has one bit of each tool, to count tools by.
         for tool, most in problem.tools_for(problem.required).items():
@@ -33,6 +33,10 @@ class ToolBits:
             bits |= (1 << min(most, tools[tool]) * width) - 1 << first
         return bits
 
+    def held_by(self, machine: str) -> int:
+        """A machine whose tools are not managed has every tool."""
+        return self.of(self._problem.held[machine]) if self._problem.is_managed(machine) else -1
+
 
 class Draft:
     def __init__(self, problem: Problem, start: Allocation | None = None) -> None:
@@ -40,14 +44,19 @@ class Draft:
         plant, bits = problem.plant, ToolBits(problem)
         self.problem, self._bits = problem, bits
         self.machines, self.parts = list(problem.minutes), list(problem.required)
-        self.minutes = [plant.parts[part].minutes for part in self.parts]
-        self.slots = [plant.machines[machine].magazine_slots for machine in self.machines]
+        self.minutes = [plant.operations[part].minutes for part in self.parts]
+        self.slots = [problem.slots[machine] for machine in self.machines]
         self.needs = [bits.of(Counter(plant.needs[part])) for part in self.parts]
-        self.held = [bits.of(problem.held[machine]) for machine in self.machines]
+        self.held = list(map(bits.held_by, self.machines))
+        self._managed = list(map(problem.is_managed, self.machines))
         position = {part: n for n, part in enumerate(self.parts)}
         self.eligible = [{position[part] for part in problem.eligible[m]} for m in self.machines]
         self.uses = [
-            [(position[p], each) for p, each in plant.products[demand.product].items() if p in position]
+            [
+                (position[p], each)
+                for p, each in plant.product_operations[demand.product].items()
+                if p in position
+            ]
             for demand in problem.demands
         ]
         self._wearing = [sorted(problem.wear.keys() & plant.needs[part]) for part in self.parts]
@@ -107,7 +116,7 @@ class Draft:
             return False
         cuts, before = self.cuts[machine], self.tools[machine]
         cuts = {**cuts, part: cuts.get(part, 0) + units}
-        tools = before | self._tools_for(part, cuts)
+        tools = before | self._tools_for(part, cuts) if self._managed[machine] else 0
         left = self.left[machine] - units * self.minutes[part]
         if tools != before:
             left -= self._changing(machine, tools) - self._changing(machine, before)
@@ -125,7 +134,7 @@ class Draft:
         cuts[part] -= units
         if not cuts[part]:
             del cuts[part]
-        if part not in cuts or self._wearing[part]:
+        if self._managed[machine] and (part not in cuts or self._wearing[part]):
             tools = 0
             for other in cuts:
                 tools |= self._tools_for(other, cuts)

@@ -23,13 +23,13 @@ class Mix(Program):
         uses, ranks = defaultdict(list), defaultdict(list)
         for demand, made in zip(problem.demands, self.made, strict=True):
             ranks[demand.rank].append(demand.priority * made)
-            for part, each in problem.plant.products[demand.product].items():
+            for part, each in problem.plant.product_operations[demand.product].items():
                 uses[part].append(each * made)
         short = {part: lpSum(uses[part]) - problem.stock.get(part, 0) for part in self.batches}
         for part, batch in self.batches.items():
             self.require(short[part] <= batch)
         # Implied by the machines' own rows. But as one knapsack, it rules out most mixes at once.
-        work = lpSum(problem.plant.parts[part].minutes * units for part, units in short.items())
+        work = lpSum(problem.plant.operations[part].minutes * units for part, units in short.items())
         self.require(work <= sum(problem.minutes.values()) + TOLERANCE)
         self.goals: list[Expression] = [lpSum(ranks[rank]) for rank in problem.ranks]
 
@@ -106,17 +106,17 @@ class LoadingModel(Mix):
         cuts = self._cut[machine]
         tooled = self._tooled[machine]
         held = problem.held[machine]
-        minutes = {part: plant.parts[part].minutes * cut for part, cut in cuts.items()}
+        minutes = {part: plant.operations[part].minutes * cut for part, cut in cuts.items()}
         for part, cut in cuts.items():
             self.require(cut <= cut.upBound * tooled[part])
         slots = []
         loads = []
         new_slots = []
-        for shared in tool_classes(plant, cuts):
+        for shared in tool_classes(plant, cuts if problem.is_managed(machine) else ()):
             holds = self.variable(1, whole=False)
             for part in shared.parts:
                 self.require(tooled[part] <= holds)
-            most = sum(plant.parts[part].minutes * cuts[part].upBound for part in shared.parts)
+            most = sum(plant.operations[part].minutes * cuts[part].upBound for part in shared.parts)
             if most > problem.minutes[machine]:  # Implied, but it tightens the relaxation.
                 self.require(
                     lpSum(minutes[p] for p in shared.parts) <= (problem.minutes[machine] + TOLERANCE) * holds
@@ -133,7 +133,7 @@ class LoadingModel(Mix):
                 new_slots.append(plant.slots([tool]) * new)
             for tool in counts.keys() & problem.copies.keys():
                 self._in_use[tool].append(counts[tool])
-        self.require(lpSum(slots) <= plant.machines[machine].magazine_slots)
+        self.require(lpSum(slots) <= problem.slots[machine])
         # At worst, each new slot beyond the free ones takes an unload.
         unloads = lpSum(new_slots) - problem.free_slots(machine)
         for changes in (lpSum(loads), lpSum(loads) + unloads) if problem.tool_change_minutes else (0,):

@@ -30,9 +30,11 @@ class Patterns:
 
 
 def patterns_of(problem: Problem, *, count_loads: bool) -> Patterns | None:
-    """None if there are too many."""
+    """None if there are too many, or if a machine has no magazine to choose for."""
     plant, names = problem.plant, list(problem.required)
     if len(names) > MOST_PARTS or not names or not problem.minutes:
+        return None
+    if not all(map(problem.is_managed, problem.minutes)):
         return None
     sets = np.arange(1 << len(names))
     members = sets[:, None] >> np.arange(len(names)) & 1
@@ -46,7 +48,7 @@ def patterns_of(problem: Problem, *, count_loads: bool) -> Patterns | None:
         loads = holds @ list(map(len, new))
         unloads = np.maximum(0, holds @ list(map(plant.slots, new)) - problem.free_slots(machine))
         minutes = problem.minutes[machine] - problem.tool_change_minutes * (loads + unloads)
-        fits = (slots <= plant.machines[machine].magazine_slots) & (sets & ~set_of(problem, eligible) == 0)
+        fits = (slots <= problem.slots[machine]) & (sets & ~set_of(problem, eligible) == 0)
         fits &= minutes >= -TOLERANCE
         cost = scarce + loads * (count_loads or problem.tool_change_minutes > 0)
         keep = fits.copy()
@@ -62,7 +64,7 @@ def patterns_of(problem: Problem, *, count_loads: bool) -> Patterns | None:
 
 def _most_work(problem: Problem, members: Integers) -> Floats:
     """Whole parts seldom fill a machine to the minute. Bit n of a sum is set if they can make n minutes."""
-    batches = [(problem.plant.parts[part].minutes, units) for part, units in problem.required.items()]
+    batches = [(problem.plant.operations[part].minutes, units) for part, units in problem.required.items()]
     if not all(float(minutes).is_integer() for minutes, _ in batches):
         return np.asarray(members @ [minutes * units for minutes, units in batches])
     longest, sums = int(max(problem.minutes.values()) + TOLERANCE), [1]

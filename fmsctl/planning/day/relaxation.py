@@ -103,11 +103,13 @@ def narrowed(problem: Problem, floors: Sequence[int]) -> Problem:
 def _mix(problem: Problem, floors: Sequence[int], more: list[float]) -> tuple[IncrementalLp, list[Floats]]:
     """Columns for each part's minutes of work, each demand's units, and `more`. Also each rank's worth."""
     plant, demands, parts = problem.plant, problem.demands, problem.required
-    work = [units * plant.parts[part].minutes for part, units in parts.items()]
+    work = [units * plant.operations[part].minutes for part, units in parts.items()]
     lp = IncrementalLp(np.array([*work, *(demand.quantity for demand in demands), *more], dtype=np.float64))
     for n, part in enumerate(parts):
-        uses = lp.vector([plant.products[demand.product].get(part, 0) for demand in demands], len(parts))
-        lp.add(uses - lp.vector([1 / plant.parts[part].minutes], n), most=problem.stock.get(part, 0))
+        uses = lp.vector(
+            [plant.product_operations[demand.product].get(part, 0) for demand in demands], len(parts)
+        )
+        lp.add(uses - lp.vector([1 / plant.operations[part].minutes], n), most=problem.stock.get(part, 0))
     lp.add(lp.vector(np.ones(len(parts))), most=sum(problem.minutes.values()) + EPSILON)
     goals = [
         lp.vector([d.priority * (d.rank == rank) for d in demands], len(parts)) for rank in problem.ranks

@@ -42,15 +42,21 @@ def paper_tooling(
         [TODAY, *problem.ranks[:1]]
     )  # Later days get only spare time, on the tools at hand (§4.5).
     today = replace(problem, demands=tuple(d for d in problem.demands if d.rank <= last_rank))
-    work = {part: size * plant.parts[part].minutes for part, size in select_batches(today).items()}
+    work = {part: size * plant.operations[part].minutes for part, size in select_batches(today).items()}
     machines: dict[str, list[Place]] = {}
     for name, machine in plant.machines.items():
         if problem.minutes.get(name):
-            machines.setdefault(machine.cell, []).append(
-                Place(name, problem.minutes[name], machine.magazine_slots)
-            )
+            barred = frozenset(part for part in work if not problem.may_cut(name, part))
+            place = Place(name, problem.minutes[name], problem.slots[name], barred)
+            machines.setdefault(machine.cell, []).append(place)
     cells = [
-        Place(cell, sum(m.minutes for m in own), sum(m.slots for m in own)) for cell, own in machines.items()
+        Place(
+            cell,
+            sum(m.minutes for m in own),
+            sum(m.slots for m in own),
+            frozenset.intersection(*(m.barred for m in own)),
+        )
+        for cell, own in machines.items()
     ]
     if not (work and cells):
         return {}

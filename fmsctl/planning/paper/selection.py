@@ -10,9 +10,9 @@ def select_batches(problem: Problem) -> dict[str, int]:
     plant = problem.plant
     # Step 1: requirements less inventory, rounded up to whole containers if the plant works so.
     batches = dict(problem.required)
-    gearboxes = [plant.products[d.product].keys() & batches for d in problem.demands if d.quantity]
+    gearboxes = [plant.product_operations[d.product].keys() & batches for d in problem.demands if d.quantity]
     # Step 2: required workload RW against available workload AW.
-    work = {part: size * plant.parts[part].minutes for part, size in batches.items()}
+    work = {part: size * plant.operations[part].minutes for part, size in batches.items()}
     available = sum(problem.minutes.values())
     while (required := sum(work.values())) > available and (candidates := _next_to_drop(work, gearboxes)):
         # Step 3: leave out the component that brings RW closest to AW from below, or else the smallest.

@@ -24,6 +24,7 @@ class Place:
     name: str
     minutes: float
     slots: int
+    barred: frozenset[str] = frozenset()  # The components that may not run here. The paper has none.
 
 
 Assignment = dict[str, Place]  # By component.
@@ -40,7 +41,9 @@ def parts_at(assignment: Assignment, place: Place) -> list[str]:
 
 
 def excess_slots(plant: Plant, parts: Collection[str], place: Place) -> int:
-    return max(0, plant.slots({tool for part in parts for tool in plant.needs[part]}) - place.slots)
+    """A barred component never fits."""
+    slots = plant.slots({tool for part in parts for tool in plant.needs[part]})
+    return max(0, slots - place.slots) + place.slots * len(place.barred.intersection(parts))
 
 
 def longest_first(work: Work) -> list[str]:
@@ -56,6 +59,8 @@ def limit_slots(program: Program, plant: Plant, chosen: Mapping[str, Variable], 
         for part in shared.parts:
             program.require(chosen[part] <= loaded)
     program.require(lpSum(slots) <= place.slots)
+    for part in sorted(place.barred.intersection(chosen)):
+        program.require(chosen[part] == 0)
 
 
 def solve_assignment(

@@ -22,7 +22,7 @@ def select_stock(
 
     def still_to_cut(demand: Demand) -> Counter[str]:
         def parts(demands: list[Demand]) -> Counter[str]:
-            return plant.parts_for((d.product, d.quantity) for d in demands) - Counter(problem.stock)
+            return plant.operations_for((d.product, d.quantity) for d in demands) - Counter(problem.stock)
 
         return parts([*chosen, demand]) - parts(chosen)
 
@@ -30,7 +30,7 @@ def select_stock(
         """None unless all of it fits the cells that are tooled for its components."""
         left = dict(slack)
         for part, units in still_to_cut(demand).items():
-            minutes = units * plant.parts[part].minutes
+            minutes = units * plant.operations[part].minutes
             for cell in sorted((c for c in left if part in tooled[c]), key=lambda c: -left[c]):
                 taken = max(0, min(minutes, left[cell]))
                 left[cell], minutes = left[cell] - taken, minutes - taken

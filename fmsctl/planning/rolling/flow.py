@@ -47,9 +47,9 @@ class Flow:
         self._new: list[tuple[float, float, Entries]] = []  # Columns that HiGHS has not been given yet.
         self._columns = 0
         self._periods = periods = range(len(horizon.periods))
-        self._minutes = {part: plant.parts[part].minutes for part in problem.required}
+        self._minutes = {part: plant.operations[part].minutes for part in problem.required}
         self._work = {
-            product: plant.cutting_minutes(plant.products[product])
+            product: plant.cutting_minutes(plant.product_operations[product])
             for product in {demand.product for demand in problem.demands}
         }
         units = sum(demand.quantity for demand in problem.demands)
@@ -117,19 +117,31 @@ class Flow:
         return gain
 
     def _count_parts(self) -> None:
-        """A column for all that has been cut of a part by each period's end: no more than may be built."""
+        """A column for all that has been cut of a part by each period's end: no more than may be built.
+
+        An operation cannot get ahead of the one before it.
+        """
         problem = self._horizon.problem
+        after, before = problem.plant.operation_after, problem.plant.operation_before
         for t, period in enumerate(self._horizon.periods):
             limit = problem.parts_to_cut(d.quantity * (d.rank <= period.reach) for d in problem.demands)
+            behind = {
+                part: self._row(problem.waiting_for(part))
+                for part in self._minutes
+                if before.get(part) in self._minutes
+            }
             for part, minutes in self._minutes.items():
                 entries = [(self._cut[part][t], 1.0), (self._use[part][t], -1.0)]
                 entries += [(row, -1.0) for row in self._cut[part][t + 1 : t + 2]]
+                entries += [
+                    (behind[p], sign) for p, sign in ((part, 1.0), (after.get(part), -1.0)) if p in behind
+                ]
                 self._column(DISCOUNT**t * LOOSE_PART * minutes / self.product_minutes, limit[part], entries)
 
     def _count_products(self, demand: Demand) -> dict[int, int]:
         """A column for how much of a demand is complete at the end of each period in which it may be."""
         columns, work = {}, self._work[demand.product]
-        parts = self._horizon.problem.plant.products[demand.product]
+        parts = self._horizon.problem.plant.product_operations[demand.product]
         for t, period in enumerate(self._horizon.periods):
             if demand.rank <= period.reach:
                 age = t - (demand.rank - TODAY)

@@ -5,12 +5,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
-from typing import Literal
 
+from fmsctl.planning.plan import Plan, Purpose
 from fmsctl.planning.problem import TODAY, Problem
-from fmsctl.plant.model import Magazine
-
-Purpose = Literal["stock", "tomorrow"]  # The two plans of the daily cycle (paper §4.6).
 
 
 @dataclass(frozen=True)
@@ -47,56 +44,14 @@ class Horizon:
         demands = tuple(demand for demand in self.problem.demands if demand.rank <= kept[-1].reach)
         return replace(self, problem=replace(self.problem, demands=demands), periods=kept)
 
-    def after(self, schedule: "Schedule") -> "Horizon":
-        """At the start of the next period, if all goes by the schedule. What has left stays on both sides."""
+    def after(self, plan: Plan) -> "Horizon":
+        """At the start of the next period, if all goes by the plan. What has left stays on both sides."""
         problem, periods = self.problem, self.periods[1:]
         problem = replace(
             problem,
             demands=tuple(replace(demand, rank=demand.rank - 1) for demand in problem.demands),
-            stock=Counter(problem.stock) + schedule.parts(problem),
+            stock=Counter(problem.stock) + plan.parts(problem),
             minutes={machine: minutes for machine, minutes in periods[0].minutes.items() if minutes},
-            magazines=schedule.magazines,
+            magazines=plan.magazines,
         )
         return Horizon(problem, tuple(replace(period, reach=period.reach - 1) for period in periods))
-
-
-@dataclass(frozen=True)
-class Shortfall:
-    """What is due and will not be ready, with the paper's three remedies (§4.6). Any one of them will do."""
-
-    minutes: int  # Of cutting.
-    extra_shifts: int
-    job_shop: dict[str, int]  # Parts to have made elsewhere.
-    backlog: dict[str, int]  # Products to deliver late.
-
-
-@dataclass(frozen=True)
-class Requisition:
-    """What to order from the stores and the tool room."""
-
-    purpose: Purpose
-    day: date
-    castings: dict[str, int]
-    tools: dict[str, int]
-    shortfall: Shortfall | None
-
-
-@dataclass(frozen=True)
-class Schedule:
-    """What is left of the current period. The journal stores it by field name: rename none."""
-
-    products: dict[str, int]  # Those that are due, and will be ready.
-    targets: list[dict[str, int]]  # Parts to have, stock included. Each is reached before the next.
-    quantities: dict[str, dict[str, float]]  # Each machine's share of the cutting.
-    magazines: dict[str, Magazine]
-    shortfall: Shortfall | None = None
-    requisition: Requisition | None = None
-
-    def parts(self, problem: Problem) -> Counter[str]:
-        """To be cut in all."""
-        shares: dict[str, float] = {}
-        for quantities in self.quantities.values():
-            for part, units in quantities.items():
-                shares[part] = shares.get(part, 0) + units
-        aimed = Counter(self.targets[-1] if self.targets else {}) - Counter(problem.stock)
-        return aimed | Counter({part: round(units) for part, units in shares.items()})

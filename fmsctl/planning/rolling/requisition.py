@@ -4,12 +4,13 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 
-from fmsctl.planning.rolling.horizon import Horizon, Purpose, Requisition, Schedule
+from fmsctl.planning.plan import Plan, Purpose, Requisition
+from fmsctl.planning.rolling.horizon import Horizon
 from fmsctl.plant.model import TOLERANCE, Plant, tools_of
 
 
 def requisition_for(
-    purpose: Purpose, horizon: Horizon, schedule: Schedule, plan: Callable[[Horizon], Schedule]
+    purpose: Purpose, horizon: Horizon, plan: Plan, plan_for: Callable[[Horizon], Plan]
 ) -> Requisition:
     """For the rest of today's stock, or for all of tomorrow."""
     plant, lives = horizon.problem.plant, horizon.lives
@@ -23,27 +24,26 @@ def requisition_for(
     due_today = horizon.due_by(last).required
     for n in range(last + 1):
         if n:
-            horizon = horizon.after(schedule)
-            schedule = plan(horizon)
+            horizon = horizon.after(plan)
+            plan = plan_for(horizon)
         before = _tools(plant, cut, loaded, lives)
-        parts = schedule.parts(horizon.problem)
+        parts = plan.parts(horizon.problem)
         cut += parts
-        for machine, magazine in schedule.magazines.items():
+        for machine, magazine in plan.magazines.items():
             loaded += tools_of(magazine) - horizon.problem.held[machine]
         if horizon.periods[0].day == day:
             castings += parts
             tools += _tools(plant, cut, loaded, lives) - before
     if purpose == "stock":
         castings -= due_today
-    return Requisition(
-        purpose, day, dict(sorted(castings.items())), dict(sorted(tools.items())), schedule.shortfall
-    )
+    raw = {
+        plant.operations[name].part: n for name, n in castings.items() if name not in plant.operation_before
+    }
+    return Requisition(purpose, day, dict(sorted(raw.items())), dict(sorted(tools.items())), plan.shortfall)
 
 
 def _tools(plant: Plant, cut: Counter[str], loaded: Counter[str], lives: Mapping[str, float]) -> Counter[str]:
     """Those that are loaded, or as many as it takes to make up for wear."""
-    worn: dict[str, float] = {}
-    for part, units in cut.items():
-        for tool, share in plant.wear[part].items():
-            worn[tool] = worn.get(tool, 0) + share * units
+    managed = plant.magazine_slots.keys()
+    worn = plant.wear_of({part: n for part, n in cut.items() if plant.allowed_machines[part] & managed})
     return loaded | Counter({t: math.ceil(used - lives.get(t, 0) - TOLERANCE) for t, used in worn.items()})

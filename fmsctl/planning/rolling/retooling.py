@@ -28,7 +28,9 @@ TRIALS = 8  # The most promising changes that are solved in each step.
 
 
 @dataclass(frozen=True)
-class Loading:
+class Trial:
+    """A tooling, and what it is worth."""
+
     tooling: Tooling
     optimum: Optimum
     value: float
@@ -42,10 +44,11 @@ class Retooler:
         bits = ToolBits(horizon.problem)
         self._firsts = bits.firsts
         self._needs = {part: bits.of(plant.kits[part]) for part in sorted(problem.required)}
-        self._held = {machine: bits.of(tools) for machine, tools in problem.held.items()}
-        self._slots = {name: machine.magazine_slots for name, machine in plant.machines.items()}
+        self._held = {machine: bits.held_by(machine) for machine in plant.machines}
+        self._slots = problem.slots
         self._free = {machine: problem.free_slots(machine) for machine in plant.machines}
         self._scarce = [(bits.of({tool: 1 + n}) & bits.firsts, n) for tool, n in problem.copies.items()]
+        self._managed = [machine for machine in problem.minutes if problem.is_managed(machine)]
         obtainable = [
             part
             for part in self._needs
@@ -54,16 +57,15 @@ class Retooler:
         self._candidates = {
             machine: frozenset(
                 part
-                for part in obtainable
-                if self._needs[part].bit_count() <= slots
-                and (problem.allowed is None or part in problem.allowed.get(machine, ()))
+                for part in (obtainable if problem.is_managed(machine) else self._needs)
+                if self._needs[part].bit_count() <= slots and problem.may_cut(machine, part)
             )
             for machine, slots in self._slots.items()
         }
         self.flow = Flow(horizon, self._candidates)
         each_period = self.flow.product_minutes * len(horizon.periods)
-        self._volume = {p: n * plant.parts[p].minutes / each_period for p, n in problem.required.items()}
-        self._due = horizon.due.required.keys()
+        self._volume = {p: n * plant.operations[p].minutes / each_period for p, n in problem.required.items()}
+        self._due = [part for part in horizon.due.required if problem.waiting_for(part) > 0]
         self.as_tooled: Tooling = {
             machine: self.cut_by(machine, held) for machine, held in self._held.items()
         }
@@ -78,14 +80,14 @@ class Retooler:
     def cut_by(self, machine: str, tools: int) -> frozenset[str]:
         return frozenset(part for part in self._candidates[machine] if not self._needs[part] & ~tools)
 
-    def judge(self, tooling: Tooling) -> Loading:
+    def judge(self, tooling: Tooling) -> Trial:
         stopped = {
             m: self._problem.tool_change_minutes * self._changes(m, parts) for m, parts in tooling.items()
         }
         optimum = self.flow.solve(tooling, stopped)
-        return Loading(tooling, optimum, optimum.value - self._burden(tooling))
+        return Trial(tooling, optimum, optimum.value - self._burden(tooling))
 
-    def improve(self, best: Loading, budget: Budget) -> Loading:
+    def improve(self, best: Trial, budget: Budget) -> Trial:
         """Until no single change pays."""
         while not budget.spent:
             trials = nlargest(TRIALS, self._changes_to(best), key=lambda trial: trial[0])
@@ -95,7 +97,7 @@ class Retooler:
             best = better
         return best
 
-    def take_from(self, proposal: Tooling, best: Loading) -> Loading:
+    def take_from(self, proposal: Tooling, best: Trial) -> Trial:
         """As much of another method's loading as pays: all of it, less any machines better left alone."""
         trial = self.judge(self.with_changes(best.tooling, proposal))
         for machine in proposal:
@@ -114,16 +116,16 @@ class Retooler:
         for tool, copies in self._scarce:
             # First from where it is only kept, then from where it was not asked for.
             for machine in sorted(
-                self._problem.minutes, key=lambda m: (m in changes, self._uses(changes.get(m, ()), tool))
+                self._managed, key=lambda m: (m in changes, self._uses(changes.get(m, ()), tool))
             ):
-                if sum(self._uses(changed[m], tool) for m in self._problem.minutes) <= copies:
+                if sum(self._uses(changed[m], tool) for m in self._managed) <= copies:
                     break
                 changed[machine] = frozenset(p for p in changed[machine] if not self._needs[p] & tool)
         return changed
 
-    def held_back(self, loading: Loading) -> float:
+    def held_back(self, trial: Trial) -> float:
         """How many more of the products that are due would be ready, if magazines had no limit."""
-        rows = zip(self._problem.demands, *map(self.flow.ready, (self._ideal, loading.optimum)), strict=True)
+        rows = zip(self._problem.demands, *map(self.flow.ready, (self._ideal, trial.optimum)), strict=True)
         return sum(most - ready for demand, most, ready in rows if demand.rank <= TODAY)
 
     @cached_property
@@ -132,11 +134,11 @@ class Retooler:
             {**self.as_tooled, **{m: self._candidates[m] for m in self._problem.minutes}}, {}
         )
 
-    def _changes_to(self, best: Loading) -> Iterator[tuple[float, Tooling]]:
+    def _changes_to(self, best: Trial) -> Iterator[tuple[float, Tooling]]:
         """Each that may pay, with a guess at its gain."""
         flow, optimum = self.flow, best.optimum
         burden = optimum.value - best.value
-        for machine in self._problem.minutes:
+        for machine in self._managed:
             own = best.tooling[machine]
             shares = flow.shares(optimum, machine, own)
             others = Counter(p for m in self._problem.minutes if m != machine for p in best.tooling[m])
@@ -201,5 +203,5 @@ class Retooler:
         return work + risk + stranded
 
 
-def _value(loading: Loading) -> float:
-    return loading.value
+def _value(trial: Trial) -> float:
+    return trial.value

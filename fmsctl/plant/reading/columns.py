@@ -48,9 +48,14 @@ OTHER_NAMES = {
     "program": "ncprogram programm programma programme programa",
     "home_cell": "cell zelle cella",
     "pocket": "platz",
+    "operation": "op arbeitsgang vorgang avo operazione fase operacion",
+    "pallet": "palette palet",
+    "face": "side seite faccia cara",
     "start": "from begin beginn von inizio debut inicio",
     "end": "to until ende bis fine fin",
 }
+# Release 1 ignored a column that looks like one of these, so such a column gets a warning and no refusal.
+LATER_FIELDS = ("operation", "per_face", "machines", "then", "load_minutes", "unload_minutes")
 TOTALS = {"total", "grandtotal", "sum", "summe", "gesamt", "totale"}  # As the name of a last row.
 TOTALS |= {"gesamtsumme", "gesamtergebnis", "totalgeneral", "totalecomplessivo"}
 _MINUTES = re.compile(r"[(\[] ?(min|mins|minutes)\.? ?[)\]]|\bin min(utes|uten|uti)?\b", re.IGNORECASE)
@@ -59,7 +64,20 @@ _IN_ANOTHER_UNIT = {
     "life_minutes": ["standzeit", "vitautile", "dureedevie", "vidautil"],
     "cutting_minutes": ["schnittzeit"],
 }
-_NUMBERED = {"part", "product", "tool", "machine", "id", "line", "fixture", "program", "pocket"}
+_NUMBERED = {
+    "part",
+    "product",
+    "tool",
+    "machine",
+    "id",
+    "line",
+    "fixture",
+    "program",
+    "pocket",
+    "operation",
+    "pallet",
+    "face",
+}
 _NUMBER_OF = "(n|no|nr|numero|cod|code|codice|codigo)(de|d)?{0}|{0}(id|no|nr|number|nummer|code)"
 
 

@@ -9,6 +9,7 @@ from fmsctl.plant.errors import Problems
 from fmsctl.plant.fields import Row
 from fmsctl.plant.model import Magazine, Plant, Pocketed
 from fmsctl.plant.reading.names import Known, Names
+from fmsctl.plant.reading.operations import find_operation
 from fmsctl.plant.reading.rows import read_table
 
 
@@ -16,6 +17,7 @@ class _StockRow(Row):
     TABLE = "stock"
     part: str
     quantity: NonNegativeInt
+    operation: str = ""  # The latest that they have had. Blank for finished parts.
 
 
 class _MagazineRow(Row):
@@ -26,14 +28,20 @@ class _MagazineRow(Row):
 
 
 def read_stock(path: Path | None, plant: Plant, names: Known | None = None) -> dict[str, int]:
-    """`names` stands in for the plant's, while that has problems of its own."""
+    """Finished parts by their names, and the others by the key of their latest operation.
+
+    `names` stands in for the plant's, while that has problems of its own.
+    """
     if path is None:
         return {}
     stock, problems = Counter[str](), Problems()
-    for _, row in read_table(
-        path, _StockRow, plant.habits, problems, names or {"part": Names(plant.parts)}
+    for where, row in read_table(
+        path, _StockRow, plant.habits, problems, names or {"part": Names(plant.routes)}
     ).rows:
-        stock[row.part] += row.quantity
+        with problems.noted():
+            numbered = row.operation and row.part in plant.routes
+            latest = find_operation(plant, where, row.part, row.operation) if numbered else ""
+            stock[latest if latest in plant.operation_after else row.part] += row.quantity
     problems.raise_any()
     return dict(stock)
 
@@ -41,7 +49,7 @@ def read_stock(path: Path | None, plant: Plant, names: Known | None = None) -> d
 def read_magazines(path: Path, plant: Plant, names: Known | None = None) -> dict[str, Magazine]:
     """A tool that is listed twice for one machine has a sister there."""
     names = names or {"machine": Names(plant.machines), "tool": Names(plant.tools)}
-    held: dict[str, list[Pocketed]] = {machine: [] for machine in plant.machines}
+    held: dict[str, list[Pocketed]] = {machine: [] for machine in plant.magazine_slots}
     owners: dict[tuple[str, int], str] = {}
     problems = Problems()
     for where, row in read_table(path, _MagazineRow, plant.habits, problems, names).rows:
@@ -49,9 +57,13 @@ def read_magazines(path: Path, plant: Plant, names: Known | None = None) -> dict
             held[row.machine].append(Pocketed(row.pocket or 0, row.tool))
             if fault := _take_pockets(plant, row, owners):
                 problems.append(f"{where}: {fault}")
+        elif row.machine in plant.machines:
+            problems.append(
+                f"{where}: {row.machine} has no magazine_slots in plant.toml. Add that, or remove this row."
+            )
     for machine, magazine in held.items():
         used = plant.slots(tool for _, tool in magazine)
-        room = plant.machines[machine].magazine_slots
+        room = plant.magazine_slots[machine]
         if used > room:
             problems.append(f"{path}: the tools of {machine} take {used} slots, but it has only {room}.")
     problems.raise_any()
@@ -62,7 +74,7 @@ def _take_pockets(plant: Plant, row: _MagazineRow, owners: dict[tuple[str, int],
     """Says why the tool cannot have them, if it cannot."""
     if not row.pocket:
         return ""
-    room = plant.machines[row.machine].magazine_slots
+    room = plant.magazine_slots[row.machine]
     for pocket in plant.pockets(Pocketed(row.pocket, row.tool)):
         takes = f"{row.tool} takes pocket {pocket} of {row.machine}"
         if pocket > room:

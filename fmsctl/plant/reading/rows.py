@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar, get_args
 from fmsctl.plant.errors import InputError, Problems, validated
 from fmsctl.plant.fields import Row
 from fmsctl.plant.reading.cells import Cell, Line, text_of
-from fmsctl.plant.reading.columns import ANY_DATE, TOTALS, doubts_about, key
+from fmsctl.plant.reading.columns import ANY_DATE, LATER_FIELDS, TOTALS, doubts_about, key
 from fmsctl.plant.reading.files import Source
 from fmsctl.plant.reading.header import (
     HEADER_ROWS,
@@ -76,8 +76,11 @@ def _check_columns(
     """Refuses what may be misread, and tells how the rest is read."""
     headings, columns = header.cells, header.columns
     fields = fields_of(model, titles)
-    doubts = doubts_about(headings, fields, columns, titles)
-    Problems(f"{source}: {doubt}. {or_in_the_plant_file(model, name)}" for name, doubt in doubts).raise_any()
+    refusals = Problems()
+    for name, doubt in doubts_about(headings, fields, columns, titles):
+        tell = logging.getLogger("fmsctl").warning if name in LATER_FIELDS else refusals.append
+        tell(f"{source}: {doubt}. {or_in_the_plant_file(model, name)}")
+    refusals.raise_any()
     ignored = [n for n, heading in enumerate(headings) if heading != "" and n not in columns.values()]
     unsure = "due" not in columns or (key(headings[columns["due"]]) in ANY_DATE and "due" not in titles)
     if "due" in fields and unsure:

@@ -2,16 +2,16 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
-from typing import Generic, TypeVar
 
 from fmsctl.planning.day.allocation import Allocation
+from fmsctl.planning.day.report import make_plan
 from fmsctl.planning.day.search import search
 from fmsctl.planning.methods import Method
-from fmsctl.planning.plan import Plan, make_plan
+from fmsctl.planning.plan import Plan
 from fmsctl.planning.problem import Problem
-from fmsctl.planning.rolling.horizon import Horizon, Schedule
+from fmsctl.planning.rolling.horizon import Horizon
 from fmsctl.planning.rolling.policies import stand_in
 from fmsctl.planning.solvers.budget import Budget
 from fmsctl.supervisor.solver.worker import WORKER, run_in_worker
@@ -22,29 +22,20 @@ GIVE_UP_SECONDS = 30
 TOO_LATE = "The solver gave no plan in time"
 
 
-AnyPlan = TypeVar("AnyPlan", Plan, Schedule)
+Solver = Callable[[Horizon], Awaitable[Plan]]
 
 
-@dataclass(frozen=True)
-class Solution(Generic[AnyPlan]):
-    plan: AnyPlan
-    trouble: str = ""  # Why a simpler plan stands in for the solver's.
-
-
-Solver = Callable[[Horizon], Awaitable[Solution[Schedule]]]
-
-
-async def schedule_in_worker(
+async def plan_in_worker(
     horizon: Horizon, method: Method, budget: Budget, command: tuple[str, ...] = WORKER
-) -> Solution[Schedule]:
+) -> Plan:
     """The last that the worker has sent by the deadline, or else what the search finds in a moment."""
-    found: list[Schedule] = []
-    trouble = await run_in_worker(partial(method.schedules, horizon), budget, found.append, command)
+    found: list[Plan] = []
+    trouble = await run_in_worker(partial(method.plans, horizon), budget, found.append, command)
     if found:
-        return Solution(found[-1], trouble)
+        return replace(found[-1], trouble=trouble)
     async with asyncio.timeout(GIVE_UP_SECONDS):
-        schedule = await asyncio.to_thread(stand_in, horizon, budget.overtime(STAND_IN_SECONDS))
-    return Solution(schedule, trouble or TOO_LATE)
+        plan = await asyncio.to_thread(stand_in, horizon, budget.overtime(STAND_IN_SECONDS))
+    return replace(plan, trouble=trouble or TOO_LATE)
 
 
 async def solve_in_worker(
@@ -53,7 +44,7 @@ async def solve_in_worker(
     budget: Budget,
     progress: Callable[[Allocation], None] = lambda _: None,
     command: tuple[str, ...] = WORKER,
-) -> Solution[Plan]:
+) -> Plan:
     """The best that the worker has sent by the deadline, or else what the search finds in a moment.
 
     `progress` is told of each allocation, the plan's own last.
@@ -67,11 +58,11 @@ async def solve_in_worker(
     seconds = budget.seconds - min(0.2 * budget.seconds, POCKET_SECONDS * len(problem.minutes))
     trouble = await run_in_worker(partial(method.allocations, problem), Budget.of(seconds), note, command)
 
-    def finish() -> Solution[Plan]:
+    def finish() -> Plan:
         cause = trouble or ("" if found else TOO_LATE)
         if not found:
             *_, allocation = search(problem, budget.overtime(STAND_IN_SECONDS), None)
             note(allocation)
-        return Solution(make_plan(problem, found[0], budget), cause)
+        return replace(make_plan(problem, found[0], budget), trouble=cause)
 
     return await asyncio.to_thread(finish)

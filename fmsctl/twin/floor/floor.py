@@ -5,15 +5,20 @@ carried out is recorded as a foul, which fails the run.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
 
 from fmsctl.devices.kinds import MAX_NUMBER, WORN_OUT, Action, Condition, Reading, Result
 from fmsctl.devices.layout import devices_of, forklift_of, magazine_of
-from fmsctl.plant.model import Magazine, Plant
+from fmsctl.plant.model import TOLERANCE, Magazine, Plant
 from fmsctl.plant.scenario import Scenario
-from fmsctl.twin.floor.mechanics import Begun, FoulError, Mechanics, NotNowError, require
+from fmsctl.plant.stations import RACK
+from fmsctl.twin.floor.fouls import FoulError, NotNowError, require
+from fmsctl.twin.floor.magazines import Magazines
+from fmsctl.twin.floor.mechanics import Mechanics
+from fmsctl.twin.floor.places import Begun, FloorPallet, Places
 from fmsctl.twin.floor.plc import Job, Plc
 
 
@@ -22,10 +27,11 @@ class Opening:
     """The floor before the clock runs. By default, pallets are empty in the rack, and tools are fresh."""
 
     magazines: Mapping[str, Magazine]  # By machine.
-    setups: Mapping[str, str]  # By pallet.
+    setups: Mapping[str, Sequence[str]]  # By pallet: that of each face.
     containers: Mapping[str, list[str]]  # By cell: the part in each bay.
     begun: Mapping[str, Begun] = field(default_factory=dict)  # By pallet.
     wear: Mapping[tuple[str, int], float] = field(default_factory=dict)  # By magazine and pocket.
+    waiting: Mapping[str, int] = field(default_factory=dict)  # By the operation that they have had.
 
 
 class Floor:
@@ -38,6 +44,7 @@ class Floor:
         *,
         manual_setups: bool = False,
         reread: Callable[[], Plant] | None = None,
+        without_plc: Collection[str] = (),
     ) -> None:
         """`reread` is asked for the plant when a command names a part or a tool that is new."""
         self.plant = scenario.with_its_days(plant)
@@ -48,7 +55,13 @@ class Floor:
         self.plcs = {name: Plc(device, self._changed) for name, device in devices_of(plant).items()}
         self._trace, self._manual_setups, self._reread = trace, manual_setups, reread
         self._jobs: dict[Plc, Job] = {}
-        self._mechanics = Mechanics(plant, self.plcs, opening.setups, opening.begun)
+        self.without_plc = frozenset(without_plc)
+        self.pallets = {name: FloorPallet(list(opening.setups[name])) for name in plant.faces}
+        self._places = Places(plant, self.plcs, self.pallets, without_plc)
+        self._magazines = Magazines(plant, self.plcs, lambda: self.now)
+        self._mechanics = Mechanics(plant, self.plcs, self._places, self._magazines)
+        self.waiting = self._mechanics.waiting
+        self._people = (-math.inf, -math.inf)  # The attended hours under way, or else the next.
         outages = [outage for outage in scenario.breakdowns if outage.end > max(outage.start, self.now)]
         switches = [(o.start, True, o.machine) for o in outages] + [
             (o.end, False, o.machine) for o in outages
@@ -98,13 +111,13 @@ class Floor:
         """The machine notices. A part that it was cutting with that tool is scrap."""
         magazine, cycle = self.plcs[magazine_of(machine)], self.plcs[machine].job
         magazine.show_row(magazine.status["tools"].index(tool), wear=WORN_OUT)
-        if cycle and tool in self.plant.needs[cycle.record["part"]]:
+        if cycle and tool in cycle.tools:
             cycle.result = Result.BAD_PART
 
     def abort(self, device: str) -> None:
         """The work in hand stops where it is."""
         if job := self._jobs.pop(self.plcs[device], None):
-            self._mechanics.abandon(job)
+            self._places.abandon(job)
             self.plcs[device].end(Result.FAILED)
 
     def restart(self, device: str, *, retentive: bool = True) -> None:
@@ -116,7 +129,37 @@ class Floor:
         plc.count("boots")
 
     def move_by_hand(self, pallet: str, place: str) -> None:
-        self._mechanics.carry(pallet, place)
+        self._places.carry(pallet, place)
+
+    def load_fewer(self, pallet: str, face: int, quantity: int) -> None:
+        self._mechanics.load_fewer(pallet, face, quantity)
+
+    def begin_task(self, device: str, action: Action, arguments: Reading, *, until_told: bool) -> None:
+        """At a device with no PLC, a person starts on what the console says."""
+        plc = self.plcs[device]
+        kind = plc.device.kind
+        if action in kind.actions:
+            plc.control |= {signal.name: signal.blank for signal in kind.arguments + kind.extras} | {
+                **arguments
+            }
+            plc.control["action"] = kind.actions.index(action) + 1
+            plc.control["sequence"] = plc.status["accepted"] % MAX_NUMBER + 1
+            self._take_command(plc)
+            if plc.job:
+                plc.job.needs_acknowledgement = until_told
+
+    def drop_task(self, device: str) -> None:
+        """The person puts everything back as it was."""
+        job = self.plcs[device].job
+        self.abort(device)
+        if job:
+            job.undo()
+
+    def end_task(self, device: str) -> None:
+        """No PLC holds the pallet back, so the task is over when the person says that it is."""
+        if job := self.plcs[device].job:
+            job.needs_acknowledgement, job.ends_at = False, self.now
+            self.advance(self.now)
 
     def write(self, device: str, values: Reading) -> None:
         plc = self.plcs[device]
@@ -141,29 +184,37 @@ class Floor:
             watcher(device)
 
     def _open(self, opening: Opening) -> None:
+        for name, pallet in self.pallets.items():
+            begun = opening.begun.get(name, Begun({}))
+            pallet.faces = deepcopy(begun.faces)
+            self._mechanics.minutes_left[name, begun.machine] = begun.minutes_left
+            self._places.put(name, begun.machine or RACK)
+        self.waiting.update(opening.waiting)
         for machine, magazine in opening.magazines.items():
             for pocket, tool in magazine:
-                self._finish(self._mechanics.tool_in(self.plcs[magazine_of(machine)], tool, pocket), self.now)
-        self._mechanics.lives.used |= opening.wear
-        for pallet, setup in opening.setups.items():
-            self._finish(Job(0, lambda: None, {"event": "setup", "pallet": pallet, "setup": setup}), self.now)
+                self._finish(self._magazines.tool_in(self.plcs[magazine_of(machine)], tool, pocket), self.now)
+        self._magazines.lives.used |= opening.wear
+        for name, setups in opening.setups.items():
+            for face, setup in enumerate(setups, start=1):
+                self._write(self._mechanics.setup_record(name, face, setup), self.now, self.now)
         for cell, parts in opening.containers.items():
             for bay, part in enumerate(parts, start=1):
                 self._finish(self._mechanics.bring(self.plcs[forklift_of(cell)], part, bay), self.now)
 
     def _take_command(self, plc: Plc) -> None:
-        arguments = {signal.name: plc.control[signal.name] for signal in plc.device.kind.arguments}
-        action = dict(enumerate(plc.device.kind.actions, start=1)).get(plc.control["action"])
+        kind = plc.device.kind
+        arguments = {signal.name: plc.control[signal.name] for signal in kind.arguments + kind.extras}
+        action = dict(enumerate(kind.actions, start=1)).get(plc.control["action"])
         if self._reread and self._is_new(arguments):
-            self.plant = self._reread()
-            self._mechanics.learn(self.plant)
+            self.plant = self._mechanics.plant = self._magazines.plant = self._reread()
         try:
             require(not plc.job, "it is busy")
             plc.show(accepted=plc.control["sequence"])
-            require(action, "no such action")
-            if plc.down or (action in (Action.LOAD, Action.CUT) and not self.scenario.at_work(self.now)):
+            if action is None:
+                raise FoulError("no such action")
+            if plc.device.name not in self.without_plc and not self._can_begin(plc, action):
                 raise NotNowError
-            job: Job = getattr(self._mechanics, str(action))(plc, **arguments)
+            job = self._mechanics.begin(plc, action, arguments)
         except (FoulError, NotNowError) as refusal:
             if isinstance(refusal, FoulError):
                 minute = self.now - self.scenario.start
@@ -173,13 +224,25 @@ class Floor:
             if not plc.job:
                 plc.end(Result.REFUSED)
             return
-        job.start, job.ends_at = self.now, self.now + job.minutes
+        job.start, job.ends_at = self.now, math.inf if plc.down else self.now + job.minutes
         job.needs_acknowledgement = self._manual_setups and action is Action.SET_UP
         plc.job = self._jobs[plc] = job
 
+    def _can_begin(self, plc: Plc, action: Action) -> bool:
+        """A command may arrive just too late, so a no to these is no foul."""
+        if plc.down or (action in (Action.LOAD, Action.CUT) and not self.scenario.at_work(self.now)):
+            return False
+        if not (plc.device.kind.manned and self.plant.calendar.attended):
+            return True
+        if self.now > self._people[1]:
+            self._people = next(self.plant.calendar.attended_spans(self.now))
+        last_start = self.now + self.plant.minutes.tool_change * (action is Action.REPLACE)
+        return self._people[0] - TOLERANCE <= self.now and last_start <= self._people[1]
+
     def _is_new(self, arguments: Mapping[str, Any]) -> bool:
-        known = (("part", self.plant.parts), ("tool", self.plant.tools))
-        return any(arguments.get(kind) and arguments[kind] not in names for kind, names in known)
+        part, tool, plant = arguments.get("part"), arguments.get("tool"), self.plant
+        known_part = not part or part in plant.operations or part in plant.routes
+        return not known_part or bool(tool and tool not in plant.tools)
 
     def _finish(self, job: Job, start: float) -> None:
         job.finish()

@@ -1,269 +1,246 @@
-"""What each command does on the simulated floor, and what makes it impossible."""
+"""What each command does to the pieces on the simulated floor, and what makes it impossible."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
-from fmsctl.devices.kinds import CART, MACHINE, Action
-from fmsctl.devices.layout import RACK, forklift_of, load_station_of, magazine_of
-from fmsctl.plant.model import Plant, Pocketed
-from fmsctl.twin.floor.plc import Job, Plc
-from fmsctl.twin.floor.tool_life import ToolLives
+from fmsctl.devices.kinds import Action, for_face
+from fmsctl.devices.layout import forklift_of
+from fmsctl.plant.handling import handling_of
+from fmsctl.plant.model import Plant
+from fmsctl.twin.floor.fouls import NotNowError, require
+from fmsctl.twin.floor.magazines import Magazines
+from fmsctl.twin.floor.places import Clamped, FloorPallet, Places
+from fmsctl.twin.floor.plc import Job, Plc, job_of
 
-ROUTE = (Action.LOAD, Action.CUT, Action.WASH, Action.MEASURE, Action.UNLOAD)
-
-
-class FoulError(Exception):
-    """The controller asked for something impossible."""
-
-
-class NotNowError(Exception):
-    """A refusal that the controller could not have foreseen, such as from a machine that has just stopped."""
-
-
-def require(holds: object, complaint: str) -> None:
-    if not holds:
-        raise FoulError(complaint)
-
-
-@dataclass(frozen=True)
-class Begun:
-    """A part that is on a pallet before the clock runs."""
-
-    part: str
-    steps_done: int
-    machine: str = ""  # If it is not in the rack: the machine that has begun to cut it,
-    minutes_left: float = 0  # and what is left of that cycle.
-
-
-@dataclass
-class _Pallet:
-    setup: str
-    part: str = ""
-    steps_done: int = 0
-
-
-def _job(minutes: float, finish: Callable[[], None], event: str, **fields: Any) -> Job:
-    return Job(minutes, finish, {"event": event, **fields})
+Arguments = Mapping[str, Any]
 
 
 class Mechanics:
-    """There is a method for each `Action`. It checks first, and only then changes anything."""
+    """Each action checks first, and only then changes anything."""
 
-    def __init__(
-        self, plant: Plant, plcs: Mapping[str, Plc], setups: Mapping[str, str], begun: Mapping[str, Begun]
-    ) -> None:
-        self._plant, self._takes, self._plcs = plant, plant.minutes, plcs
-        self.lives = ToolLives()
-        self._pallets = {name: _Pallet(setups[name]) for name in plant.pallets}
-        self._reserved: set[str] = set()
-        self._minutes_left = {(name, work.machine): work.minutes_left for name, work in begun.items()}
-        for name, pallet in self._pallets.items():
-            work = begun.get(name, Begun("", 0))
-            pallet.part, pallet.steps_done = work.part, work.steps_done
-            self._put(name, work.machine or RACK)
+    def __init__(self, plant: Plant, plcs: Mapping[str, Plc], places: Places, magazines: Magazines) -> None:
+        self.plant, self._plcs, self._places, self._magazines = plant, plcs, places, magazines
+        self.waiting = Counter[str]()  # By operation: pieces that have had it, and wait for the next.
+        self.minutes_left: dict[tuple[str, str], float] = {}  # Of cycles begun before the clock ran.
+        self._unsampled = Counter[tuple[str, str]]()  # By operation and kind of station.
 
-    def learn(self, plant: Plant) -> None:
-        """Of new parts and tools."""
-        self._plant = plant
-
-    def abandon(self, job: Job) -> None:
-        self._reserved.discard(job.record.get("to", ""))
-
-    def carry(self, pallet: str, place: str) -> None:
-        """From wherever it is, a cart or a machine's table too."""
-        for plc in self._plcs.values():
-            if pallet in plc.status.get("pallets", ()):
-                self._take(pallet, RACK)
-            elif sensors := [signal for signal, value in plc.status.items() if value == pallet]:
-                plc.show(**dict.fromkeys(sensors, ""))
-        self._put(pallet, place)
-
-    def move(self, cart: Plc, pallet: str, source: str, destination: str) -> Job:
-        cell = cart.device.cell
-        for place in (source, destination):
-            require(place == RACK or self._entrance(place), f"{place} is no place for a pallet")
-            require(self._plcs[place].device.cell in ("", cell), f"{place} is out of its reach")
-        if destination != RACK:
-            taken = self._plcs[destination].status[self._entrance(destination)]
-            require(not taken and destination not in self._reserved, f"{destination} has no room")
-        self._take(pallet, source)
-        self._reserved.add(destination)
-        cart.show(pallet_here=pallet)
-
-        def arrive() -> None:
-            self._reserved.discard(destination)
-            self._put(pallet, destination)
-            cart.show(pallet_here="")
-
-        return _job(self._takes.cart_move, arrive, "move", cart=cell, pallet=pallet, to=destination)
-
-    def load(self, station: Plc, pallet: str, part: str, bay: int) -> Job:
-        held = self._due(station, pallet, Action.LOAD)
-        known = self._plant.parts.get(part)
-        fixture = self._plant.pallets[pallet], held.setup
-        require(known and (known.fixture, known.setup) == fixture, "wrong fixture or setup")
-        forklift = self._plcs[forklift_of(station.device.cell)]
-        require(bay and forklift.status["parts"][bay - 1 : bay] == (part,), "no such container in that bay")
-        if not forklift.status["castings"][bay - 1]:
-            raise NotNowError
-        forklift.show_row(bay - 1, castings=forklift.status["castings"][bay - 1] - 1)
-        held.part = part
-        return self._step(held, self._takes.load, "load", pallet=pallet, part=part, bay=bay)
-
-    def cut(self, machine: Plc, pallet: str, part: str, program: str) -> Job:
-        held, name = self._due(machine, pallet, Action.CUT), machine.device.name
-        magazine = self._plcs[magazine_of(name)]
-        require(held.part == part, "another part is on the pallet")
-        require(program == (self._plant.parts[part].program or part), "wrong program")
-        require(not machine.status["pallet_on_table"], "the table is taken")
-        require(not magazine.job, "its tools are being changed")
-        require(self._plant.needs[part] <= set(magazine.status["tools"]), "tools are missing")
-        require(self.lives.cut(self._plant, magazine, part), "a tool would not last")
-        machine.show(pallet_in="", pallet_on_table=pallet)
-
-        def done() -> None:
-            held.steps_done += 1
-            self._clear_table(machine)
-
-        minutes = self._minutes_left.pop((pallet, name), self._plant.parts[part].minutes)
-        return _job(minutes, done, "cycle", pallet=pallet, part=part, machine=name, cutting_minutes=minutes)
-
-    def wash(self, station: Plc, pallet: str, part: str) -> Job:
-        return self._step(self._due(station, pallet, Action.WASH), self._takes.wash, "wash", pallet=pallet)
-
-    def measure(self, station: Plc, pallet: str, part: str) -> Job:
-        held = self._due(station, pallet, Action.MEASURE)
-        return self._step(held, self._takes.measure, "measure", pallet=pallet)
-
-    def unload(self, station: Plc, pallet: str, part: str, bay: int) -> Job:
-        return self._take_off(pallet, self._due(station, pallet, Action.UNLOAD), good=True)
-
-    def scrap(self, station: Plc, pallet: str, part: str, bay: int) -> Job:
-        held = self._present(station, pallet)
-        require(held.part, "the pallet is empty")
-        return self._take_off(pallet, held, good=False)
-
-    def set_up(self, station: Plc, pallet: str, setup: str) -> Job:
-        held = self._present(station, pallet)
-        require(not held.part, "the pallet is not empty")
-
-        def done() -> None:
-            held.setup = setup
-
-        return _job(self._takes.fixture_setup, done, "setup", pallet=pallet, setup=setup)
+    def begin(self, plc: Plc, action: Action, given: Arguments) -> Job:
+        pallet, face = given.get("pallet", ""), given.get("face", 1)
+        match action:
+            case Action.MOVE:
+                return self._move(plc, pallet, given["source"], given["destination"])
+            case Action.PASS_OUT:
+                return self._places.pass_out(plc, pallet)
+            case Action.TOOL_IN | Action.TOOL_OUT | Action.REPLACE:
+                change: Job = getattr(self._magazines, action)(plc, given["tool"], given["pocket"])
+                return change
+            case Action.BRING:
+                return self.bring(plc, given["part"], given["bay"])
+            case Action.SET_UP:
+                return self._set_up(plc, pallet, face, given["setup"])
+            case Action.LOAD:
+                return self._load(
+                    plc, pallet, face, Clamped(given["part"], given.get("quantity", 1)), given["bay"]
+                )
+            case Action.CUT:
+                return self._cut(plc, pallet, given)
+            case Action.UNLOAD:
+                return self._unload(plc, pallet, face, given)
+            case Action.SCRAP:
+                return self._take_off(pallet, face, self._on_face(plc, pallet, face), good=0)
+        return self._visit(plc, pallet)
 
     def bring(self, forklift: Plc, part: str, bay: int) -> Job:
-        cell = forklift.device.cell
-        require(part in self._plant.parts and 0 < bay <= forklift.device.table_rows, "no such part or bay")
-        loading = self._plcs[load_station_of(cell)].job
-        require(not (loading and loading.record.get("bay") == bay), "a casting is being taken from that bay")
+        cell = forklift.device.name.removeprefix(forklift_of(""))
+        require(part in self.plant.routes and 0 < bay <= forklift.device.table_rows, "no such part or bay")
+        require(not self._bay_in_use(cell, bay), "a casting is being taken from that bay")
         forklift.show_row(bay - 1, parts="", castings=0)
 
         def arrive() -> None:
-            forklift.show_row(bay - 1, parts=part, castings=self._plant.castings.container_size)
+            forklift.show_row(bay - 1, parts=part, castings=self.plant.castings.container_size)
 
-        return _job(self._takes.container_change, arrive, "container", cell=cell, bay=bay, part=part)
+        return job_of(self.plant.minutes.container_change, arrive, "container", cell=cell, bay=bay, part=part)
 
-    def tool_in(self, magazine: Plc, tool: str, pocket: int) -> Job:
-        """Pocket 0 is the first place that has room."""
-        pockets = magazine.status["tools"]
-        require(tool in self._plant.tools, "no such tool")
-        taken = {
-            p for at, name in enumerate(pockets, 1) if name for p in self._plant.pockets(Pocketed(at, name))
-        }
-        free = set(range(1, len(pockets) + 1)) - taken
-        places = [
-            first for first in sorted(free) if free.issuperset(self._plant.pockets(Pocketed(first, tool)))
-        ]
-        require(places, "the magazine is full")
-        require(not pocket or pocket in places, "its pockets are not free")
-        in_use = sum(plc.status.get("tools", ()).count(tool) for plc in self._plcs.values())
-        copies = self._plant.tools[tool].copies
-        require(copies is None or in_use < copies, "every copy is in a magazine")
-        return self._change_tool(magazine, "tool_in", Pocketed(pocket or places[0], tool))
+    def setup_record(self, pallet: str, face: int, setup: str) -> dict[str, Any]:
+        return {"event": "setup", "pallet": pallet, **self._face_of(pallet, face), "setup": setup}
 
-    def tool_out(self, magazine: Plc, tool: str, pocket: int) -> Job:
-        return self._change_tool(magazine, "tool_out", self._find(magazine, tool, pocket))
+    def load_fewer(self, pallet: str, face: int, quantity: int) -> None:
+        """The person has put on fewer pieces than they were asked to."""
+        clamped = self._places.pallets[pallet].faces[face]
+        self._put_back(clamped.operation, clamped.quantity - quantity)
+        clamped.quantity = quantity
+        for job in (plc.job for plc in self._plcs.values() if plc.job):
+            if (job.record["event"], job.record.get("pallet")) == ("load", pallet):
+                job.record["quantity"] = quantity
 
-    def replace(self, magazine: Plc, tool: str, pocket: int) -> Job:
-        """A fresh one takes its place: one change out, and one in."""
-        job = self._change_tool(magazine, "replace", self._find(magazine, tool, pocket))
-        job.minutes *= 2
+    def _move(self, cart: Plc, pallet: str, source: str, destination: str) -> Job:
+        held = self._places.pallets.get(pallet, FloorPallet([]))
+        if destination in self.plant.machines and self._plcs[destination].device.cell == cart.device.cell:
+            self._magazines.check_delivery(destination, self._tools_for(destination, held))
+        return self._places.move(cart, pallet, source, destination)
+
+    def _tools_for(self, machine: str, held: FloorPallet) -> frozenset[str]:
+        operations = [clamped.operation for clamped in held.uncut.values()]
+        for operation in operations:
+            require(machine in self.plant.allowed_machines[operation], f"{machine} may not cut {operation}")
+        return frozenset().union(*(self.plant.needs[operation] for operation in operations))
+
+    def _set_up(self, station: Plc, pallet: str, face: int, setup: str) -> Job:
+        held = self._places.present(station, pallet)
+        require(0 < face <= len(held.setups), "no such face")
+        require(face not in held.faces, "the pallet is not empty")
+
+        def done() -> None:
+            held.setups[face - 1] = setup
+
+        return Job(self.plant.minutes.fixture_setup, done, self.setup_record(pallet, face, setup))
+
+    def _load(self, station: Plc, pallet: str, face: int, new: Clamped, bay: int) -> Job:
+        plant, held = self.plant, self._places.present(station, pallet)
+        require(0 < face <= len(held.setups), "no such face")
+        begun = held.faces.get(face)
+        require(not (begun and begun.loaded), "that face is loaded already")
+        row = plant.operations.get(new.operation)
+        fits = row and row.fixture in plant.faces[pallet][face - 1] and row.setup == held.setups[face - 1]
+        require(fits, "wrong fixture or setup")
+        require(
+            0 < new.quantity <= plant.operations[new.operation].per_face, "the face does not hold so many"
+        )
+        if begun:  # Its loading was broken off.
+            self._put_back(begun.operation, held.faces.pop(face).quantity)
+        source = self._take_pieces(station.device.name, new, bay)
+        held.faces[face] = new
+
+        def done() -> None:
+            new.loaded = True
+
+        minutes = handling_of(plant, new.operation, new.quantity).load
+        job = job_of(minutes, done, "load", **self._record_of(pallet, face, new), **source)
+        job.undo = lambda: self._put_back(new.operation, held.faces.pop(face).quantity)
         return job
 
-    def _find(self, magazine: Plc, tool: str, pocket: int) -> Pocketed:
-        places = [
-            at for at, name in enumerate(magazine.status["tools"], 1) if name == tool and pocket in (0, at)
-        ]
-        require(tool and places, "that tool is not there")
-        return Pocketed(places[0], tool)
+    def _take_pieces(self, station: str, new: Clamped, bay: int) -> dict[str, int]:
+        """Returns the bay, for the trace, if they come from one."""
+        plant = self.plant
+        if before := plant.operation_before.get(new.operation):
+            require(self.waiting[before] >= new.quantity, "so many have not had the operation before")
+            self.waiting[before] -= new.quantity
+        if before or not plant.castings.containers:
+            return {}
+        cell = plant.stations[station].bay_cell
+        forklift, part = self._plcs[forklift_of(cell)], plant.operations[new.operation].part
+        require(bay and forklift.status["parts"][bay - 1 : bay] == (part,), "no such container in that bay")
+        require(not self._bay_in_use(cell, bay), "another station is taking from that bay")
+        if (left := forklift.status["castings"][bay - 1] - new.quantity) < 0:
+            raise NotNowError
+        forklift.show_row(bay - 1, castings=left)
+        return {"bay": bay}
 
-    def _change_tool(self, magazine: Plc, event: str, placed: Pocketed) -> Job:
-        magazines = {self._plcs[magazine_of(machine)]: machine for machine in self._plant.machines}
-        require(not self._plcs[magazines[magazine]].job, "a cycle is under way")
-        require(not any(other.job for other in magazines), "the tool setter is busy")
+    def _put_back(self, operation: str, quantity: int) -> None:
+        if before := self.plant.operation_before.get(operation):
+            self.waiting[before] += quantity
+
+    def _bay_in_use(self, cell: str, bay: int) -> bool:
+        jobs = (self._plcs[name].job for name, s in self.plant.stations.items() if s.bay_cell == cell)
+        return any(job and job.record.get("bay") == bay for job in jobs)
+
+    def _cut(self, machine: Plc, pallet: str, given: Arguments) -> Job:
+        plant, name, held = self.plant, machine.device.name, self._places.present(machine, pallet)
+        uncut, pieces = held.uncut, Counter[str]()
+        require(uncut and all(clamped.loaded for clamped in uncut.values()), "it has nothing to be cut")
+        require(given["part"] == (uncut[1].operation if 1 in uncut else ""), "another part is on the pallet")
+        for face in range(1, len(held.setups) + 1):
+            told = given[for_face("program", face)], given.get(for_face("quantity", face), 1)
+            if clamped := uncut.get(face):
+                pieces[clamped.operation] += clamped.quantity
+            real = (plant.program(clamped.operation), clamped.quantity) if clamped else ("", 0)
+            require(told == real, "wrong program or quantity")
+        tools = self._tools_for(name, held)
+        require(self._places.table_is_free(machine), "the table is taken")
+        self._magazines.use(name, pieces, tools)
+        self._places.bring_to_table(machine, pallet)
 
         def done() -> None:
-            if event == "replace":
-                self.lives.renew(magazine, placed.pocket)
-            else:
-                (self.lives.put_in if event == "tool_in" else self.lives.take_out)(magazine, *placed)
-            magazine.show_row(placed.pocket - 1, tools="" if event == "tool_out" else placed.tool, wear=0)
+            for clamped in uncut.values():
+                clamped.cut = True
+            self._places.clear_table(machine)
 
-        return _job(self._takes.tool_change, done, event, machine=magazines[magazine], **placed._asdict())
+        minutes = self.minutes_left.pop((pallet, name), plant.cutting_minutes(pieces))
+        fields = {"pallet": pallet, "part": " + ".join(pieces), "machine": name, "cutting_minutes": minutes}
+        return Job(
+            minutes,
+            done,
+            {"event": "cycle", **fields},
+            tools=tools,
+            undo=lambda: self._places.carry(pallet, name),
+        )
 
-    def _step(self, held: _Pallet, minutes: float, event: str, **fields: Any) -> Job:
+    def _visit(self, station: Plc, pallet: str) -> Job:
+        plant, name, held = self.plant, station.device.name, self._places.present(station, pallet)
+        kind, cut = plant.stations[name].kind, [clamped for clamped in held.faces.values() if clamped.cut]
+        require(cut, "the pallet's next step is cut")
+        require(any(kind in self._may_visit(clamped) for clamped in cut), f"{kind} is not its next step")
+
         def done() -> None:
-            held.steps_done += 1
+            for clamped in cut:
+                clamped.visited.append(kind)
 
-        return _job(minutes, done, event, **fields)
+        return job_of(plant.visit_minutes(name), done, kind, pallet=pallet)
 
-    def _take_off(self, pallet: str, held: _Pallet, *, good: bool) -> Job:
+    def _may_visit(self, clamped: Clamped) -> list[str]:
+        """The kinds of station on its route, up to the first that it must still visit."""
+        kinds, visited = [], iter(clamped.visited)
+        for kind, every in self.plant.visits[clamped.operation]:
+            kinds.append(kind)
+            if every == 1 and kind not in visited:
+                break
+        return kinds
+
+    def _on_face(self, station: Plc, pallet: str, face: int) -> Clamped:
+        held = self._places.present(station, pallet)
+        require(face in held.faces, "the pallet is empty")
+        return held.faces[face]
+
+    def _unload(self, station: Plc, pallet: str, face: int, given: Arguments) -> Job:
+        clamped = self._on_face(station, pallet, face)
+        require(clamped.cut, "the pallet's next step is cut")
+        told = given["part"], given.get("quantity", 1)
+        require(told == (clamped.operation, clamped.quantity), "other pieces are on that face")
+        require(given.get("scrap", 0) < clamped.quantity, "no piece is good")
+        route, visited = self.plant.visits[clamped.operation], iter(clamped.visited)
+        for kind, every in route:
+            require(every > 1 or kind in visited, f"the pallet's next step is {kind}")
+        self._count_samples(clamped)
+        return self._take_off(pallet, face, clamped, clamped.quantity - given.get("scrap", 0))
+
+    def _count_samples(self, clamped: Clamped) -> None:
+        """Pallets overtake each other, so each load that is still on its way may yet be the sample."""
+        loads = (other for held in self._places.pallets.values() for other in held.faces.values())
+        sampled = [visit for visit in self.plant.visits[clamped.operation] if visit.every > 1]
+        on_the_way = sum(other.operation == clamped.operation for other in loads) if sampled else 0
+        for kind, every in sampled:
+            owed = self._unsampled[clamped.operation, kind] + 1 - every * (kind in clamped.visited)
+            require(owed <= every * on_the_way, f"too few loads have been to {kind}")
+            self._unsampled[clamped.operation, kind] = owed
+
+    def _take_off(self, pallet: str, face: int, clamped: Clamped, good: int) -> Job:
         def done() -> None:
-            held.part, held.steps_done = "", 0
+            del self._places.pallets[pallet].faces[face]
+            if clamped.operation in self.plant.operation_after:
+                self.waiting[clamped.operation] += good
 
-        return _job(self._takes.unload, done, "unload", pallet=pallet, part=held.part, good=good)
+        record = self._record_of(pallet, face, clamped) | {"good": bool(good)}
+        scrap = {"scrap": clamped.quantity - good} if 0 < good < clamped.quantity else {}
+        minutes = handling_of(self.plant, clamped.operation, clamped.quantity).unload
+        return job_of(minutes, done, "unload", **record, **scrap)
 
-    def _entrance(self, place: str) -> str:
-        """The signal that shows where a cart sets a pallet down; blank if the place has none."""
-        plc = self._plcs.get(place)
-        if plc is None or plc.device.kind is CART:
-            return ""
-        return next((signal for signal in ("pallet_in", "pallet_here") if signal in plc.status), "")
+    def _record_of(self, pallet: str, face: int, clamped: Clamped) -> dict[str, Any]:
+        """For the trace, which leaves out what can only have its default."""
+        row = self.plant.operations[clamped.operation]
+        operation = {"operation": row.operation} if row.operation else {}
+        quantity = {"quantity": clamped.quantity} if row.per_face > 1 else {}
+        return {"pallet": pallet, "part": row.part, **operation, **self._face_of(pallet, face), **quantity}
 
-    def _present(self, plc: Plc, pallet: str) -> _Pallet:
-        require(pallet and plc.status[self._entrance(plc.device.name)] == pallet, "the pallet is not there")
-        return self._pallets[pallet]
-
-    def _due(self, plc: Plc, pallet: str, action: Action) -> _Pallet:
-        held = self._present(plc, pallet)
-        require(ROUTE[held.steps_done] is action, f"the pallet's next step is {ROUTE[held.steps_done]}")
-        return held
-
-    def _take(self, pallet: str, place: str) -> None:
-        plc = self._plcs[place]
-        if place == RACK:
-            require(pallet and pallet in plc.status["pallets"], "the pallet is not there")
-            plc.show_row(plc.status["pallets"].index(pallet), pallets="", setups="", loaded=0)
-        elif plc.device.kind is MACHINE and pallet and plc.status["pallet_out"] == pallet:
-            plc.show(pallet_out="")
-            if not plc.job:
-                self._clear_table(plc)
-        else:
-            self._present(plc, pallet)
-            require(plc.device.kind is MACHINE or not plc.job, "the pallet is being worked on")
-            plc.show(**{self._entrance(place): ""})
-
-    def _put(self, pallet: str, place: str) -> None:
-        plc, held = self._plcs[place], self._pallets[pallet]
-        if place == RACK:
-            shelf = plc.status["pallets"].index("")
-            plc.show_row(shelf, pallets=pallet, setups=held.setup, loaded=int(bool(held.part)))
-        else:
-            plc.show(**{self._entrance(place) or "pallet_here": pallet})
-
-    def _clear_table(self, machine: Plc) -> None:
-        """The pallet changer moves a finished pallet to the output buffer as soon as that is free."""
-        if not machine.status["pallet_out"]:
-            machine.show(pallet_out=machine.status["pallet_on_table"], pallet_on_table="")
+    def _face_of(self, pallet: str, face: int) -> dict[str, int]:
+        return {"face": face} if len(self._places.pallets[pallet].setups) > 1 else {}

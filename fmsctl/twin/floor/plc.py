@@ -19,6 +19,12 @@ class Job:
     ends_at: float = 0
     needs_acknowledgement: bool = False
     result: Result = Result.DONE
+    tools: frozenset[str] = frozenset()  # That a cycle needs.
+    undo: Callable[[], None] = lambda: None  # Once it is aborted.
+
+
+def job_of(minutes: float, finish: Callable[[], None], event: str, **fields: Any) -> Job:
+    return Job(minutes, finish, {"event": event, **fields})
 
 
 class Plc:

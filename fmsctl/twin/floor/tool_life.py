@@ -1,9 +1,10 @@
 """How the simulated tools wear. The magazines do not report it, so the controller must count for itself."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 from fmsctl.devices.kinds import WORN_OUT
-from fmsctl.plant.model import TOLERANCE, Plant
+from fmsctl.plant.model import TOLERANCE
 from fmsctl.twin.floor.plc import Plc
 
 
@@ -12,14 +13,14 @@ class ToolLives:
         self.used: dict[tuple[str, int], float] = {}  # The share of its life, by magazine and pocket.
         self.shelf: dict[str, list[float]] = defaultdict(list)  # The same, of tools that were taken out.
 
-    def cut(self, plant: Plant, magazine: Plc, part: str) -> bool:
+    def cut(self, magazine: Plc, tools: frozenset[str], shares: Mapping[str, float]) -> bool:
         """Wear the tools, the most worn sister first. False, and no wear, if one would not last."""
         after, status = {}, magazine.status
         broken = {tool for tool, wear in zip(status["tools"], status["wear"], strict=True) if wear}
-        for tool in plant.wear[part].keys() | broken & plant.needs[part]:
+        for tool in shares.keys() | broken & tools:
             pockets = [n for n, name in enumerate(status["tools"], start=1) if name == tool]
             sisters = [(self._used(magazine, pocket), pocket) for pocket in pockets]
-            share = plant.wear[part].get(tool, 0)
+            share = shares.get(tool, 0)
             if min(sisters)[0] >= 1 or sum(1 - used for used, _ in sisters) < share - 2 * TOLERANCE:
                 return False
             for used, pocket in sorted(sisters, key=lambda sister: (-sister[0], sister[1])):

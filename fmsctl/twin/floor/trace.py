@@ -17,6 +17,20 @@ from fmsctl.plant.orders import Order, fill
 from fmsctl.plant.scenario import Scenario
 
 
+def good_pieces(record: dict[str, Any]) -> int:
+    """That an event of the trace takes off a pallet."""
+    good = record["event"] == "unload" and record["good"]
+    return int(record.get("quantity", 1) - record.get("scrap", 0)) if good else 0
+
+
+def finished_by(plant: Plant, record: dict[str, Any]) -> int:
+    """Those of them that have had their last operation."""
+    if not (good := good_pieces(record)):
+        return 0
+    key = f"{record['part']}/{record.get('operation')}"
+    return 0 if key in plant.operation_after else good
+
+
 class Trace:
     def __init__(self, plant: Plant, scenario: Scenario, path: Path | None = None) -> None:
         self._plant, self._scenario = plant, scenario
@@ -42,8 +56,8 @@ class Trace:
             self._cutting_minutes += min(
                 record["cutting_minutes"], self.minutes_up(record["machine"], start, end)
             )
-        elif record["event"] == "unload" and record["good"]:
-            self._finished[self._scenario.day_index(end - 1e-3)][record["part"]] += 1
+        elif finished := finished_by(self._plant, record):
+            self._finished[self._scenario.day_index(end - 1e-3)][record["part"]] += finished
 
     def figures(self, until: float = math.inf) -> dict[str, float]:
         """`late_days` counts each product once for every day's end at which it is overdue.

@@ -9,6 +9,7 @@ from typing import Any
 from fmsctl.control.dispatch.board import Cause, Wait
 from fmsctl.control.events import Event
 from fmsctl.control.state.model import State
+from fmsctl.planning.capacity import minutes_on_offer
 from fmsctl.planning.methods import Method
 from fmsctl.plant.model import Plant
 from fmsctl.plant.scenario import Scenario
@@ -18,13 +19,16 @@ from fmsctl.twin.floor.trace import Trace
 from fmsctl.twin.opening import opening_for
 from fmsctl.twin.simulation import simulate
 
-CUTTING, TOOLS, DOWN, NO_WORK, HANDLING = USES = (
+CUTTING, TOOLS, DOWN, NO_WORK, NOBODY, HANDLING = USES = (
     "cutting",
     "changing tools",
     "down",
     "no work",
+    "nobody there",
     "waiting for a pallet",
 )
+
+IDLE_USES = {Cause.NO_WORK: NO_WORK, Cause.UNATTENDED: NOBODY}
 
 Bar = tuple[float, float]  # From and to, in days of the scenario.
 
@@ -68,7 +72,7 @@ class _Recorder:
         self._run = Run(case.variant, case.scenario_name, case.seed)
         self._run.bars = {machine: defaultdict(list) for machine in case.plant.machines}
         self._minutes: dict[tuple[str, str], float] = defaultdict(float)
-        self._idle: list[str] = []  # The machines that have had no work,
+        self._idle: dict[str, str] = {}  # The machines that have had no work or no people,
         self._since = case.scenario.start  # since then.
 
     def before(self, state: State, event: Event, at: float) -> None:
@@ -76,7 +80,9 @@ class _Recorder:
 
     def decided(self, state: State, waits: Mapping[str, Wait], at: float) -> None:
         self._count_idle(at)
-        self._idle = [machine for machine, wait in waits.items() if wait.cause is Cause.NO_WORK]
+        self._idle = {
+            machine: IDLE_USES[wait.cause] for machine, wait in waits.items() if wait.cause in IDLE_USES
+        }
 
     def note(self, record: dict[str, Any]) -> None:
         self._trace(record)
@@ -84,6 +90,8 @@ class _Recorder:
         machine = record.get("machine") or record.get("device", "")
         if machine in self._run.bars and end > start:
             use = {"cycle": CUTTING, "down": DOWN}.get(record["event"], TOOLS)
+            if use == TOOLS and self._case.plant.machines[machine].loads_while_cutting:
+                return  # It overlaps the cutting. What it does hold up counts as waiting.
             self._add(machine, use, self._trace.minutes_up(machine, start, end))
             bars = self._run.bars[machine][use, record.get("part", "")]
             joined = bars and self._position(start) - bars[-1][1] < 1e-4
@@ -96,21 +104,23 @@ class _Recorder:
         working = sum(end - start for start, end in scenario.spans)
         for machine in plant.machines:
             up = self._trace.minutes_up(machine, scenario.start, scenario.end)
-            known = {use: self._minutes[machine, use] for use in (CUTTING, TOOLS, NO_WORK)}
+            known = {use: self._minutes[machine, use] for use in (CUTTING, TOOLS, NO_WORK, NOBODY)}
             # A cycle that the scenario's end cut short is in no trace, so it too counts as waiting.
             minutes = known | {DOWN: working - up, HANDLING: max(0, up - sum(known.values()))}
             run.minutes[machine] = {use: minutes[use] for use in USES}
         required: dict[date | None, float] = defaultdict(float)
         for order in scenario.orders:
-            required[order.due] += plant.cutting_minutes(plant.parts_for([(order.product, order.quantity)]))
+            required[order.due] += plant.cutting_minutes(
+                plant.operations_for([(order.product, order.quantity)])
+            )
         for day, span in scenario.days.items():
             up = sum(self._trace.minutes_up(machine, *span) for machine in plant.machines)
-            run.workload[day] = required[day], plant.planning.efficiency * up
+            run.workload[day] = required[day], minutes_on_offer(plant, up)
         return run
 
     def _count_idle(self, until: float) -> None:
-        for machine in self._idle:
-            self._add(machine, NO_WORK, self._trace.minutes_up(machine, self._since, until))
+        for machine, use in self._idle.items():
+            self._add(machine, use, self._trace.minutes_up(machine, self._since, until))
         self._since = until
 
     def _add(self, machine: str, use: str, minutes: float) -> None:

@@ -3,29 +3,33 @@
 import asyncio
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from itertools import islice
 from typing import Any, Literal
 
 from fmsctl.control.dispatch.board import Board
 from fmsctl.control.dispatch.planner_input import expected_back
-from fmsctl.control.state.model import Mode, Phase, State, Step
+from fmsctl.control.state import pieces
+from fmsctl.control.state.commands import Phase
+from fmsctl.control.state.model import Mode, State
+from fmsctl.control.state.pallets import Load, Step
 from fmsctl.devices.kinds import Action
-from fmsctl.devices.layout import RACK, forklift_of, magazine_of
+from fmsctl.devices.layout import forklift_of, magazine_of
 from fmsctl.planning.methods import Method
 from fmsctl.planning.solvers.budget import Budget
 from fmsctl.plant.errors import InputError
+from fmsctl.plant.model import Plant
 from fmsctl.plant.orders import Order, fill
 from fmsctl.plant.scenario import Breakdown, Scenario
+from fmsctl.plant.stations import RACK
 from fmsctl.supervisor.logs import configure_logs
 from fmsctl.supervisor.tasks import run_together
 from fmsctl.twin.floor.floor import Floor, Opening
-from fmsctl.twin.floor.mechanics import Begun
+from fmsctl.twin.floor.places import Begun, Clamped
+from fmsctl.twin.floor.trace import finished_by
 from fmsctl.twin.simulation import NoJournal, Simulation
 from fmsctl.twin.virtual_time import VirtualTimeLoop
-
-STEPS_DONE = {Step.CUT: 1, Step.SCRAP: 1, Step.WASH: 2, Step.MEASURE: 3, Step.UNLOAD: 4}
 
 Status = Literal["ready", "on_time", "at_risk", "late"]
 
@@ -48,7 +52,7 @@ class Forecast:
 
 
 def check_forecastable(state: State) -> None:
-    if unread := [name for name in state.layout if not state.devices[name].signals]:
+    if unread := [name for name in state.layout if not state.is_known(name)]:
         raise InputError(
             f"There is no forecast until every device has been read. Not yet: {', '.join(unread)}."
         )
@@ -84,8 +88,8 @@ def forecast(state: State, now: float, method: Method) -> Forecast:
         done = asyncio.Event()
 
         def trace(record: dict[str, Any]) -> None:
-            if record["event"] == "unload" and record["good"]:
-                stock[record["part"]] += 1
+            if finished := finished_by(plant, record):
+                stock[record["part"]] += finished
                 if count(scenario.start + record["end"]):
                     done.set()
 
@@ -130,36 +134,41 @@ def _settle(twin: State, now: float) -> Opening:
     twin.mode = Mode.RUN
     for pallet in board.pallets:
         command = board.busy.get(pallet.name)
+        for face, load in list(pallet.loads.items()):
+            if load.step == Step.LOAD or load.operation not in plant.operations:
+                pieces.keep_only(twin, pallet, face, 0)
+            else:  # The floor knows only the route that the plant has now.
+                kept = {Step.CUT, Step.UNLOAD, *(kind for kind, _ in plant.visits[load.operation])}
+                pallet.loads[face] = replace(load, steps=tuple(s for s in load.steps if s in kept))
         pallet.vouched = False
-        pallet.spoilt = False
-        if pallet.part not in plant.parts:
-            pallet.place, pallet.part, pallet.step = RACK, "", Step.LOAD
-        elif command and command.action is Action.CUT:
-            begun[pallet.name] = Begun(
-                pallet.part, 1, command.device, board.minutes_to_finish(command.device)
-            )
+        pallet.find_step()
+        faces = {face: _clamped(plant, load) for face, load in pallet.loads.items()}
+        if command and command.action is Action.CUT and pallet.step == Step.CUT:
+            begun[pallet.name] = Begun(faces, command.device, board.minutes_to_finish(command.device))
         else:
-            pallet.place = RACK
-            begun[pallet.name] = Begun(pallet.part, STEPS_DONE[pallet.step])
+            pallet.place, begun[pallet.name] = RACK, Begun(faces)
     for device in twin.devices.values():
         device.command, device.phase, device.refusals, device.overdue = None, Phase.DONE, 0, False
         device.out_of_service = False  # The floor has it down instead, until it is expected back.
         if wear := device.table("wear"):
             device.signals["wear"] = (0,) * len(wear)
+    worn = {magazine_of(machine): twin.devices[magazine_of(machine)].wear for machine in plant.magazine_slots}
+    bays = {cell: twin.devices[forklift_of(cell)].table("parts") for cell in plant.bay_cells}
     return Opening(
         {
             m: tuple(placed for placed in twin.magazine(m) if placed.tool in plant.tools)
-            for m in plant.machines
+            for m in plant.magazine_slots
         },
-        {pallet.name: pallet.setup for pallet in board.pallets},
-        {
-            c: [p for p in twin.devices[forklift_of(c)].table("parts") if p in plant.parts]
-            for c in plant.cells
-        },
+        {p.name: [p.setup(n + 1) for n in range(len(plant.faces[p.name]))] for p in board.pallets},
+        {cell: [part for part in parts if part in plant.routes] for cell, parts in bays.items()},
         begun,
-        {
-            (magazine_of(m), n): used
-            for m in plant.machines
-            for n, used in twin.devices[magazine_of(m)].wear.items()
-        },
+        {(magazine, pocket): used for magazine, pockets in worn.items() for pocket, used in pockets.items()},
+        {operation: len(serials) for operation, serials in twin.waiting.items()},
     )
+
+
+def _clamped(plant: Plant, load: Load) -> Clamped:
+    route = [kind for kind, _ in plant.visits[load.operation]]
+    visited = Counter(route) - Counter(load.steps)
+    behind = [kind for n, kind in enumerate(route) if route[:n].count(kind) < visited[kind]]
+    return Clamped(load.operation, len(load.serials), loaded=True, cut=not load.uncut, visited=behind)

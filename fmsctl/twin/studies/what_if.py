@@ -9,9 +9,10 @@ from fmsctl.control.dispatch.planner_input import horizon_of, premises_of
 from fmsctl.control.state.model import State
 from fmsctl.planning.analysis.outages import Outage, outages
 from fmsctl.planning.day.optimal import products_and_loads
+from fmsctl.planning.day.report import make_plan
 from fmsctl.planning.methods import Method
-from fmsctl.planning.plan import make_plan
-from fmsctl.planning.rolling.horizon import Horizon, Shortfall
+from fmsctl.planning.plan import Plan, Shortfall
+from fmsctl.planning.rolling.horizon import Horizon
 from fmsctl.planning.solvers.budget import Budget
 from fmsctl.plant.model import Magazine, tools_of
 
@@ -40,7 +41,7 @@ def retooling(state: State, before: dict[str, Magazine], after: dict[str, Magazi
     for machine in state.plant.machines:
         old = tools_of(before.get(machine, ()))
         if (new := tools_of(after.get(machine, before.get(machine, ())))) != old:
-            could, can = (set(state.plant.tooled_parts(tools.elements())) for tools in (old, new))
+            could, can = (set(state.plant.cut_by(machine, tools.elements())) for tools in (old, new))
             changes = can - could, could - can, (new - old).elements(), (old - new).elements()
             found.append(Retooling(machine, *map(sorted, changes)))
     return found
@@ -51,9 +52,9 @@ def what_if(
 ) -> Iterator[WhatIf]:
     """The machine stops now, for so many working hours."""
     back_at = state.plant.calendar.after_working(now, 60 * hours)
-    as_is = method.schedule(_horizon(state, now), budget, 0.4)
+    as_is = method.plan(_horizon(state, now), budget, 0.4)
     horizon = _horizon(state, now, events.DeviceServiced(machine, True, back_at))
-    stopped = method.schedule(horizon, budget)
+    stopped = method.plan(horizon, budget)
     changed = {m: tools for m, tools in stopped.magazines.items() if m in horizon.problem.minutes}
     changes = retooling(state, {m: state.magazine(m) for m in state.plant.machines}, changed)
     products = sum(as_is.products.values()), sum(stopped.products.values())
@@ -70,7 +71,7 @@ def n_minus_1(state: State, now: float, budget: Budget) -> Iterator[list[Outage]
 
 def _horizon(state: State, now: float, *supposed: events.Event) -> Horizon:
     state = state.copy()
-    state.plan = None
+    state.plan, state.plan_request = Plan(), None
     for event in supposed:
         apply(state, event, now)
     apply(state, events.PlanRequested(premises_of(state, now), "a preview"), now)

@@ -6,7 +6,7 @@ import { button, quiet, when, words } from "./widgets.js";
 
 const OUTCOMES = { done: "It was done", not_done: "It was not done", scrap: "The part is scrap" };
 const FLAWS = [["scrap", "It is scrap"], ["failed_measuring", "It failed measuring"], ["wrong_casting", "It is the wrong casting"]];
-const STEPS = [["load", "Loading: it is empty"], ["cut", "Cutting"], ["wash", "Washing"], ["measure", "Measuring"], ["unload", "Unloading"], ["scrap", "Taking the part off, as scrap"]];
+const STEPS = { load: "Loading: it is empty", cut: "Cutting", unload: "Unloading", scrap: "Taking it off, as scrap", identify: "Not known" };
 const BACK_IN = {
   name: "hours", label: "Expected back in", value: "",
   choices: [["0.5", "30 min"], ["1", "1 h"], ["2", "2 h"], ["4", "4 h"], ["8", "8 h"], ["24", "1 day"], ["72", "3 days"], ["", "Not known"]],
@@ -30,56 +30,94 @@ export function deviceDialog(name) {
   const estimate = () => ask(`When will ${name} be back?`, "The plan counts on it from then.", [BACK_IN], "Save",
     ({ hours }) => request("PUT", path`devices/${name}/estimate`, { back_at: backAt(hours) }));
   open(name,
-    facts(["Status", words(device.status)], ["Doing", device.doing], ["Waits", machine?.wait?.text], ["Would be told", device.would],
+    facts(["Status", words(device.status)], !device.has_plc && ["PLC", "None: a person does its tasks"], ["Doing", device.doing], ["Waits", machine?.wait?.text], ["Would be told", device.would],
       device.expected_back && ["Expected back", when(device.expected_back)], ["Tooled for", machine?.tooled_for.join(", ")]),
     menu(
       device.expected_back && button("Say when it is back…", estimate),
       service(path`devices/${name}/service`, name, device.status === "out_of_service", "It finishes what it is doing, and gets nothing more."),
-      machine && button("Report a broken tool…", brokenTool(name)),
+      machine?.slots > 0 && button("Report a broken tool…", brokenTool(name)),
       device.kind === "forklift" && button("Report missing castings…", missingCastings()),
       pallets.map((pallet) => button(`Pallet ${pallet}…`, () => palletDialog(pallet))),
       app.state.shadow && app.may("admin") && button(device.shadowed ? "Hand over to fmsctl" : "Take back into shadow",
         send("PUT", path`devices/${name}/control`, { handed_over: device.shadowed }), "primary")));
 }
 
+const serials = (face) => face.pieces.map(({ serial, spoilt }) => `${serial || "unknown"}${spoilt ? " (scrap)" : ""}`).join(", ");
+const goodPieces = (pallet) => pallet.faces.flatMap((face, n) => face.pieces.map((piece, position) => ({ ...piece, face: n + 1, position: position + 1, part: face.part })))
+  .filter((piece) => !piece.spoilt);
+export const canScrap = (pallet) => Boolean(pallet) && goodPieces(pallet).length > 0;
+
 export function palletDialog(name) {
   const pallet = app.state.pallets[name];
+  const one = pallet.faces.length === 1;
+  const load = (face) => (face.pieces.length ? `${face.part || "Not known"}, ${face.pieces.length > 1 ? "serials" : "serial"} ${serials(face)}` : "");
+  const faces = one ? [["Setup", pallet.setup], ["Part", load(pallet.faces[0])]]
+    : pallet.faces.map((face, n) => [`Face ${n + 1}`, (load(face) || `Empty. It carries ${face.fixtures.join(", ")}`) + (face.setup && `; setup ${face.setup}`)]);
   open(`Pallet ${name}`,
-    facts(["Place", pallet.moving_to ? `on its way to ${pallet.moving_to}` : pallet.place || "not known"], ["Setup", pallet.setup],
-      pallet.part && ["Part", `${pallet.part}, serial ${pallet.serial}`], ["Next", pallet.spoilt ? "scrap" : pallet.next_step],
+    facts(["Place", pallet.moving_to ? `on its way to ${pallet.moving_to}` : pallet.place || "not known"], ...faces, ["Next", pallet.spoilt ? "scrap" : pallet.next_step],
       pallet.out_of_service && ["Out of service", pallet.expected_back ? `until ${when(pallet.expected_back)}` : "for now"]),
     menu(
-      Boolean(pallet.serial || pallet.part) && button("Scrap the part…", () => scrapDialog(name, pallet)),
-      button("Correct place or load…", withData("plant", (plant) => correct(name, pallet, plant))),
-      service(path`pallets/${name}/service`, name, pallet.out_of_service, "Its part is finished, and it then stays in the rack.")));
+      canScrap(pallet) && button(goodPieces(pallet).length > 1 ? "Scrap a piece…" : "Scrap the part…", () => scrapDialog(name, pallet)),
+      pallet.faces.map((_, n) => button(one ? "Correct place or load…" : `Correct place or face ${n + 1}…`, withData("plant", (plant) => correct(name, pallet, n + 1, plant)))),
+      service(path`pallets/${name}/service`, name, pallet.out_of_service, "What is on it is finished, and it then stays in the rack.")));
 }
 
 export function scrapDialog(name, pallet) {
-  ask(`Scrap ${pallet.part || "the part"} on ${name}`, "It is taken off at a load station, and another is made.",
-    [{ name: "flaw", label: "Why", choices: FLAWS, value: "scrap" }], "Scrap it",
-    ({ flaw }) => request("POST", path`pallets/${name}/scrap`, { serial: pallet.serial, flaw }));
+  const pieces = goodPieces(pallet);
+  const several = pieces.length > 1;
+  const options = pieces.map(({ serial, face, position, part }) => [String(serial), `${pallet.faces.length > 1 ? `Face ${face}, position` : "Position"} ${position}: ${part}, serial ${serial}`]);
+  ask(several ? `Scrap a piece on ${name}` : `Scrap ${pieces[0].part || "the part"} on ${name}`, "It is taken off at a load station, and another is made.",
+    [several && { name: "serial", label: "Which", required: true, options: [["", "Choose…"], ...options] }, { name: "flaw", label: "Why", choices: FLAWS, value: "scrap" }], "Scrap it",
+    ({ serial = pieces[0].serial, flaw }) => request("POST", path`pallets/${name}/scrap`, { serial: Number(serial), flaw }));
 }
 
-function correct(name, pallet, plant) {
-  const parts = Object.values(plant.parts).filter((part) => part.fixture === plant.pallets[name]);
-  const setups = new Set([pallet.setup, ...parts.map((part) => part.setup)]);
-  ask(`Correct ${name}`, "Say what is so. Nothing is moved.", [
-    { name: "place", label: "It is at", value: pallet.place, options: [...plant.places, ["", "Outside the cell"]] },
-    { name: "setup", label: "Its setup", value: pallet.setup, options: [...setups] },
-    { name: "part", label: "Its part", value: pallet.part, options: [["", "None"], ...parts.map((part) => part.part)] },
-    { name: "next_step", label: "It needs next", value: pallet.next_step, options: pallet.next_step === "identify" ? [["identify", "Not known"], ...STEPS] : STEPS },
+function correct(name, pallet, number, plant) {
+  const face = pallet.faces[number - 1];
+  const was = { place: pallet.place, setup: face.setup, part: face.part, next_step: face.next_step, quantity: String(face.pieces.length || 1) };
+  const parts = Object.keys(plant.parts).filter((key) => face.fixtures.includes(plant.parts[key].fixture));
+  const setups = new Set([face.setup, ...parts.map((key) => plant.parts[key].setup)]);
+  const most = Math.max(...parts.map((key) => plant.parts[key].per_face));
+  const visits = parts.flatMap((key) => plant.steps[key].slice(1, -1));
+  const steps = [...new Set(["load", "cut", ...visits, "unload", "scrap", face.next_step])].map((step) => [step, STEPS[step] ?? `The ${step} station`]);
+  ask(`Correct ${name}${pallet.faces.length > 1 ? `, face ${number}` : ""}`, "Say what is so. Nothing is moved.", [
+    { name: "place", label: "It is at", value: was.place, options: [...plant.places, ["", "Outside the cell"]] },
+    (setups.size > 1 || face.setup) && { name: "setup", label: "Its setup", value: was.setup, options: [...setups] },
+    { name: "part", label: "Its part", value: was.part, options: [["", "None"], ...new Set([face.part, ...parts].filter(Boolean))] },
+    most > 1 && { name: "quantity", label: "How many", type: "number", min: 1, max: most, required: true, value: was.quantity },
+    { name: "next_step", label: "It needs next", value: was.next_step, options: steps },
   ], "Correct", (values) => {
-    const changed = Object.entries(values).filter(([key, value]) => value !== pallet[key]);
-    return request("PATCH", path`pallets/${name}`, { ...Object.fromEntries(changed), was_at: pallet.place, serial: pallet.serial });
+    const changed = Object.entries(values).filter(([key, value]) => value !== was[key]).map(([key, value]) => [key, key === "quantity" ? Number(value) : value]);
+    return request("PATCH", path`pallets/${name}`, { ...Object.fromEntries(changed), face: number, was_at: pallet.place, serial: face.pieces[0]?.serial ?? 0 });
   });
 }
+
+export function loadedFewer(task) {
+  ask("Fewer pieces were loaded", `${task.text}. Fill the positions from the first on. This also presses Done.`,
+    [{ name: "quantity", label: "Pieces on the face", type: "number", min: 1, max: task.pieces, required: true, value: task.pieces - 1 }], "Done",
+    ({ quantity }) => request("POST", `tasks/${task.id}/acknowledge`, { quantity: Number(quantity) }));
+}
+
+export function cannotBeDone(task) {
+  const choices = { not_done: "Everything is as it was before", scrap: "It was done, but the pieces are scrap" };
+  ask("The task could not be done", `${task.text}. If ${task.device} is broken, first take it out of service, or the task is given again.`,
+    [{ name: "outcome", label: "What is so", choices: task.outcomes.map((outcome) => [outcome, choices[outcome]]), value: "not_done" }], "End the task",
+    ({ outcome }) => request("POST", `commands/${task.id}/settle`, { outcome }));
+}
+
+export const pocketDialog = (machine, pocket, tool = "") => withData("plant", (plant) => ask(
+  `Pocket ${pocket} of ${machine}`, "This magazine has no PLC. Say what the pocket really holds. Nothing is moved.",
+  [{ name: "tool", label: "It holds", value: tool, options: [["", "Nothing"], ...plant.tools] }], "Correct",
+  (values) => request("PUT", path`machines/${machine}/pockets/${pocket}/tool`, values)));
+
+export const hasNoPlc = (machine) => app.state.devices[`magazine-${machine}`]?.has_plc === false;
 
 export function toolDialog(machine, { pocket, tool, life_left_percent: left }) {
   const route = path`machines/${machine}/pockets/${pocket}`;
   const setLife = () => ask(`Life left in ${tool}`, "", [{ name: "left", label: "Percent", type: "number", min: 0, max: 100, required: true, value: left ?? 100 }],
     "Save", (values) => request("PUT", route, { tool, life_left_percent: Number(values.left) }));
   open(`${tool} in pocket ${pocket} of ${machine}`, facts(["Life left", left === null ? "not counted" : `${left}%`]),
-    menu(button("It is broken", send("PUT", route, { tool, life_left_percent: 0 })), button("Correct its life…", setLife)));
+    menu(button("It is broken", send("PUT", route, { tool, life_left_percent: 0 })), button("Correct its life…", setLife),
+      hasNoPlc(machine) && button("Another tool is here…", pocketDialog(machine, pocket, tool))));
 }
 
 export const brokenTool = (only) => withData("plan", (plan) => {
@@ -93,7 +131,7 @@ export const brokenTool = (only) => withData("plan", (plan) => {
 
 export const missingCastings = () => withData("plant", (plant) => ask(
   "Report missing castings", "None is loaded or brought until you report that they are back.",
-  [{ name: "part", label: "For", required: true, options: [["", "Choose…"], ...Object.keys(plant.parts)] }], "They are missing",
+  [{ name: "part", label: "For", required: true, options: [["", "Choose…"], ...new Set(Object.values(plant.parts).map((row) => row.part))] }], "They are missing",
   ({ part }) => request("PUT", path`castings/${part}`, { missing: true })));
 
 export const castingsBack = (part) => button(`Castings for ${part} are back`, send("PUT", path`castings/${part}`, { missing: false }), "", { "data-key": part });

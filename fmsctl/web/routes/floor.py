@@ -1,23 +1,40 @@
 """What operators do and report."""
 
+from dataclasses import asdict, replace
+
 from pydantic import Field
 
 from fmsctl.control import events
 from fmsctl.control.recovery.commands_in_doubt import by_operator
 from fmsctl.control.requests import operator as reports
+from fmsctl.control.requests.corrections import Facts, correct
 from fmsctl.control.requests.planner import expect_return, hand_over
-from fmsctl.control.state.model import Flaw, Mode, Outcome, Step
+from fmsctl.control.state.commands import Outcome
+from fmsctl.control.state.model import Mode
+from fmsctl.control.state.pallets import Flaw
 from fmsctl.devices.kinds import TAG_BYTES
 from fmsctl.plant.errors import InputError, OutdatedError
 from fmsctl.plant.fields import Moment, Section
 from fmsctl.plant.orders import MOST
+from fmsctl.plant.routes import MOST_PER_FACE
 from fmsctl.web.accounts import Role
 from fmsctl.web.desk import Desk
+from fmsctl.web.pallet_view import NextStep
 from fmsctl.web.routing import TheCaller, TheDesk, known, routes_for
 
 operator, admin = routes_for(Role.OPERATOR), routes_for(Role.ADMIN)
 ROUTERS = (operator, admin)
 SEEN = "As you last read it. If it has changed since, the request is refused."
+
+
+class Acknowledgement(Section):
+    quantity: int | None = Field(
+        None, ge=1, description="For a load: how many were put on, if fewer than asked."
+    )
+
+
+class Pocket(Section):
+    tool: str = Field(max_length=200, description="Blank if it is empty.")
 
 
 class Settlement(Section):
@@ -40,18 +57,20 @@ class Service(Section):
 
 
 class Correction(Section):
-    """Only the fields that are given change."""
+    """Only the fields that are given change. All but `place` are of one face."""
 
     place: str = Field("", max_length=200, description="Blank if it is outside the cell.")
     setup: str = Field("", max_length=TAG_BYTES)
     part: str = Field("", max_length=200)
-    next_step: Step = Step.LOAD
+    next_step: NextStep = "load"
+    face: int = Field(1, ge=1)
+    quantity: int = Field(1, ge=1, le=MOST_PER_FACE)
     was_at: str | None = Field(None, description=f"Its place. {SEEN}")
-    serial: int | None = Field(None, description=f"Its part's, or 0. {SEEN}")
+    serial: int | None = Field(None, description=f"The face's first, or 0. {SEEN}")
 
 
 class Scrap(Section):
-    serial: int = Field(description=f"The part's. {SEEN}")
+    serial: int = Field(description=f"The piece's. {SEEN}")
     flaw: Flaw = Flaw.SCRAP
 
 
@@ -74,14 +93,21 @@ class Control(Section):
 
 
 @operator.post("/tasks/{task_id}/acknowledge", status_code=204)
-async def acknowledge_task(task_id: int, desk: TheDesk, caller: TheCaller) -> None:
-    """A person has done the task. It does what the button at the station does."""
-    caller.asks(f"acknowledged task {task_id}", *reports.acknowledge(desk.state, task_id))
+async def acknowledge_task(
+    task_id: int, desk: TheDesk, caller: TheCaller, done: Acknowledgement | None = None
+) -> None:
+    """A person has done the task. It does what the station's button does. With no PLC, it ends the task."""
+    quantity = done.quantity if done else None
+    what = f"acknowledged task {task_id}" + (f", with {quantity} loaded" if quantity else "")
+    caller.asks(what, *reports.acknowledge(desk.state, task_id, quantity))
 
 
 @operator.post("/commands/{command_id}/settle", status_code=204)
 async def settle_command(command_id: int, settlement: Settlement, desk: TheDesk, caller: TheCaller) -> None:
-    """Say how a command that is in doubt has ended. They are listed in the state's `questions`."""
+    """Say how a command that is in doubt has ended. They are listed in the state's `questions`.
+
+    It also ends a task that could not be done at a device with no PLC.
+    """
     told = by_operator(desk.state, command_id, settlement.outcome)
     caller.asks(f"settled command {command_id} as {settlement.outcome}", *told)
 
@@ -136,7 +162,7 @@ async def service_pallet(name: str, service: Service, desk: TheDesk, caller: The
 
 @operator.post("/pallets/{name:path}/scrap", status_code=204)
 async def scrap_part(name: str, scrap: Scrap, desk: TheDesk, caller: TheCaller) -> None:
-    """The part is taken off once the command that has it ends, and another is made."""
+    """One piece. It is set aside when its face is unloaded, and another is made."""
     told = reports.spoil(
         desk.state, known("pallet", name, desk.state.plant.pallets), scrap.serial, scrap.flaw
     )
@@ -147,12 +173,25 @@ async def scrap_part(name: str, scrap: Scrap, desk: TheDesk, caller: TheCaller) 
 async def correct_pallet(name: str, correction: Correction, desk: TheDesk, caller: TheCaller) -> None:
     """Say where a pallet is, or what is on it. It is refused where a sensor says otherwise."""
     pallet = desk.state.pallets[known("pallet", name, desk.state.plant.pallets)]
-    given = correction.model_dump(exclude_unset=True, exclude={"was_at", "serial"})
-    now = {"place": pallet.place, "setup": pallet.setup, "part": pallet.part, "next_step": pallet.step}
-    changes = ", ".join(f"{key} {value or 'none'}" for key, value in given.items() if value != now[key])
-    told = events.PalletCorrected(name, *(now | given).values())  # type: ignore[arg-type]
-    happened = reports.correct(desk.state, told, correction.was_at, correction.serial)
-    caller.asks(f"corrected {name}: {changes}", *happened)
+    given = correction.model_dump(exclude_unset=True, exclude={"was_at", "serial", "face"})
+    now = Facts.of(pallet, correction.face)
+    changes = ", ".join(
+        f"{key} {value or 'none'}" for key, value in given.items() if value != asdict(now)[key]
+    )
+    told = replace(now, **given)
+    happened = correct(desk.state, name, correction.face, told, correction.was_at, correction.serial)
+    caller.asks(
+        f"corrected {name}{f', face {correction.face}' * (correction.face > 1)}: {changes}", *happened
+    )
+
+
+@operator.put("/machines/{name:path}/pockets/{pocket}/tool", status_code=204)
+async def set_pocket(name: str, pocket: int, held: Pocket, desk: TheDesk, caller: TheCaller) -> None:
+    """Say what a pocket really holds, in a magazine with no PLC."""
+    told = reports.set_pocket(
+        desk.state, known("machine", name, desk.state.plant.machines), pocket, held.tool
+    )
+    caller.asks(f"reported pocket {pocket} of {name}: {held.tool or 'empty'}", *told)
 
 
 @operator.put("/machines/{name:path}/pockets/{pocket}", status_code=204)
@@ -171,20 +210,20 @@ async def set_tool_life(name: str, pocket: int, life: ToolLife, desk: TheDesk, c
 async def report_castings(part: str, castings: Castings, desk: TheDesk, caller: TheCaller) -> None:
     """While they are missing, none is loaded or brought, and the plan goes round the part."""
     told = reports.report_castings(
-        desk.state, known("part", part, desk.state.plant.parts), missing=castings.missing
+        desk.state, known("part", part, desk.state.plant.routes), missing=castings.missing
     )
     caller.asks(f"reported the castings for {part} {'missing' if castings.missing else 'back'}", *told)
 
 
 @operator.put("/stock/{part:path}", status_code=204)
 async def correct_stock(part: str, count: Count, desk: TheDesk, caller: TheCaller) -> None:
-    """For a finished part that turns out to be scrap, or parts from a job shop."""
-    held = desk.state.stock[known("part", part, desk.state.plant.parts)]
-    if count.was is not None and held not in (count.was, count.quantity):
-        raise OutdatedError(
-            f"The stock of {part} has gone from {count.was} to {held} meanwhile. Count again."
-        )
-    told = [] if held == count.quantity else [events.StockCorrected(part, count.quantity)]
+    """For a finished part that turns out to be scrap, or parts from a job shop.
+
+    With `part/operation`, it counts the pieces that have had that operation, and wait for the next.
+    """
+    state = desk.state
+    known("part", part, [*state.plant.routes, *state.plant.operation_after, *state.waiting])
+    held, told = reports.count_stock(state, part, count.quantity, count.was)
     caller.asks(f"corrected the stock of {part} from {held} to {count.quantity}", *told)
 
 

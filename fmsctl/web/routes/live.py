@@ -3,44 +3,35 @@
 import asyncio
 import math
 from collections.abc import AsyncIterator
-from itertools import count, islice
+from itertools import count
 
 from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 
-from fmsctl.control.dispatch.board import Board
-from fmsctl.control.dispatch.next_tasks import loads_ahead, setups_ahead, tools_ahead
-from fmsctl.devices.layout import SETUP, forklift_of, load_station_of, magazine_of, places_of
-from fmsctl.plant.model import Part
+from fmsctl.control.dispatch.loading import load_of
+from fmsctl.devices.layout import places_of
+from fmsctl.plant.routes import Operation
 from fmsctl.web.accounts import Role
 from fmsctl.web.desk import Desk
 from fmsctl.web.guard import user_of
 from fmsctl.web.routing import TheDesk, routes_for
 from fmsctl.web.state_view import StateView, state_view
+from fmsctl.web.work_places import Stations, work_places
 
 REFRESH_SECONDS, LOGIN_CHECK_FRAMES = 0.25, 20
-MOST_UPCOMING = 7
 
 viewer = routes_for(Role.VIEWER)
 ROUTERS = (viewer,)
 
 
-class StationView(BaseModel):
-    title: str
-    devices: list[str]  # Its tasks are those of these devices.
-    upcoming: list[str]  # A forecast: each is decided only when it is due.
-
-
-class Stations(BaseModel):
-    stations: dict[str, StationView]
-
-
 class PlantView(BaseModel):
-    parts: dict[str, Part]
+    parts: dict[str, Operation]  # A part with several operations has one entry for each: `part/operation`.
     products: dict[str, dict[str, int]]
-    pallets: dict[str, str]  # Each one's fixture type.
+    pallets: dict[str, str]  # Each one's first fixture type.
     places: list[str]
+    steps: dict[str, list[str]]  # Of each of `parts`, after its loading.
+    tools: list[str]
 
 
 class Broadcast:
@@ -83,7 +74,7 @@ async def follow_state(request: Request) -> StreamingResponse:
 @viewer.get("/stations", response_model=Stations)
 async def read_stations(desk: TheDesk) -> Response:
     """The places where people work, with what comes after the open tasks."""
-    return desk.shared(_stations)
+    return desk.shared(work_places)
 
 
 @viewer.get("/plant")
@@ -91,20 +82,10 @@ async def read_plant(desk: TheDesk) -> PlantView:
     plant = desk.state.plant
     products = {name: dict(parts) for name, parts in plant.products.items()}
     return PlantView(
-        parts=dict(plant.parts), products=products, pallets=dict(plant.pallets), places=places_of(plant)
-    )
-
-
-def _stations(desk: Desk) -> Stations:
-    state, board = desk.state, Board(desk.state, desk.now)
-    stations = {SETUP: ("Fixture setup", [SETUP], setups_ahead(state, desk.now))}
-    for cell in state.plant.cells:
-        name = load_station_of(cell)
-        stations[name] = f"Load {cell}", [name, forklift_of(cell)], loads_ahead(board, cell, name)
-    stations["tools"] = "Tool setting", list(map(magazine_of, state.plant.machines)), tools_ahead(state)
-    return Stations(
-        stations={
-            name: StationView(title=title, devices=devices, upcoming=list(islice(ahead, MOST_UPCOMING)))
-            for name, (title, devices, ahead) in stations.items()
-        }
+        parts=dict(plant.operations),
+        products=products,
+        pallets=dict(plant.pallets),
+        places=places_of(plant),
+        steps={name: list(load_of(plant, name, ()).steps[1:]) for name in plant.operations},
+        tools=list(plant.tools),
     )

@@ -10,7 +10,8 @@ from pydantic import BaseModel, Field, RootModel
 
 from fmsctl.control.events import OrderCancelled, OrdersChanged
 from fmsctl.control.requests.planner import LONGEST_ID, checked_order, uploaded
-from fmsctl.control.state.model import State, Step
+from fmsctl.control.state.model import State
+from fmsctl.control.state.pallets import Step
 from fmsctl.plant.errors import OutdatedError
 from fmsctl.plant.fields import Day, Section
 from fmsctl.plant.orders import MOST, Order, fill
@@ -83,6 +84,7 @@ class StockView(BaseModel):
     in_work: int
     due: int  # By the end of the current day or shift, backlog included.
     castings_missing: bool
+    waiting: dict[str, int]  # Of those in work: the pieces that wait after each operation, off the pallets.
 
 
 @viewer.get("/orders", response_model=list[OrderView])
@@ -143,16 +145,20 @@ async def upload_orders(
 async def read_stock(desk: TheDesk) -> dict[str, StockView]:
     """By part."""
     state = desk.state
-    in_work = Counter(pallet.part for pallet in state.pallets.values() if pallet.step is not Step.SCRAP)
-    return {
-        part: StockView(
+    on_pallets: Counter[str] = Counter()
+    for load in (load for pallet in state.pallets.values() for load in pallet.loads.values()):
+        on_pallets[load.part] += load.good * (load.step != Step.LOAD or bool(load.before))
+    views = {}
+    for part, route in state.plant.routes.items():
+        waiting = {name: len(state.waiting.get(name, ())) for name in route[:-1]}
+        views[part] = StockView(
             stock=state.stock[part],
-            in_work=in_work[part],
-            due=state.requirements.due.get(part, 0),
+            in_work=on_pallets[part] + sum(waiting.values()),
+            due=state.requirements.due.get(route[-1], 0),
             castings_missing=part in state.no_castings,
+            waiting=waiting,
         )
-        for part in state.plant.parts
-    }
+    return views
 
 
 @viewer.get("/forecast", responses={503: {"description": "The simulation failed", "model": Refusal}})

@@ -8,7 +8,6 @@ from pydantic import BaseModel, Field
 
 from fmsctl.control.events import RetoolingApproved
 from fmsctl.control.state.model import State
-from fmsctl.devices.layout import magazine_of
 from fmsctl.planning.analysis.outages import Outage
 from fmsctl.plant.errors import OutdatedError
 from fmsctl.plant.fields import Section
@@ -33,7 +32,7 @@ class PocketView(BaseModel):
     leaving: bool
 
 
-class MachinePlan(BaseModel):
+class MachineShare(BaseModel):
     in_plan: bool  # False while it is down.
     parts: dict[str, float]  # Its share of the cutting, when the plan was made,
     begun: dict[str, int]  # and what it has begun since.
@@ -43,7 +42,7 @@ class MachinePlan(BaseModel):
     to_load: list[str]
 
 
-class LastPlan(BaseModel):
+class LastChange(BaseModel):
     requested: datetime
     reason: str
     products_before: int  # That are due, and were to be ready by the plan before.
@@ -60,14 +59,14 @@ class Awaiting(BaseModel):
     version: str
 
 
-class WholePlan(BaseModel):
-    machines: dict[str, MachinePlan]
+class PlanPage(BaseModel):
+    machines: dict[str, MachineShare]
     pooling: dict[str, list[str]]  # For each part, the working machines that can cut it.
-    last: LastPlan | None
+    last: LastChange | None
     awaiting_approval: Awaiting | None
 
 
-@viewer.get("/plan", response_model=WholePlan)
+@viewer.get("/plan", response_model=PlanPage)
 async def read_plan(desk: TheDesk) -> Response:
     """What to order, and any shortfall, are in `/state`."""
     return desk.shared(_whole_plan)
@@ -109,27 +108,27 @@ def _unapproved(state: State) -> dict[str, Magazine]:
     return {m: wanted for m in state.plant.machines if (wanted := state.tooling[m].unapproved) is not None}
 
 
-def _whole_plan(desk: Desk) -> WholePlan:
-    state, plant, plan = desk.state, desk.state.plant, desk.state.plan
+def _whole_plan(desk: Desk) -> PlanPage:
+    state, plant, request = desk.state, desk.state.plant, desk.state.plan_request
     machines = {name: _machine(state, name) for name in plant.machines}
     waiting = _unapproved(state)
     held = {name: state.magazine(name) for name in plant.machines}
-    return WholePlan(
+    return PlanPage(
         machines=machines,
         pooling={
             part: [n for n, m in machines.items() if m.in_plan and part in m.tooled_for]
-            for part in plant.parts
+            for part in plant.operations
         },
-        last=plan
-        and LastPlan(
-            requested=plant.calendar.moment(plan.requested_at),
-            reason=plan.reason,
-            products_before=sum(plan.products_before.values()),
-            products=sum(plan.schedule.products.values()),
+        last=request
+        and LastChange(
+            requested=plant.calendar.moment(request.requested_at),
+            reason=request.reason,
+            products_before=sum(request.products_before.values()),
+            products=sum(state.plan.products.values()),
             retooling=retooling(
                 state,
-                plan.found,
-                {m: t for m, t in plan.schedule.magazines.items() if m in plan.premises.machines},
+                request.found,
+                {m: t for m, t in state.plan.magazines.items() if m in request.premises.machines},
             ),
         ),
         awaiting_approval=Awaiting(retooling=retooling(state, held, waiting), version=version_of(waiting))
@@ -138,19 +137,21 @@ def _whole_plan(desk: Desk) -> WholePlan:
     )
 
 
-def _machine(state: State, name: str) -> MachinePlan:
+def _machine(state: State, name: str) -> MachineShare:
     plant = state.plant
-    plan = state.plan
+    request = state.plan_request
     tooled = state.tooling[name]
-    wear = state.devices[magazine_of(name)].wear
+    wear = magazine.wear if (magazine := state.magazine_device(name)) else {}
     counted = {tool for shares in plant.wear.values() for tool in shares}
-    shares = plan.schedule.quantities.get(name, {}) if plan else {}
-    return MachinePlan(
-        in_plan=bool(plan and name in plan.premises.machines),
+    shares = state.plan.quantities.get(name, {})
+    return MachineShare(
+        in_plan=bool(request and name in request.premises.machines),
         parts={part: round(units, 1) for part, units in shares.items() if round(units, 1)},
-        begun={part: n for (machine, part), n in plan.cuts.items() if machine == name and n} if plan else {},
-        tooled_for=list(tooled.now),
-        slots=plant.machines[name].magazine_slots,
+        begun={part: n for (machine, part), n in request.cuts.items() if machine == name and n}
+        if request
+        else {},
+        tooled_for=list(tooled.now.operations),
+        slots=plant.magazine_slots.get(name, 0),
         pockets=[
             PocketView(
                 pocket=pocket,

@@ -3,18 +3,48 @@
 from collections.abc import Callable, Collection
 
 from fmsctl.control.dispatch.board import Board
+from fmsctl.control.state.commands import Work
 from fmsctl.devices.kinds import Action
-from fmsctl.devices.layout import forklift_of, load_station_of
+from fmsctl.devices.layout import forklift_of
+
+NO_BAY = 0  # For pieces that come from no container.
 
 
-def open_bays(board: Board, cell: str) -> dict[int, str]:
-    """The part in each bay that a casting can be taken from now."""
+def needs_container(board: Board, operation: str) -> bool:
+    return board.plant.castings.containers and operation not in board.plant.operation_before
+
+
+def most_from_one(board: Board, operation: str, count: int) -> int:
+    """A face is loaded from one container."""
+    return min(count, board.plant.castings.container_size) if needs_container(board, operation) else count
+
+
+def open_bays(board: Board, cell: str) -> dict[int, tuple[str, int]]:
+    """The part in each bay that castings can be taken from, and how many it has."""
     forklift = board.state.devices[forklift_of(cell)]
     if forklift.offline:
         return {}
+    command = board.commands.get(forklift_of(cell))
+    changing = command and command.arguments["bay"]
     bays = enumerate(zip(forklift.table("parts"), forklift.table("castings"), strict=True), start=1)
+    return {bay: (part, castings) for bay, (part, castings) in bays if castings and bay != changing}
+
+
+def bay_for(board: Board, cell: str, operation: str, count: int) -> int | None:
+    """None if a container must be brought first."""
+    if not needs_container(board, operation):
+        return NO_BAY
+    part = board.plant.operations[operation].part
+    return next(
+        (bay for bay, (held, n) in open_bays(board, cell).items() if held == part and n >= count), None
+    )
+
+
+def in_use(board: Board, cell: str) -> set[int | str]:
+    """The bays that a load station is taking from."""
+    forklift = forklift_of(cell)
     return {
-        bay: part for bay, (part, castings) in bays if castings and bay != _bay_of(board, forklift_of(cell))
+        command.arguments["bay"] for command in board.commands.values() if command.work.forklift == forklift
     }
 
 
@@ -27,17 +57,14 @@ def bring(board: Board, cell: str, part: str, keep: Collection[str], worth: Call
     """Send the forklift. With no bay empty, the container of least `worth` leaves part-used."""
     if not board.free(forklift_of(cell)):
         return
-    holding = open_bays(board, cell)
+    holding, taken = {bay: held for bay, (held, _) in open_bays(board, cell).items()}, in_use(board, cell)
     bays = [
         bay
         for bay in range(1, board.plant.castings.containers_per_cell + 1)
-        if bay != _bay_of(board, load_station_of(cell)) and holding.get(bay) not in keep
+        if bay not in taken and holding.get(bay) not in keep
     ]
     if bays:
         bay = min(bays, key=lambda bay: worth(holding[bay]) if bay in holding else float("-inf"))
-        board.issue(forklift_of(cell), Action.BRING, part=part, bay=bay)
-
-
-def _bay_of(board: Board, device: str) -> int | str | None:
-    command = board.commands.get(device)
-    return command.arguments.get("bay") if command else None
+        board.issue(
+            forklift_of(cell), Action.BRING, Work(board.plant.minutes.container_change), part=part, bay=bay
+        )

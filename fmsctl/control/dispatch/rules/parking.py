@@ -1,9 +1,24 @@
 """A pallet that is in the way goes to the rack. The rack always has room, so nothing deadlocks."""
 
-from fmsctl.control.dispatch.board import Board
+from fmsctl.control.dispatch.board import Board, Cause
+from fmsctl.control.dispatch.rules.routing import kind_for
+from fmsctl.control.dispatch.transport import move, reaches
 from fmsctl.control.dispatch.workload import Workload
-from fmsctl.control.state.model import Pallet, Step
-from fmsctl.devices.layout import MEASURE, RACK, WASH
+from fmsctl.control.state.commands import Work
+from fmsctl.control.state.pallets import Pallet, Step
+from fmsctl.devices.kinds import Action
+from fmsctl.plant.stations import LOAD, RACK, SETUP
+
+
+def clear_tables(board: Board, work: Workload) -> None:
+    """A rotary changer turns to bring a finished pallet out, unless the next cycle is about to do that."""
+    for machine in work.machines:
+        if board.plant.machines[machine].pallets == 2 and (pallet := board.shows(machine, "pallet_on_table")):
+            outside = board.shows(machine, "pallet_in") or board.shows(machine, "pallet_out")
+            coming = machine in board.inbound or machine in board.expecting or len(board.at(machine)) > 1
+            if not (outside or coming or machine in board.state.without_plc) and board.free(machine):
+                board.issue(machine, Action.PASS_OUT, Work(), pallet=pallet)
+            board.wait(machine, Cause.OUTPUT_FULL, f"{pallet} has not left the table yet")
 
 
 def clear_stations(board: Board, work: Workload) -> None:
@@ -11,22 +26,39 @@ def clear_stations(board: Board, work: Workload) -> None:
         return
     for pallet in board.pallets:
         if pallet.place != RACK and board.unspoken_for(pallet) and _in_the_way(board, work, pallet):
-            board.move(pallet, RACK)
+            move(board, pallet, RACK)
 
 
 def _in_the_way(board: Board, work: Workload, pallet: Pallet) -> bool:
-    if pallet.place in board.plant.machines:
-        if pallet.step is Step.CUT:
-            return pallet.part not in work.cuts_now.get(pallet.place, ())
-        if pallet.step is Step.WASH:
-            # It can wait for the wash until the next part is about to need the output buffer.
-            soon = 3 * board.plant.minutes.cart_move
-            behind = pallet.place in board.commands or board.shows(pallet.place, "pallet_on_table")
-            return (
-                bool(behind) and board.usable(pallet.place) and board.minutes_to_finish(pallet.place) < soon
-            )
-    if (pallet.place, pallet.step) == (WASH, Step.MEASURE):
-        return not board.usable(MEASURE)
-    if (pallet.place, pallet.step) == (MEASURE, Step.UNLOAD):
-        return any(other.step is Step.MEASURE for other in board.at(WASH))
+    machine, station = board.plant.machines.get(pallet.place), board.plant.stations.get(pallet.place)
+    if machine and pallet.step == Step.CUT:
+        return not work.can_cut(pallet.place, pallet.to_cut)
+    if not pallet.is_machined or pallet.step == Step.SCRAP:
+        return True
+    if machine and machine.pallets == 3:
+        # It can wait for its next station until the next pallet is about to need the output buffer.
+        soon = 3 * board.plant.minutes.cart_move
+        behind = pallet.place in board.commands or board.shows(pallet.place, "pallet_on_table")
+        return bool(behind) and board.usable(pallet.place) and board.minutes_to_finish(pallet.place) < soon
+    if station and station.kind not in (LOAD, SETUP):
+        return not _can_go_on(board, pallet) or _holds_others_up(board, pallet, station.kind)
     return True
+
+
+def _can_go_on(board: Board, pallet: Pallet) -> bool:
+    """A station for its next step is open, and only busy."""
+    stations = board.plant.stations_of(kind_for(pallet.step))
+    return any(board.is_open(name) and reaches(board, pallet.place, name) for name in stations)
+
+
+def _holds_others_up(board: Board, pallet: Pallet, kind: str) -> bool:
+    """One that would only take its place in the same queue gains nothing, unless it blocks a station too."""
+    return any(
+        other.step == kind
+        and other.name not in board.busy
+        and (
+            other.place in board.plant.stations
+            or all(pallet.step not in load.steps[1:2] for load in other.loads.values())
+        )
+        for other in board.pallets
+    )

@@ -1,82 +1,136 @@
 """The part-input rule (paper §4.4): which part goes in next, and on which fixture.
 
 The paper lets a freed fixture take any part that its setup can hold. Here a part goes in only when a
-machine has room for it, so the central stations never jam. What is due first goes first, and among that
-the choice keeps the parts in step with each other, so that what is made makes whole products.
+machine needs it, so the central stations never jam. What is due first goes first, and among that the
+choice keeps the parts in step with each other, so that what is made makes whole products.
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from fmsctl.control.dispatch.board import Board, Cause
+from fmsctl.control.dispatch.loading import start_load
 from fmsctl.control.dispatch.rules import containers
+from fmsctl.control.dispatch.transport import at_rest, move, reaches
 from fmsctl.control.dispatch.workload import Workload
-from fmsctl.control.state.model import Pallet, Step
-from fmsctl.devices.kinds import Action
-from fmsctl.devices.layout import RACK, cart_of, forklift_of, load_station_of
+from fmsctl.control.state.magazines import is_enough
+from fmsctl.control.state.pallets import Holder, Pallet, Step
+from fmsctl.control.state.tool_wear import too_worn
+from fmsctl.devices.layout import cart_of, forklift_of
+from fmsctl.plant.handling import handling_of
 from fmsctl.plant.model import TOLERANCE
+from fmsctl.plant.stations import LOAD, RACK
 
 # How much further behind, as a share of its target, a part must be to go before one that saves handling.
 OPEN_CONTAINER_WORTH = 0.15
 FREED_FIXTURE_WORTH = 0.1
 
 
-def release_parts(board: Board, work: Workload, machines: list[str]) -> None:
-    chosen: dict[str, list[str]] = defaultdict(list)
+class Choice(NamedTuple):
+    operation: str
+    pallet: Pallet
+    pieces: int
+
+
+def release_parts(board: Board, work: Workload, machines: Sequence[str]) -> None:
+    """One face for each of these machines. The rule `filling` adds the other faces."""
+    chosen: dict[str, list[Choice]] = defaultdict(list)  # By the cell of their containers.
     for machine in machines:
-        if work.runs_out(machine):
+        if not board.attended and (worn := _worn_for_what_is_loaded(board, work, machine)):
+            board.wait_for_people(machine, f"replace {worn}")
+        elif work.runs_out(machine):
             board.wait(machine, *_why_no_work(board, work, machine))
-        elif choice := _choose(board, work, machine, cell := _loading_cell(board, machine)):
-            part, pallet = choice
-            work.release(part)
-            chosen[cell].append(part)
-            _put_in(board, machine, cell, part, pallet)
+        elif not board.attended:
+            board.wait_for_people(machine, "load a pallet")
+        elif choice := _choose(board, work, machine, stations := _load_stations(board, machine)):
+            work.release(choice.operation, choice.pieces)
+            chosen[_bay_cell(board, stations)].append(choice)
+            _put_in(board, machine, stations, choice)
 
     def worth(part: str) -> float:
-        step, share_left = work.urgency(part)
+        step, share_left = work.urgency(board.plant.routes.get(part, [part])[0])
         return share_left - step
 
     # Containers come last, so that none leaves that a less urgent machine has just counted on.
-    for cell, parts in chosen.items():
-        at_hand = containers.open_bays(board, cell).values()
-        for part in parts:
-            if part not in at_hand:
-                containers.bring(board, cell, part, parts, worth)
+    for cell, choices in chosen.items():
+        bays = [
+            (board.plant.operations[name].part, containers.bay_for(board, cell, name, pieces))
+            for name, _, pieces in choices
+        ]
+        for part in (part for part, bay in bays if bay is None):
+            containers.bring(board, cell, part, [kept for kept, bay in bays if bay], worth)
+
+
+def _worn_for_what_is_loaded(board: Board, work: Workload, machine: str) -> str:
+    """A tool that keeps the machine from a pallet in the rack."""
+    for pallet in board.at(RACK):
+        if pallet.step == Step.CUT and is_enough(board.plant, work.now[machine], pallet.to_cut):
+            for _, placed in too_worn(board.state, machine, pallet.to_cut):
+                return placed.tool
+    return ""
 
 
 def _why_no_work(board: Board, work: Workload, machine: str) -> tuple[Cause, str]:
+    plant, operations = board.plant, work.later[machine].operations
     if board.state.tooling[machine].unapproved is not None:
         return Cause.APPROVAL, "its re-tooling waits for approval"
-    if missing := [part for part in work.cuts_later[machine] if part in board.state.no_castings]:
+    if missing := sorted(board.state.no_castings & {plant.operations[name].part for name in operations}):
         return Cause.NO_CASTINGS, f"there are no castings for {', '.join(missing)}"
+    if later := next((name for name in operations if name in work.to_load), None):
+        return Cause.EARLIER_OPERATION, f"{later} waits for pieces from {plant.operation_before[later]}"
     return (
         Cause.NO_WORK,
         "no work left that it has the tools for" if work.to_load else "no work left for today",
     )
 
 
-def _loading_cell(board: Board, machine: str) -> str:
-    """The machine's own. If its load station or forklift is down, pallets come from another, by the rack."""
-    own = board.cell_of(machine)
-    if not board.unusable:
-        return own
-    for needed in ((load_station_of, cart_of, forklift_of), (load_station_of, cart_of)):
-        for cell in (own, *board.plant.cells):
-            if not any(board.state.devices[device(cell)].down for device in needed):
-                return cell
-    return own
+def _load_stations(board: Board, machine: str) -> list[str]:
+    """Those that its cart reaches. If they or their forklift are down, the others, by way of the rack."""
+    plant, devices = board.plant, board.state.devices
+    everywhere = sorted(plant.stations_of(LOAD), key=lambda name: not reaches(board, machine, name))
+
+    def works(name: str) -> bool:
+        return not (
+            devices[name].down or (board.cell_of(name) and devices[cart_of(board.cell_of(name))].down)
+        )
+
+    def has_castings(name: str) -> bool:
+        return not (plant.bay_cells and devices[forklift_of(plant.stations[name].bay_cell)].down)
+
+    able = everywhere
+    if board.unusable:
+        working = list(filter(works, everywhere))
+        able = list(filter(has_castings, working)) or working or everywhere
+    near, cell = reaches(board, machine, able[0]), _bay_cell(board, able)
+    return [
+        name
+        for name in able
+        if reaches(board, machine, name) == near
+        and not (plant.bay_cells and _bay_cell(board, [name]) != cell)
+    ]
 
 
-def _choose(board: Board, work: Workload, machine: str, cell: str) -> tuple[str, Pallet] | None:
-    plant, left = board.plant, board.minutes_to_finish(machine)
-    handling = plant.minutes.container_change + plant.minutes.load + 2 * plant.minutes.cart_move
+def _bay_cell(board: Board, stations: Sequence[str]) -> str:
+    return board.plant.stations[stations[0]].bay_cell
+
+
+def _choose(board: Board, work: Workload, machine: str, stations: Sequence[str]) -> Choice | None:
+    plant, cell = board.plant, _bay_cell(board, stations)
+    pressure = {name: work.pressure(name) for name in work.later[machine].operations if name in work.ready}
+    most, left = max(pressure.values()), board.minutes_to_finish(machine)
+    fetching = plant.minutes.container_change * plant.castings.containers
+    handling = fetching + max(handling_of(plant, name).before_cut for name in pressure)
     hurried = left < handling or not board.usable(forklift_of(cell))
-    pressure = {part: work.pressure(part) for part in work.cuts_later[machine] if part in work.to_load}
-    most = max(pressure.values())
     # While there is time, a fixture may yet come free for what is most pressing.
-    time_in_hand = 0 if hurried else left - handling - plant.minutes.cart_move
-    wanted = [part for part in pressure if pressure[part] == most or time_in_hand < TOLERANCE]
-    fixtures = _free_fixtures(board, load_station_of(cell))
-    choices = [(part, fixtures[plant.setups[part]]) for part in wanted if plant.setups[part] in fixtures]
+    time_in_hand = 0 if hurried or plant.calendar.attended else left - handling - plant.minutes.cart_move
+    wanted = [name for name in pressure if pressure[name] == most or time_in_hand < TOLERANCE]
+    fixtures = _free_fixtures(board, stations)
+    choices = [
+        Choice(name, fixtures[plant.setups[name]], containers.most_from_one(board, name, pieces))
+        for name in wanted
+        if plant.setups[name] in fixtures and (pieces := work.most_that_fit(machine, name, {}))
+    ]
     if not choices:
         if len(wanted) < len(pressure):
             board.wake_by(board.now + time_in_hand)
@@ -86,48 +140,53 @@ def _choose(board: Board, work: Workload, machine: str, cell: str) -> tuple[str,
         return None
     if len(choices) == 1:
         return choices[0]
-    at_hand = containers.open_bays(board, cell).values()
     arriving = containers.arriving(board, cell)
 
-    def preference(choice: tuple[str, Pallet]) -> tuple[int, int, bool, int, float]:
-        part, pallet = choice
-        delay = 0 if part in at_hand else 1 if part == arriving else 2
+    def preference(choice: Choice) -> tuple[int, int, bool, int, float]:
+        name, pallet, pieces = choice
+        at_hand = containers.bay_for(board, cell, name, pieces) is not None
+        delay = 0 if at_hand else 1 if plant.operations[name].part == arriving else 2
         freed = pallet.place != RACK or pallet.name in board.busy
-        step, share_left = work.urgency(part)
+        step, share_left = work.urgency(name)
         worth = share_left + OPEN_CONTAINER_WORTH * (delay < 2) + FREED_FIXTURE_WORTH * freed
-        return delay * hurried, -pressure[part], not work.falls_to(machine, part), step, -worth
+        return delay * hurried, -pressure[name], not work.falls_to(machine, name), step, -worth
 
     return min(choices, key=preference)
 
 
-def _free_fixtures(board: Board, station: str) -> dict[tuple[str, str], Pallet]:
-    """For each fixture type and setup, the empty pallet nearest to a load station."""
-    coming, free = board.inbound.get(station), {}
+def _free_fixtures(board: Board, stations: Sequence[str]) -> dict[Holder, Pallet]:
+    """For each fixture type and setup, the empty pallet nearest to these load stations."""
+    coming, free = [board.inbound[name] for name in stations if name in board.inbound], {}
 
     def is_free(pallet: Pallet) -> bool:
-        return pallet.name not in board.claimed and (pallet.name not in board.busy or pallet is coming)
+        return pallet.name not in board.claimed and (pallet.name not in board.busy or pallet in coming)
 
-    for setup, pallets in board.empty_in_rack.items():
+    for holder, pallets in board.empty_in_rack.items():
         if pallet := next(filter(is_free, pallets), None):
-            free[setup] = pallet
-    for pallet in [*reversed(board.at(station)), coming]:
-        if pallet and pallet.step is Step.LOAD and not pallet.out_of_service and is_free(pallet):
-            free[board.plant.pallets[pallet.name], pallet.setup] = pallet
+            free[holder] = pallet
+    for pallet in [*coming, *(pallet for name in reversed(stations) for pallet in board.at(name))]:
+        if pallet.is_empty and not pallet.out_of_service and is_free(pallet):
+            free |= dict.fromkeys(board.holders(pallet), pallet)
     return free
 
 
-def _put_in(board: Board, machine: str, cell: str, part: str, pallet: Pallet) -> None:
-    station = load_station_of(cell)
-    bay = next((bay for bay, held in containers.open_bays(board, cell).items() if held == part), None)
+def _put_in(board: Board, machine: str, stations: Sequence[str], choice: Choice) -> None:
+    (operation, pallet, pieces), cell = choice, _bay_cell(board, stations)
+    bay = containers.bay_for(board, cell, operation, pieces)
     # An empty pallet must not block the station while its castings are fetched.
     if bay is not None or pallet.place == RACK:
         board.claimed.add(pallet.name)
+    there = pallet.place in stations and at_rest(board, pallet)
     if bay is None:
+        part = board.plant.operations[operation].part
         board.wait(machine, Cause.NO_CASTINGS, f"a container of {part} is needed in cell {cell}")
-    elif pallet.place == station and board.at_rest(pallet) and board.free(station):
-        board.issue(station, Action.LOAD, pallet=pallet.name, part=part, bay=bay)
-        board.wait(machine, Cause.PALLET_COMING, f"{pallet.name} is on its way with {part}")
-    elif board.inbound.get(station) is pallet or board.move(pallet, station):
-        board.wait(machine, Cause.PALLET_COMING, f"{pallet.name} is being fetched for {part}")
+    elif there and board.free(pallet.place) and bay not in containers.in_use(board, cell):
+        face = board.holders(pallet)[board.plant.setups[operation]]
+        start_load(board, pallet, face, operation, pieces, bay)
+        board.wait(machine, Cause.PALLET_COMING, f"{pallet.name} is on its way with {operation}")
+    elif any(board.inbound.get(name) is pallet for name in stations) or (
+        not (there and board.usable(pallet.place)) and any(move(board, pallet, name) for name in stations)
+    ):
+        board.wait(machine, Cause.PALLET_COMING, f"{pallet.name} is being fetched for {operation}")
     else:
-        board.wait(machine, Cause.LOAD_STATION, f"{part} waits for {station} and its cart")
+        board.wait(machine, Cause.LOAD_STATION, f"{operation} waits for {' or '.join(stations)} and its cart")

@@ -4,8 +4,10 @@ from fmsctl.control import events
 from fmsctl.control.dispatch.board import Board
 from fmsctl.control.dispatch.planner_input import premises_of
 from fmsctl.control.dispatch.workload import Workload
-from fmsctl.control.state.model import NOT_REACHED, PlanRecord, Premises, State
-from fmsctl.planning.rolling.horizon import Purpose
+from fmsctl.control.state.devices import NOT_REACHED
+from fmsctl.control.state.model import State
+from fmsctl.control.state.plans import PlanRequest, Premises
+from fmsctl.planning.plan import Purpose
 
 # A plan keeps a margin, so the floor runs ahead of it. When products are short, it is made again more and
 # more often towards their deadline, so that the last parts make whole products.
@@ -15,7 +17,7 @@ REASONS: dict[Purpose, str] = {"stock": "planning today's stock", "tomorrow": "p
 
 def request_plan(board: Board, work: Workload) -> None:
     state = board.state
-    latest = state.pending_plan or state.plan
+    latest = state.pending_request or state.plan_request
     premises = premises_of(state, board.now)
     purpose = _purpose(board)
     if premises.frozen or len(premises.machines) < len(board.plant.machines):
@@ -27,7 +29,7 @@ def request_plan(board: Board, work: Workload) -> None:
         reason = "first plan" if premises.machines and heard else ""
     elif latest.premises != premises:
         reason = _difference(state, latest.premises, premises)
-    elif latest is state.pending_plan or not board.on_shift:
+    elif latest is state.pending_request or not board.on_shift:
         reason = ""
     else:
         reason = REASONS[purpose] if purpose and purpose != latest.purpose else _outdated(board, work, latest)
@@ -59,20 +61,20 @@ def _difference(state: State, old: Premises, new: Premises) -> str:
     return ", ".join(changes)
 
 
-def _outdated(board: Board, work: Workload, plan: PlanRecord) -> str:
+def _outdated(board: Board, work: Workload, request: PlanRequest) -> str:
     state = board.state
-    if not work.to_load and set().union(*work.cuts_now.values()).issuperset(work.uncut):
+    if not work.to_load and set().union(*(kit.operations for kit in work.now.values())).issuperset(
+        work.uncut
+    ):
         return ""
     for machine in work.machines:
         # Once for each time that it runs out: only if it has begun a part since the plan.
-        idle = work.runs_out(machine) and not state.tooling[machine].to_load
-        if idle and any(cutter == machine for cutter, _ in plan.cuts):
+        idle = not (work.has_work_coming(machine) or state.tooling[machine].to_load)
+        if idle and any(cutter == machine for cutter, _ in request.cuts):
             return f"{machine} has finished its batches"
-    left = state.requirements.periods[0].end - plan.requested_at
-    lasts = (
-        min(LONGEST_MINUTES, max(SHORTEST_MINUTES, left / 2)) if plan.schedule.shortfall else LONGEST_MINUTES
-    )
-    if board.now < plan.requested_at + lasts:
-        board.wake_by(plan.requested_at + lasts)
+    left = state.requirements.periods[0].end - request.requested_at
+    lasts = min(LONGEST_MINUTES, max(SHORTEST_MINUTES, left / 2)) if state.plan.shortfall else LONGEST_MINUTES
+    if board.now < request.requested_at + lasts:
+        board.wake_by(request.requested_at + lasts)
         return ""
     return "progress since the last plan"

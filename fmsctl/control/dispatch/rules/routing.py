@@ -1,30 +1,30 @@
-"""Cut parts go on to be washed, measured and unloaded."""
+"""A pallet that has been cut goes on to its next step, at any station of that kind."""
 
 from fmsctl.control.dispatch.board import Board
-from fmsctl.control.state.model import Pallet, Step
-from fmsctl.devices.layout import MEASURE, RACK, WASH, load_station_of
+from fmsctl.control.dispatch.transport import move, reaches
+from fmsctl.control.state.pallets import Pallet, Step
+from fmsctl.plant.stations import LOAD, RACK
 
-ORDER = (Step.SCRAP, Step.UNLOAD, Step.MEASURE, Step.WASH)
 
-
-def move_finished_parts(board: Board) -> None:
+def route_pallets(board: Board) -> None:
     """From the end of the route backwards, so that each move makes room for the next."""
 
     def urgency(pallet: Pallet) -> tuple[int, bool, float]:
         """The rack is in nobody's way. Of the machines, first the one that needs its buffer soonest."""
-        return ORDER.index(pallet.step), pallet.place == RACK, board.minutes_to_finish(pallet.place)
+        steps = 0 if pallet.step == Step.SCRAP else max(len(load.steps) for load in pallet.loads.values())
+        return steps, pallet.place == RACK, board.minutes_to_finish(pallet.place)
 
     if not board.carts_free():
         return
-    waiting = [p for p in board.pallets if p.step in ORDER and board.unspoken_for(p)]
+    waiting = [p for p in board.pallets if p.loads and p.is_machined and board.unspoken_for(p)]
     for pallet in sorted(waiting, key=urgency):
-        for place in _next_places(board, pallet):
-            if board.move(pallet, place):
+        stations = board.plant.stations_of(kind_for(pallet.step))
+        near = [name for name in stations if reaches(board, pallet.place, name)]
+        for station in near or stations:
+            if move(board, pallet, station):
                 break
 
 
-def _next_places(board: Board, pallet: Pallet) -> list[str]:
-    if pallet.step in (Step.WASH, Step.MEASURE):
-        return [WASH if pallet.step is Step.WASH else MEASURE]
-    here = board.cell_of(pallet.place)
-    return [load_station_of(cell) for cell in board.plant.cells if here in ("", cell)]
+def kind_for(step: str) -> str:
+    """Of station."""
+    return LOAD if step in (Step.UNLOAD, Step.SCRAP) else step

@@ -2,15 +2,17 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from fmsctl.control.dispatch.board import Board
+from fmsctl.control.dispatch.transport import at_rest, move
 from fmsctl.control.dispatch.workload import Workload
-from fmsctl.control.state.model import Pallet, Step
+from fmsctl.control.state.commands import Work
+from fmsctl.control.state.pallets import Holder, Pallet
 from fmsctl.devices.kinds import Action
-from fmsctl.devices.layout import RACK, SETUP
+from fmsctl.plant.handling import handling_of
 from fmsctl.plant.model import Plant
-
-Setup = tuple[str, str]  # A fixture type, and one of its setups.
+from fmsctl.plant.stations import RACK
 
 # A setup costs a person's time, so it must bring more than a slightly better share.
 WORTH_A_SETUP = 1.3
@@ -19,66 +21,92 @@ STOCK_WORTH = 0.1  # Of work that is not yet due, against work that is.
 IN_TRANSIT = 0.4
 
 
-def fixture_minutes(plant: Plant, parts: Mapping[str, float]) -> dict[Setup, float]:
-    """How long these parts keep the fixtures of each setup: a cycle in the queue, their own, and handling."""
-    takes = plant.minutes
-    handling = takes.load + takes.wash + takes.measure + takes.unload + 6 * takes.cart_move
-    minutes: dict[Setup, float] = {}
-    for name, count in parts.items():
+class Change(NamedTuple):
+    pallet: Pallet
+    face: int
+    setup: str
+
+
+def fixture_minutes(plant: Plant, pieces: Mapping[str, float]) -> dict[Holder, float]:
+    """How long these pieces keep each setup's fixtures: a cycle in the queue, their own, and handling."""
+    minutes: dict[Holder, float] = {}
+    for name, count in pieces.items():
         if count > 0:
-            key = plant.setups[name]
-            minutes[key] = minutes.get(key, 0) + count * (2 * plant.parts[name].minutes + handling)
+            row, key = plant.operations[name], plant.setups[name]
+            each = 2 * row.minutes + handling_of(plant, name).whole_round / row.per_face
+            minutes[key] = minutes.get(key, 0) + count * each
     return minutes
 
 
 def phase_setups(board: Board, work: Workload) -> None:
-    if SETUP in board.commands or SETUP in board.inbound or not board.usable(SETUP):
-        return
-    if not (board.at(SETUP) or board.carts_free()) or not (change := best_change(board, work)):
-        return
-    pallet, setup = change
-    board.claimed.add(pallet.name)
-    if pallet.place != SETUP:
-        board.move(pallet, SETUP)
-    elif board.at_rest(pallet) and board.free(SETUP):
-        board.issue(SETUP, Action.SET_UP, pallet=pallet.name, setup=setup)
+    stations = board.plant.setup_stations
+    arriving = (board.inbound[name] for name in stations if name in board.inbound)
+    if any(pallet.is_empty and pallet.name not in board.claimed for pallet in arriving):
+        return  # Which setup it gets is decided when it is there.
+    for station in sorted(stations, key=lambda name: not board.at(name)):
+        if station in board.commands or station in board.inbound or not board.is_open(station):
+            continue
+        if (board.at(station) or board.carts_free()) and (
+            change := best_change(board, work, station if board.at(station) else RACK)
+        ):
+            pallet, face, setup = change
+            board.claimed.add(pallet.name)
+            if pallet.place != station:
+                move(board, pallet, station)
+            elif at_rest(board, pallet) and board.free(station):
+                task = Work(board.plant.minutes.fixture_setup, face)
+                board.issue(station, Action.SET_UP, task, pallet=pallet.name, setup=setup, face=face)
+            return
 
 
-def best_change(board: Board, work: Workload) -> tuple[Pallet, str] | None:
-    """Give a setup that has run out of empty pallets one from a setup with far less work for each."""
-    plant, fixture_of = board.plant, board.plant.pallets
-    empty = [
-        p
-        for p in board.pallets
-        if p.step is Step.LOAD and p.name not in work.carrying and not p.out_of_service
-    ]
-    has_empty = {(fixture_of[p.name], p.setup) for p in empty if p.name not in board.trapped}
-    if not (lacking := [part for part in work.to_load if plant.setups[part] not in has_empty]):
+def best_change(board: Board, work: Workload, place: str) -> Change | None:
+    """Give a setup that has run out of empty pallets a face from a setup with far less work for each."""
+    plant = board.plant
+    empty = [p for p in board.pallets if p.is_empty and not p.out_of_service]
+    has_empty = {h for p in empty if p.name not in board.trapped for h in _holders_soon(board, p)}
+    if not (lacking := {plant.setups[name][0] for name in work.ready if plant.setups[name] not in has_empty}):
         return None
-    place = SETUP if board.at(SETUP) else RACK
     spare = {
-        (fixture_of[p.name], p.setup): p
+        (fixtures, p.setup(face)): (p, face)
         for p in reversed(empty)
         if p.place == place and board.unspoken_for(p)
+        for face, fixtures in enumerate(plant.faces[p.name], start=1)
+        if not lacking.isdisjoint(fixtures)
     }
-    if {fixture for fixture, _ in spare}.isdisjoint(plant.setups[part][0] for part in lacking):
+    if not spare:
         return None
-    tooled = work.to_load.keys() & set().union(*work.cuts_now.values())
+    tooled = work.ready.keys() & set().union(*(kit.operations for kit in work.now.values()))
     minutes = fixture_minutes(
-        plant, {p: work.due(p) + STOCK_WORTH * n for p, n in work.to_load.items() if p in tooled}
+        plant, {name: work.due(name) + STOCK_WORTH * n for name, n in work.ready.items() if name in tooled}
     )
-    due = {plant.setups[part] for part in tooled if work.due(part)}
-    pallets = Counter([(fixture_of[p.name], p.setup) for p in board.pallets if p.name not in board.trapped])
+    due = {plant.setups[name] for name in tooled if work.due(name)}
+    faces = Counter(h for p in board.pallets if p.name not in board.trapped for h in _holders_soon(board, p))
 
-    def burden(setup: Setup, less: int = 0) -> tuple[bool, float]:
-        """Whether work that is due has no pallet, and the minutes of all its work for each pallet."""
-        left = pallets[setup] - less
-        return setup in due and not left, minutes.get(setup, 0) / max(left - IN_TRANSIT, 1e-9)
+    def burden(holder: Holder, less: int = 0) -> tuple[bool, float]:
+        """Whether work that is due has no face, and the minutes of all its work for each face."""
+        left = faces[holder] - less
+        return holder in due and not left, minutes.get(holder, 0) / max(left - IN_TRANSIT, 1e-9)
 
-    for setup in sorted((s for s in minutes if s not in has_empty), key=burden, reverse=True):
-        if donors := {donor: burden(donor, less=1) for donor in spare if donor[0] == setup[0]}:
+    for holder in sorted((h for h in minutes if h not in has_empty), key=burden, reverse=True):
+        donors = {
+            (fixtures, setup): max(burden((fixture, setup), less=1) for fixture in fixtures)
+            for fixtures, setup in spare
+            if holder[0] in fixtures
+        }
+        if donors:
             donor = min(donors, key=donors.__getitem__)
             starved, each = donors[donor]
-            if (starved, WORTH_A_SETUP * each) < burden(setup):
-                return spare[donor], setup[1]
+            if (starved, WORTH_A_SETUP * each) < burden(holder):
+                return Change(*spare[donor], holder[1])
     return None
+
+
+def _holders_soon(board: Board, pallet: Pallet) -> list[Holder]:
+    """Of each face, once a setup that is under way is done."""
+    task = board.busy.get(pallet.name)
+    changing = task.work.face if task and task.action is Action.SET_UP else 0
+    return [
+        (fixture, task.text("setup") if task and face == changing else pallet.setup(face))
+        for face, fixtures in enumerate(board.plant.faces[pallet.name], start=1)
+        for fixture in fixtures
+    ]

@@ -1,8 +1,10 @@
-"""Reasons for a machine to stand that no dispatching can mend."""
+"""Reasons why a machine waits that no dispatching can remove."""
 
 from fmsctl.control.dispatch.board import Board, Cause
-from fmsctl.control.state.model import Mode, Phase
-from fmsctl.devices.layout import cart_of, magazine_of
+from fmsctl.control.state.commands import Phase
+from fmsctl.control.state.health import Health
+from fmsctl.control.state.model import Mode
+from fmsctl.devices.layout import cart_of
 
 
 def explain(board: Board) -> None:
@@ -10,12 +12,12 @@ def explain(board: Board) -> None:
         return
     for machine in board.plant.machines:
         known = board.state.devices[machine]
-        magazine = board.state.devices[magazine_of(machine)]
+        magazine = board.state.magazine_device(machine) or known
         if known.out_of_service:
             board.wait(machine, Cause.OUT_OF_SERVICE, "out of service")
         elif known.offline:
             board.wait(machine, Cause.OFFLINE, f"no link: {known.offline}")
-        elif known.reports_down:
+        elif known.health is Health.BROKEN:
             trapped = known.text("pallet_on_table")
             board.wait(
                 machine, Cause.DOWN, "broken down" + (f", with {trapped} on the table" if trapped else "")

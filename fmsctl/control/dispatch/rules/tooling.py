@@ -1,10 +1,12 @@
-"""Tool changes, for the plan and for wear. The plant has one tool setter, who never works during a cycle."""
+"""Tool changes, for the plan and for wear. The plant has one tool setter."""
 
 from collections.abc import Iterator
 
 from fmsctl.control.dispatch.board import Board, Cause
 from fmsctl.control.dispatch.workload import Workload
-from fmsctl.control.state.magazines import spent, too_worn
+from fmsctl.control.state.commands import Phase, Work
+from fmsctl.control.state.health import Health
+from fmsctl.control.state.tool_wear import spent, too_worn
 from fmsctl.devices.kinds import Action
 from fmsctl.devices.layout import magazine_of
 from fmsctl.plant.model import Pocketed, tools_of
@@ -13,43 +15,78 @@ Change = tuple[str, Action, Pocketed]
 
 
 def change_tools(board: Board, work: Workload) -> None:
-    if all(machine in board.commands for machine in work.machines):
+    plant = board.plant
+    managed = [machine for machine in work.machines if machine in plant.magazine_slots]
+    if not (within_reach := [machine for machine in managed if _is_within_reach(board, machine)]):
         return
-    tooled = (board.state.devices[magazine_of(m)] for m in board.plant.machines if board.being_tooled(m))
-    setter_busy = any(not (magazine.offline and magazine.written_off) for magazine in tooled)
-    if not setter_busy and (change := next(_changes(board, work), None)):
-        machine, action, (pocket, tool) = change
-        board.issue(magazine_of(machine), action, tool=tool, pocket=pocket)
-    for machine in work.machines:
-        if command := board.commands.get(magazine_of(machine)):
+    tooled = (board.state.devices[magazine_of(m)] for m in plant.magazine_slots if board.being_tooled(m))
+    if all(magazine.health is Health.LONG_NO_LINK for magazine in tooled):
+        possible = (change for change in _changes(board, work, within_reach) if _may_begin(board, *change))
+        if change := next(possible, None):
+            machine, action, (pocket, tool) = change
+            task = Work(plant.minutes.tool_change * (2 if action is Action.REPLACE else 1))
+            board.issue(magazine_of(machine), action, task, tool=tool, pocket=pocket)
+    for machine in managed:
+        command = board.commands.get(magazine_of(machine))
+        if command and (board.queued_at(machine) or not plant.machines[machine].loads_while_cutting):
             to_do = board.state.tooling[machine]
             left = f"changing tools, {len(to_do.to_load) + len(to_do.to_take_out)} to go"
             worn = f"{command.text('tool')} is being replaced"
             board.wait(machine, Cause.TOOL_CHANGE, worn if command.action is Action.REPLACE else left)
 
 
-def _changes(board: Board, work: Workload) -> Iterator[Change]:
+def _is_within_reach(board: Board, machine: str) -> bool:
+    """Between cycles; or during one that has begun, if the machine allows that."""
+    if machine not in board.commands:
+        return True
+    running = board.state.devices[machine].phase is Phase.RUNNING
+    return running and board.plant.machines[machine].loads_while_cutting
+
+
+def _may_begin(board: Board, machine: str, action: Action, placed: Pocketed) -> bool:
+    """A cycle keeps the tools that it wears, and one of each that it needs."""
+    plant, magazine = board.plant, board.state.devices[magazine_of(machine)]
+    # A replacement is two changes, and people must still be there for the second.
+    unfinished = plant.calendar.attended and board.now + plant.minutes.tool_change >= board.people_until
+    if action is Action.REPLACE and unfinished:
+        return False
+    cycle = board.commands.get(machine)
+    if not cycle or action is Action.TOOL_IN:
+        return True
+    if not any(placed.tool in plant.needs.get(name, ()) for name in cycle.work.pieces):
+        return True
+    return placed.pocket not in magazine.in_cut and magazine.table("tools").count(placed.tool) > 1
+
+
+def _changes(board: Board, work: Workload, machines: list[str]) -> Iterator[Change]:
     """The most urgent first."""
     state = board.state
-    standing = [m for m in work.machines if board.free(m) and board.free(magazine_of(m))]
-    for machine in standing:
-        if (queued := board.queued_at(machine)) and queued.part in work.cuts_now[machine]:
-            yield from ((machine, Action.REPLACE, worn) for _, worn in too_worn(state, machine, queued.part))
+    machines = [m for m in machines if (m in board.commands or board.free(m)) and board.free(magazine_of(m))]
+    machines.sort(key=board.minutes_to_finish)
+    queued = {m: pallet.to_cut for m in machines if (pallet := board.queued_at(m))}
+    for machine, pieces in queued.items():
+        if work.can_cut(machine, pieces):
+            yield from ((machine, Action.REPLACE, worn) for _, worn in too_worn(state, machine, pieces))
     # A plan that is being made starts from the magazines as they were, so leave them so.
     if not board.plan_pending:
         # Finish one machine before the next, so that only one stands.
-        for machine in sorted(standing, key=lambda machine: magazine_of(machine) != state.last_tooled):
-            queued = board.queued_at(machine)
-            if (
-                not queued
-                or queued.part in work.cuts_later[machine]
-                or queued.part not in work.cuts_now[machine]
-            ):
+        for machine in sorted(machines, key=lambda machine: magazine_of(machine) != state.last_tooled):
+            if not _has_work_first(board, work, machine, queued.get(machine)):
                 yield from _for_the_plan(board, machine)
-    # While a sister stands in, a spent tool can wait until the machine has nothing else to do.
-    for machine in standing:
-        if not board.queued_at(machine):
+    # While a sister stands in, a spent tool can wait until changing it costs no cutting time.
+    for machine in machines:
+        if machine not in queued or machine in board.commands:
             yield from ((machine, Action.REPLACE, placed) for placed in spent(state, machine))
+
+
+def _has_work_first(board: Board, work: Workload, machine: str, queued: dict[str, int] | None) -> bool:
+    """A loaded pallet needs tools that the plan takes out."""
+    if queued and work.can_cut(machine, queued) and not work.can_cut(machine, queued, work.later[machine]):
+        return True
+    waiting = (p for p in board.pallets if p.name not in board.trapped and p.place != machine and p.to_cut)
+    return bool(board.state.tooling[machine].to_take_out) and any(
+        work.is_last_chance(machine, p) for p in waiting
+    )
 
 
 def _for_the_plan(board: Board, machine: str) -> Iterator[Change]:
@@ -59,7 +96,7 @@ def _for_the_plan(board: Board, machine: str) -> Iterator[Change]:
     to_take_out = state.tooling[machine].to_take_out
     if to_load:
         held = state.magazine(machine)
-        room = plant.machines[machine].magazine_slots - plant.slots(tool for _, tool in held)
+        room = plant.magazine_slots[machine] - plant.slots(tool for _, tool in held)
         taken = {pocket for placed in held for pocket in plant.pockets(placed)}
         leaving = tools_of(to_take_out)
         for placed in to_load:
@@ -74,5 +111,7 @@ def _for_the_plan(board: Board, machine: str) -> Iterator[Change]:
 def _in_magazines(board: Board, tool: str) -> int:
     """One that was going in when its magazine's link was lost may well be in."""
     going_in = [c.text("tool") for c in board.commands.values() if c.action is Action.TOOL_IN]
-    shown = (board.state.devices[magazine_of(m)].table("tools").count(tool) for m in board.plant.machines)
+    shown = (
+        board.state.devices[magazine_of(m)].table("tools").count(tool) for m in board.plant.magazine_slots
+    )
     return going_in.count(tool) + sum(shown)

@@ -1,11 +1,17 @@
-// The cell as it stands: each cart's rail with its load station and machines, then the central places.
+// The cell as it stands: each cart's rail with its stations and machines, then the central places.
 import { app } from "../app.js";
 import { el } from "../dom.js";
 import { deviceDialog, palletDialog, question } from "../reports.js";
 import { bar, button, clock, panel, quiet, shortfall, sum, table, when } from "../widgets.js";
 
 const TROUBLE = { down: "▲ Down", offline: "▲ No link", in_doubt: "▲ In doubt", out_of_service: "⊘ Out of service" };
-const AWAITS = { cut: "raw", wash: "cut", measure: "washed", unload: "done", scrap: "scrap" };
+const AWAITS = { load: "going on", cut: "raw", unload: "done", scrap: "scrap", identify: "?" };
+// By how many pallets a machine holds: its places, each with the sensors that show a pallet there.
+const SPOTS = {
+  1: [["table", "pallet_on_table"]],
+  2: [["changer", "pallet_in", "pallet_out"], ["table", "pallet_on_table"]],
+  3: [["in", "pallet_in"], ["table", "pallet_on_table"], ["out", "pallet_out"]],
+};
 const MOST_ROOMY = 8; // Machines. A larger plant is drawn more tightly.
 const LONGEST_LOAD = 14; // Letters. A pallet with more to say shows only its part or its setup.
 const parked = {}; // Where each cart went last.
@@ -20,10 +26,14 @@ function pallet(name, label) {
   const known = app.state.pallets[name];
   if (!known) return el("span.pallet.none", name || label);
   const step = known.spoilt ? "scrap" : known.next_step;
-  const load = step === "load" ? known.setup && `setup ${known.setup}` : `${known.part} ${AWAITS[step] ?? "?"}`;
-  const brief = load.length > LONGEST_LOAD ? known.part || known.setup : load;
-  const look = known.out_of_service ? "out" : step === "scrap" ? "scrap" : known.part ? "loaded" : "empty";
-  const mark = { out: "⊘ ", scrap: "✕ " }[look] ?? "";
+  const loaded = known.faces.filter((face) => face.pieces.length);
+  const pieces = sum(loaded.map((face) => face.pieces.length));
+  const parts = [...new Set(loaded.map((face) => face.part))];
+  const what = parts.length > 1 ? [...new Set(parts.map((part) => part.replace(/\/[^/]*$/, "")))].join(" + ") : parts.join("");
+  const load = pieces ? `${pieces > 1 ? `${pieces} ` : ""}${what} ${AWAITS[step] ?? `to ${step}`}` : step === "load" ? known.setup && `setup ${known.setup}` : "?";
+  const brief = load.length > LONGEST_LOAD ? what || known.setup : load;
+  const look = known.out_of_service ? "out" : step === "scrap" ? "scrap" : !pieces ? "empty" : ["load", "cut"].includes(step) ? "loaded" : "loaded.machined";
+  const mark = { out: "⊘ ", scrap: "✕ ", "loaded.machined": "✓ " }[look] ?? "";
   return button([fitted("b", mark + name), fitted("span", brief)], () => palletDialog(name), `pallet.${look}`, { "data-key": name, title: `${name}: ${load}`, "aria-label": `${name} ${load}` });
 }
 
@@ -31,66 +41,72 @@ function tile(name, title, status, ...body) {
   const device = app.state.devices[name];
   const shown = TROUBLE[device.status] ?? (device.shadowed ? "◐ Shadow" : status);
   return el(`article.tile.${device.status}`, { "aria-label": name },
-    button([el("b", title), el("span", shown)], () => deviceDialog(name), "title"), ...body);
+    button([el("b", title), el("span", shown || (device.has_plc ? "" : "No PLC"))], () => deviceDialog(name), "title"), ...body);
 }
 
 const doing = (device) => el("p", device.would ? `Would: ${device.would}` : device.doing || "Idle");
 
 function machine(name) {
   const device = app.state.devices[name];
-  const { wait, cycle_minutes: cycle, minutes_left: left } = app.state.machines[name];
+  const { wait, cycle_minutes: cycle, minutes_left: left, holds } = app.state.machines[name];
   const soon = Date.parse(device.expected_back) - Date.parse(app.state.time) < 20 * 3_600_000;
   const back = device.expected_back ? `; back about ${(soon ? clock : when)(device.expected_back)}` : "";
   return tile(name, name, wait ? "■ Waiting" : "▶ Cutting",
-    el(".spots", [["pallet_in", "in"], ["pallet_on_table", "table"], ["pallet_out", "out"]].map(([signal, label]) => pallet(device.pallets[signal], label))),
+    el(".spots", { style: `--spots: ${holds}` }, SPOTS[holds].map(([label, ...sensors]) => pallet(sensors.map((sensor) => device.pallets[sensor]).find(Boolean), label))),
     bar(cycle ? 1 - left / cycle : 0),
     wait && !device.would ? el("p.reason", wait.text + back) : cycle ? el("p", `${device.doing}, ${left ? `${Math.ceil(left)} min left` : "about to end"}`) : doing(device));
 }
 
-function station(name, title, ...more) {
+function station(name) {
   const device = app.state.devices[name];
-  return tile(name, title, device.doing ? "▶ At work" : "", el(".beside", pallet(device.pallets.pallet_here), doing(device)), ...more);
+  const cell = device.cell || "main";
+  return tile(name, device.title, device.doing ? "▶ At work" : "", el(".beside", pallet(device.pallets.pallet_here), doing(device)),
+    app.state.devices[`forklift-${cell}`]?.page === name && bays(cell));
 }
 
-function loadStation(cell) {
+function bays(cell) {
   const name = `forklift-${cell}`;
   const forklift = app.state.devices[name];
-  const bays = app.state.bays[cell].map((bay) => (bay.castings ? fitted("span.bay", bay.part, ` ×${bay.castings}`) : el("span.bay", "–")));
-  return station(`load-${cell}`, `Load ${cell}`,
-    button(TROUBLE[forklift.status] ? `${TROUBLE[forklift.status]}: forklift` : bays, () => deviceDialog(name), `bays.${forklift.status}`, { title: forklift.doing || "Castings", "aria-label": name }));
+  const held = app.state.bays[cell].map((bay) => (bay.castings ? fitted("span.bay", bay.part, ` ×${bay.castings}`) : el("span.bay", "–")));
+  return button(TROUBLE[forklift.status] ? `${TROUBLE[forklift.status]}: forklift` : held, () => deviceDialog(name), `bays.${forklift.status}`, { title: forklift.doing || "Castings", "aria-label": name });
 }
+
+const devicesWhere = (holds) => Object.keys(app.state.devices).filter((name) => holds(app.state.devices[name]));
+const stationsOf = (cell) => devicesWhere((device) => device.cell === cell && device.kind !== "cart" && "pallet_here" in device.pallets);
+const placesOf = (cell) => [...stationsOf(cell), ...devicesWhere((device) => device.cell === cell && device.kind === "machine")];
 
 function cart(cell, share) {
   const name = `cart-${cell}`;
   const device = app.state.devices[name];
-  const carried = device.pallets.pallet_here;
+  const carried = device.pallets.pallet_here || Object.keys(app.state.pallets).find((id) => !device.has_plc && device.place && app.state.pallets[id].moving_to === device.place) || "";
   const text = TROUBLE[device.status] ?? (device.place ? `${carried} → ${device.place}` : carried || (device.would && `Would: ${device.would}`));
-  return button([el("b", `Cart ${cell}`), text], () => deviceDialog(name), `cart.${device.status}`,
+  return button([el("b", device.title), text], () => deviceDialog(name), `cart.${device.status}`,
     { style: `left: ${100 * share}%; translate: ${share === 1 ? -100 : -50}% 0`, "aria-label": name });
 }
 
 function cell(name, perRow) {
   const { devices, machines } = app.state;
-  const places = [`load-${name}`, ...Object.keys(machines).filter((id) => devices[id].cell === name)];
+  const places = placesOf(name);
   parked[name] = devices[`cart-${name}`].place || parked[name] || places[0];
   const at = places.indexOf(parked[name]);
   const rows = Array.from({ length: Math.ceil(places.length / perRow) }, (_, row) => row * perRow).map((first, row, all) => {
     const here = at < 0 ? row === all.length - 1 : at >= first && at < first + perRow;
     return [
-      el(".places", { style: `--columns: ${perRow}` }, places.slice(first, first + perRow).map((id) => (id in machines ? machine(id) : loadStation(name)))),
+      el(".places", { style: `--columns: ${perRow}` }, places.slice(first, first + perRow).map((id) => (id in machines ? machine(id) : station(id)))),
       el(".rail", here && cart(name, at < 0 ? 1 : (at - first + 0.5) / perRow)),
     ];
   });
   return el("section.cell", { "aria-label": `Cell ${name}` }, rows);
 }
 
-function centre() {
+function centre(room) {
+  const central = stationsOf("");
   const pallets = Object.entries(app.state.pallets);
   const stored = pallets.filter(([, known]) => known.place === "rack" && !known.moving_to).map(([name]) => name);
   const shown = new Set([...stored, ...Object.values(app.state.devices).flatMap((device) => Object.values(device.pallets))]);
   const unseen = pallets.filter(([name, known]) => !shown.has(name) && !known.moving_to).map(([name]) => pallet(name));
   return el("section.centre", { "aria-label": "Central stations" },
-    el(".places", { style: "--columns: 3" }, station("wash", "Wash"), station("measure", "Measuring"), station("setup", "Fixture setup")),
+    central.length > 0 && el(".places", { style: `--columns: ${Math.min(Math.max(3, central.length), Math.max(3, room))}` }, central.map(station)),
     tile("rack", "Rack", `${stored.length} pallets`, el(".shelves", stored.map((name) => pallet(name)), unseen.length > 0 && [el("span.quiet", "Seen nowhere:"), unseen])));
 }
 
@@ -111,19 +127,19 @@ function today() {
 
 function people() {
   const { tasks, questions, devices } = app.state;
-  const stationOf = (name) => ({ magazine: "tools", forklift: `load-${devices[name].cell}` })[devices[name].kind] ?? name;
-  const line = (task) => el(`a.task.${task.action === "set_up" && !task.acknowledged ? "open" : ""}`,
-    { href: `#/station/${encodeURIComponent(stationOf(task.device))}` }, el("small", `${task.device}, since ${clock(task.since)}`), task.text);
-  const first = (task) => -(task.action === "set_up");
-  return panel("Tasks", questions.map(question), tasks.toSorted((a, b) => first(a) - first(b)).map(line), !(tasks.length + questions.length) && quiet("Nobody is needed now."));
+  const waitsForDone = (task) => (task.action === "set_up" || !devices[task.device].has_plc) && !task.acknowledged;
+  const line = (task) => el(`a.task.${waitsForDone(task) ? "open" : ""}`,
+    { href: `#/station/${encodeURIComponent(devices[task.device].page)}` }, el("small", `${task.device}, since ${clock(task.since)}`), task.text);
+  const first = (task) => -waitsForDone(task);
+  return panel("Tasks", questions.map(question), tasks.toSorted((a, b) => first(a) - first(b)).map(line), !(tasks.length + questions.length) && quiet(app.state.attended ? "Nobody is needed now." : `No tasks are given until ${when(app.state.attended_from)}, when people are due.`));
 }
 
 export function floorPage() {
-  const { bays, devices, machines } = app.state;
-  const cells = Object.keys(bays);
+  const { devices, machines } = app.state;
+  const cells = devicesWhere((device) => device.kind === "cart").map((name) => devices[name].cell);
   const tight = Object.keys(machines).length > MOST_ROOMY;
-  const longest = 1 + Math.max(...cells.map((name) => Object.keys(machines).filter((id) => devices[id].cell === name).length));
+  const longest = Math.max(...cells.map((name) => placesOf(name).length));
   const room = Math.max(1, Math.floor((innerWidth > 1500 ? innerWidth - 440 : innerWidth) / (tight ? 168 : 190)));
   const perRow = Math.max(Math.min(3, room), Math.ceil(longest / Math.ceil(longest / room)));
-  return [el(`.plant.${tight ? "tight" : ""}`, { style: `--cells: ${cells.length}` }, cells.map((name) => cell(name, perRow)), centre()), el("aside", today(), people())];
+  return [el(`.plant.${tight ? "tight" : ""}`, { style: `--cells: ${cells.length}` }, cells.map((name) => cell(name, perRow)), centre(room)), el("aside", today(), people())];
 }

@@ -10,10 +10,11 @@ const HOUR_MS = 3_600_000;
 const USES = {
   cutting: ["Cutting", ["cutting"]],
   handling: ["Waiting for a pallet", ["pallet_coming", "load_station", "output_full"]],
-  supply: ["No fixture or castings", ["no_fixture", "no_castings"]],
+  supply: ["No fixture or castings", ["no_fixture", "no_castings", "earlier_operation"]],
   tools: ["Changing tools", ["tool_change", "approval"]],
   stopped: ["Down", ["down", "offline", "cart_down", "held"]],
   withdrawn: ["Paused or out of service", ["paused", "out_of_service"]],
+  alone: ["Nobody there", ["unattended"]],
   spare: ["No work", ["no_work", "off_shift"]],
 };
 const useOf = (activity) => Object.keys(USES).find((use) => USES[use][1].includes(activity)) ?? "spare";
@@ -82,7 +83,7 @@ function parts() {
   });
   const row = (part) => ({
     key: part.serial,
-    cells: [part.serial, el("b", part.part), part.pallet, part.machine || "–", when(part.loaded), when(part.finished), words(part.outcome) || "on its way", button("Route", () => route(part))],
+    cells: [part.serial, el("b", part.outcome === "good" ? part.part : part.operation || part.part), part.pallet, part.machine || "–", when(part.loaded), when(part.finished), words(part.outcome) || "on its way", button("Route", () => route(part))],
   });
   return panel(["Parts", search, download("parts")],
     loaded(history("parts", path`&search=${view.search}`), (found) => table(["Serial", "Part", "Pallet", "Machine", "Loaded", "Taken off", "Outcome", ""], found.map(row), "No part was found.")),

@@ -92,10 +92,16 @@ function stock(parts) {
   const correct = (part, was) => ask(`Stock of ${part}`, "For a finished part that turns out to be scrap, or parts from a job shop.",
     [{ name: "quantity", label: "Good parts in stock", type: "number", min: 0, required: true, value: was }], "Correct",
     ({ quantity }) => request("PUT", path`stock/${part}`, { quantity: Number(quantity), was }));
-  const rows = Object.entries(parts).map(([part, line]) => ({
+  const recount = (name, was) => ask(`Pieces after ${name}`, "They have had this operation, and wait off the pallets for the next.",
+    [{ name: "quantity", label: "Good pieces waiting", type: "number", min: 0, required: true, value: was }], "Correct",
+    ({ quantity }) => request("PUT", path`stock/${name}`, { quantity: Number(quantity), was }));
+  const waiting = ([name, count]) => ({ key: `after ${name}`, look: "faded", cells: [`after ${name}`, "", count, "", app.may("operator") && button("Count", () => recount(name, count))] });
+  const rows = Object.entries(parts).flatMap(([part, line]) => [{
     key: part,
     cells: [[el("b", part), line.castings_missing && el("span.warning", " ▲ no castings")], line.stock, line.in_work, line.due, app.may("operator") && button("Count", () => correct(part, line.stock))],
-  }));
+  }, ...Object.entries(line.waiting).map(waiting)]);
+  const listed = new Set(Object.values(parts).flatMap((line) => Object.keys(line.waiting)));
+  rows.push(...Object.entries(app.state.waiting).filter(([name]) => !listed.has(name)).map(waiting));
   return panel("Stock", table(["Part", "Stock>", "In work>", "Due>", ""], rows), app.may("operator") && el(".menu", app.state.no_castings.map(castingsBack)));
 }
 

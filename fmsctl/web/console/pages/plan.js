@@ -2,7 +2,7 @@
 import { app, path } from "../app.js";
 import { send } from "../dialogs.js";
 import { el } from "../dom.js";
-import { toolDialog } from "../reports.js";
+import { hasNoPlc, pocketDialog, toolDialog } from "../reports.js";
 import { bar, button, counts, day, loaded, panel, quiet, shortfall, sum, table, tabs, when } from "../widgets.js";
 
 const LOW_LIFE_PERCENT = 15;
@@ -51,16 +51,18 @@ function toOrder() {
 }
 
 function magazine(plan, wanted) {
-  const name = wanted in plan.machines ? wanted : Object.keys(plan.machines)[0];
+  const managed = Object.keys(plan.machines).filter((id) => plan.machines[id].slots);
+  if (!managed.length) return panel("Magazines", quiet("fmsctl manages no machine's tools here. To have it do so, give magazine_slots in plant.toml."));
+  const name = managed.includes(wanted) ? wanted : managed[0];
   const { pockets, slots, to_load: coming } = plan.machines[name];
   const cells = [];
   for (let n = 1; n <= slots;) {
     const held = pockets.find((pocket) => pocket.pocket === n);
-    cells.push(held ? pocket(name, held) : el("span.pocket.none", el("small", n)));
+    cells.push(held ? pocket(name, held) : hasNoPlc(name) && app.may("operator") ? button(el("small", n), pocketDialog(name, n), "pocket.none") : el("span.pocket.none", el("small", n)));
     n += held?.slots ?? 1;
   }
   const link = (id) => `plan/magazines/${encodeURIComponent(id)}`;
-  return el(".wide", tabs(Object.keys(plan.machines).map((id) => [id, link(id)]), link(name)),
+  return el(".wide", tabs(managed.map((id) => [id, link(id)]), link(name)),
     panel([`Magazine of ${name}`, quiet(`${sum(pockets.map((held) => held.slots))} of ${slots} slots`)],
       coming.length > 0 && el("p", el("b", "To go in: "), list(coming)), el(".pockets", cells),
       quiet("A tool's bar shows the life that it has left, where that is counted. Press a tool to report it broken.")));

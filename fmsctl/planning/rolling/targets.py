@@ -1,4 +1,4 @@
-"""A loading, written out for dispatch."""
+"""A solved loading as a plan: the targets for dispatch, the magazines, and the shortfall."""
 
 import math
 from collections import Counter
@@ -6,9 +6,11 @@ from collections.abc import Iterable, Mapping
 from functools import reduce
 from operator import or_
 
-from fmsctl.planning.plan import machine_plans
+from fmsctl.planning.capacity import minutes_on_offer
+from fmsctl.planning.magazines.changes import magazines_for
+from fmsctl.planning.plan import Plan, Shortfall
 from fmsctl.planning.problem import TODAY, Demand, Problem
-from fmsctl.planning.rolling.horizon import Horizon, Schedule, Shortfall
+from fmsctl.planning.rolling.horizon import Horizon
 from fmsctl.planning.solvers.budget import Budget
 from fmsctl.plant.model import Magazine, Plant
 
@@ -17,9 +19,7 @@ SLIVER = 0.01  # Of a part or a product: less is rounding.
 Shares = Mapping[str, Mapping[str, float]]  # By machine, for each part that it is tooled for.
 
 
-def schedule_of(
-    horizon: Horizon, ready: Iterable[tuple[Demand, float]], shares: Shares, budget: Budget
-) -> Schedule:
+def plan_of(horizon: Horizon, ready: Iterable[tuple[Demand, float]], shares: Shares, budget: Budget) -> Plan:
     """`ready` is how much of each demand is complete by the end of the period."""
     problem, plant = horizon.problem, horizon.problem.plant
     counts = [(demand, math.floor(units + SLIVER)) for demand, units in ready]
@@ -32,7 +32,7 @@ def schedule_of(
         for machine in plant.machines
     }
     magazines = _magazines(problem, shares, budget)
-    return Schedule(dict(+products), targets, quantities, magazines, _shortfall(horizon.due, products))
+    return Plan(dict(+products), targets, quantities, magazines, _shortfall(horizon.due, products))
 
 
 def targets_of(plant: Plant, products: Iterable[tuple[int, str, int]]) -> list[dict[str, int]]:
@@ -41,7 +41,7 @@ def targets_of(plant: Plant, products: Iterable[tuple[int, str, int]]) -> list[d
     by_rank = {}
     for rank, product, count in sorted(products):
         if count:
-            total.update(plant.parts_for([(product, count)]))
+            total.update(plant.operations_for([(product, count)]))
             by_rank[rank] = dict(total)
     return list(by_rank.values())
 
@@ -52,9 +52,9 @@ def _shortfall(due: Problem, products: Counter[str]) -> Shortfall | None:
         ordered[demand.product] += demand.quantity
     if not (backlog := ordered - products):
         return None
-    parts = plant.parts_for(backlog.items()) & due.required
+    parts = plant.operations_for(backlog.items()) & due.required
     minutes = plant.cutting_minutes(parts)
-    shift = plant.calendar.shift_minutes * plant.planning.efficiency * max(1, len(due.minutes))
+    shift = minutes_on_offer(plant, plant.calendar.shift_minutes) * max(1, len(due.minutes))
     return Shortfall(
         math.ceil(minutes), math.ceil(minutes / shift), dict(sorted(parts.items())), dict(backlog)
     )
@@ -62,14 +62,16 @@ def _shortfall(due: Problem, products: Counter[str]) -> Shortfall | None:
 
 def _magazines(problem: Problem, shares: Shares, budget: Budget) -> dict[str, Magazine]:
     cuts = {
-        m: {part: math.ceil(n - SLIVER) for part, n in shares.get(m, {}).items()} for m in problem.minutes
+        m: {part: math.ceil(n - SLIVER) for part, n in shares.get(m, {}).items()}
+        for m in problem.minutes
+        if problem.is_managed(m)
     }
     needed = {machine: _kit(problem.plant, parts) for machine, parts in cuts.items()}
     for machine in needed:
         _add_sisters(problem, machine, cuts[machine], needed)
     if problem.magazines and all(tools <= problem.held[machine] for machine, tools in needed.items()):
         return dict(problem.magazines)
-    return {name: plan.magazine for name, plan in machine_plans(problem, cuts, needed, budget).items()}
+    return magazines_for(problem, cuts, needed, budget)
 
 
 def _kit(plant: Plant, parts: Iterable[str]) -> Counter[str]:
@@ -84,7 +86,7 @@ def _add_sisters(
         return
     plant, tools = problem.plant, needed[machine]
     wanted = problem.tools_for(cuts)
-    room = plant.machines[machine].magazine_slots - plant.slots(tools.elements())
+    room = problem.slots[machine] - plant.slots(tools.elements())
     while short := [
         tool
         for tool in wanted - tools

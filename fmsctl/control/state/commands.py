@@ -1,0 +1,51 @@
+"""A command to a device, and how far it has come."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from fmsctl.control.state.pallets import Load
+from fmsctl.devices.kinds import Action
+
+
+class Phase(StrEnum):
+    SENT = "sent"
+    RUNNING = "running"
+    IN_DOUBT = "in_doubt"
+    REFUSED = "refused"
+    DONE = "done"
+
+
+class Outcome(StrEnum):
+    """How a command that was in doubt has ended."""
+
+    DONE = "done"
+    NOT_DONE = "not_done"
+    SCRAP = "scrap"
+
+
+@dataclass(frozen=True, slots=True)
+class Work:
+    """What `apply` must know of a command beyond its arguments, so that it never asks the plant's files."""
+
+    minutes: float = 0  # As the plant states them.
+    face: int = 1
+    step: str = ""  # Of the route, which it does for each load that waits for that.
+    load: Load | None = None  # That it puts on the face,
+    forklift: str = ""  # and whose containers the castings come from.
+    pieces: dict[str, int] = field(default_factory=dict)  # Of each operation that it works on.
+    wear: dict[str, float] = field(default_factory=dict)  # The lives of each tool that a cycle takes.
+    pallets: tuple[str, ...] = ()  # That a person is to check.
+
+
+@dataclass(frozen=True, slots=True)
+class Command:
+    id: int  # Never used again, unlike `sequence`.
+    device: str
+    action: Action
+    arguments: dict[str, int | str]
+    sequence: int  # 0 at a device with no PLC.
+    boots: int  # The PLC's restart counter when the command was issued.
+    work: Work = field(default_factory=Work)
+
+    def text(self, argument: str) -> str:
+        return self.arguments.get(argument, "")  # type: ignore[return-value]

@@ -1,0 +1,102 @@
+"""How worn the tools are. fmsctl counts for itself, and believes a machine that counts more."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from fmsctl.control.state.commands import Command
+from fmsctl.control.state.devices import DeviceState
+from fmsctl.control.state.model import State
+from fmsctl.devices.kinds import WORN_OUT, Action
+from fmsctl.devices.layout import magazine_of
+from fmsctl.plant.model import TOLERANCE, Pocketed
+
+NOTICE_LOADS = 3  # A replacement is asked for while the tool still lasts about this many full faces.
+
+
+@dataclass(frozen=True)
+class WornTool:
+    machine: str
+    tool: str
+    pocket: int
+    life_left_percent: int
+
+
+def sisters(magazine: DeviceState, tool: str) -> list[tuple[float, int]]:
+    """The life left in each, and its pocket, in the order of use: the most worn first."""
+    names, pocket, found = magazine.table("tools"), 0, []
+    for _ in range(names.count(tool)):
+        pocket = names.index(tool, pocket) + 1
+        found.append((max(0.0, 1 - magazine.wear.get(pocket, 0)), pocket))
+    return sorted(found)
+
+
+def too_worn(state: State, machine: str, pieces: Mapping[str, int]) -> Iterator[tuple[float, Pocketed]]:
+    """For each tool that would not last for these pieces: its most worn sister, and that one's life."""
+    if not ((magazine := state.magazine_device(machine)) and magazine.wear):
+        return
+    names, shares = magazine.table("tools"), state.plant.wear_of(pieces)
+    needed = frozenset().union(*(state.plant.needs[operation] for operation in pieces))
+    for tool in sorted({names[pocket - 1] for pocket in magazine.wear} & needed):
+        lives = sisters(magazine, tool)
+        if sum(life for life, _ in lives) < max(shares.get(tool, 0) - TOLERANCE, TOLERANCE):
+            yield lives[0][0], Pocketed(lives[0][1], tool)
+
+
+def tools_to_prepare(state: State) -> Iterator[WornTool]:
+    """Replacements that the tool setter should have ready: for tools that are spent, or soon will be."""
+    for machine in state.plant.magazine_slots:
+        shares = state.plan.quantities.get(machine, {})
+        worn = {
+            placed: life
+            for name in state.tooling[machine].later.operations
+            if name in shares
+            for life, placed in too_worn(
+                state, machine, {name: NOTICE_LOADS * state.plant.operations[name].per_face}
+            )
+        }
+        worn |= dict.fromkeys(spent(state, machine), 0.0)
+        for (pocket, tool), life in sorted(worn.items()):
+            if life < 1:
+                yield WornTool(machine, tool, pocket, int(100 * life))
+
+
+def spent(state: State, machine: str) -> list[Pocketed]:
+    """Worn out, or broken."""
+    magazine = state.devices[magazine_of(machine)]
+    pockets = sorted(pocket for pocket, used in magazine.wear.items() if used >= 1 - TOLERANCE)
+    return [Pocketed(pocket, magazine.table("tools")[pocket - 1]) for pocket in pockets]
+
+
+def note_reading(state: State, magazine: DeviceState, before: DeviceState) -> None:
+    """Our own count follows a tool out and in again. The machine's counts where it is the higher."""
+    pockets = zip(magazine.table("tools"), magazine.table("wear"), strict=False)
+    old = dict(enumerate(zip(before.table("tools"), before.table("wear"), strict=False), start=1))
+    for pocket, (tool, percent) in enumerate(pockets, start=1):
+        old_tool, old_percent = old.pop(pocket, ("", 0))
+        if tool != old_tool or percent < old_percent:
+            used = magazine.wear.pop(pocket, 0)
+            if old_tool and tool != old_tool and used:
+                state.shelved.setdefault(old_tool, []).append(used)
+            if tool != old_tool and state.shelved.get(tool):
+                magazine.wear[pocket] = state.shelved[tool].pop()
+        if tool and percent:
+            magazine.wear[pocket] = max(magazine.wear.get(pocket, 0), percent / WORN_OUT)
+    for pocket in old:
+        magazine.wear.pop(pocket, None)
+
+
+def note_command(state: State, command: Command, *, begun: bool, done: bool) -> None:
+    """A cycle's whole wear is counted when it begins."""
+    if (
+        begun
+        and command.action is Action.CUT
+        and (magazine := state.devices.get(magazine_of(command.device)))
+    ):
+        magazine.in_cut = ()
+        for tool, share in command.work.wear.items():
+            for life, pocket in sisters(magazine, tool):
+                if taken := min(share, life):
+                    magazine.wear[pocket], share = 1 - life + taken, share - taken
+                    magazine.in_cut += (pocket,)
+    elif done and command.action is Action.REPLACE:
+        state.devices[command.device].wear.pop(int(command.arguments["pocket"]), None)

@@ -1,0 +1,112 @@
+"""One day's plan, and what `fmsctl plan` reports of it: every tool to take out, move and put in."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Literal
+
+from fmsctl.planning.day.allocation import Allocation, worth
+from fmsctl.planning.day.pooling import Group, groups_of
+from fmsctl.planning.magazines.changes import magazines_for
+from fmsctl.planning.plan import Plan
+from fmsctl.planning.problem import Problem
+from fmsctl.planning.solvers.budget import Budget
+from fmsctl.plant.model import Magazine, Pocketed, tools_of
+
+
+@dataclass(frozen=True)
+class ProductLine:
+    ordered: int
+    planned: int
+
+
+@dataclass(frozen=True)
+class Move:
+    tool: str
+    from_pocket: int
+    to_pocket: int
+
+
+@dataclass(frozen=True)
+class MachineLine:
+    parts: dict[str, int]
+    tools: list[str]  # The whole magazine afterwards. A tool with sisters appears once for each.
+    load: list[str]
+    unload: list[str]
+    moves: list[Move]
+    pockets: dict[int, str]  # The tool that starts in each. Empty if it is not known where the old ones are.
+
+    @property
+    def magazine(self) -> Magazine:
+        return tuple(map(Pocketed._make, self.pockets.items() or ((0, tool) for tool in self.tools)))
+
+
+@dataclass(frozen=True)
+class Report:
+    """Programs rely on these fields, as the JSON of `fmsctl plan`."""
+
+    status: Literal["optimal", "feasible"]  # Optimal only if the products are proven best.
+    worth: int
+    bound: int
+    tool_loads: int
+    fewest_tool_loads: int
+    products: dict[str, ProductLine]
+    machines: dict[str, MachineLine]
+    groups: list[Group]
+
+    @property
+    def planned(self) -> int:
+        return sum(product.planned for product in self.products.values())
+
+    @property
+    def ordered(self) -> int:
+        return sum(product.ordered for product in self.products.values())
+
+
+def make_plan(problem: Problem, allocation: Allocation, budget: Budget) -> Plan:
+    """The budget is for shortening search times. The rest is quick, and always done."""
+    planned: Counter[str] = Counter()
+    for demand, count in zip(problem.demands, allocation.counts, strict=True):
+        planned[demand.product] += count
+    needed = {machine: problem.tools_at(machine, cuts) for machine, cuts in allocation.cuts.items()}
+    return Plan(
+        products=dict(planned),
+        quantities={machine: dict(cuts) for machine, cuts in allocation.cuts.items()},
+        magazines=magazines_for(problem, allocation.cuts, needed, budget),
+        worth=sum(worth(problem, allocation.counts)),
+        bound=allocation.bound,
+        fewest_tool_loads=allocation.fewest_loads,
+    )
+
+
+def report_of(problem: Problem, plan: Plan) -> Report:
+    plant, ordered = problem.plant, Counter[str]()
+    for demand in problem.demands:
+        ordered[demand.product] += demand.quantity
+    machines = {name: _machine_line(problem, plan, name) for name in plant.machines}
+    cut = {part for machine in machines.values() for part in machine.parts}
+    bound = sum(d.priority * d.quantity for d in problem.demands) if plan.bound is None else plan.bound
+    return Report(
+        "optimal" if plan.worth == bound else "feasible",
+        plan.worth,
+        bound,
+        sum(len(machine.load) for machine in machines.values()),
+        plan.fewest_tool_loads,
+        {name: ProductLine(ordered[name], plan.products[name]) for name in plant.products if name in ordered},
+        machines,
+        groups_of({m: cut.intersection(plant.cut_by(m, machines[m].tools)) for m in problem.minutes}),
+    )
+
+
+def _machine_line(problem: Problem, plan: Plan, machine: str) -> MachineLine:
+    before, after = (problem.magazines or {}).get(machine, ()), plan.magazines.get(machine, ())
+    held, tools = tools_of(before), tools_of(after)
+    pockets = {pocket: tool for pocket, tool in after if pocket}
+    moves = []
+    arriving = [placed for placed in after if placed.pocket and placed not in before]
+    for pocket, tool in sorted({*before} - {*after}):
+        if target := next((placed for placed in arriving if placed.tool == tool), None):
+            arriving.remove(target)
+            moves.append(Move(tool, pocket, target.pocket))
+    parts = {part: int(units) for part, units in sorted(plan.quantities.get(machine, {}).items()) if units}
+    load, unload = sorted((tools - held).elements()), sorted((held - tools).elements())
+    return MachineLine(parts, sorted(tools.elements()), load, unload, moves, pockets)
