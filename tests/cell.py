@@ -13,10 +13,11 @@ from fmsctl.supervisor.clock import Clock
 from fmsctl.supervisor.settings import Settings
 from fmsctl.supervisor.tasks import run_together
 from fmsctl.twin.live import LiveFloor
+from fmsctl.twin.people import JournalReader
 from fmsctl.web.accounts import Accounts, Role
 from fmsctl.web.server import address_of, listen
 from fmsctl_drivers.sim.servers import mock_plcs
-from tests.plants import MONDAY, small_floor
+from tests.plants import MONDAY, floor_for, small_floor
 from tests.shop import happened
 
 SPEED = 1200
@@ -45,12 +46,17 @@ class Cell:
 
 @asynccontextmanager
 async def running_cell(
-    folder, orders, tooled, *, manual=False, over_opcua=(MACHINE, MAGAZINE), speed=SPEED, **more
+    folder, orders, tooled=None, *, manual=False, over_opcua=(MACHINE, MAGAZINE), speed=SPEED, **more
 ):
     plant, trace = read_plant(folder), []
     rows = [f"{product},{quantity},{MONDAY}" for product, quantity in orders.items()]
     (folder / "orders.csv").write_text("\n".join(["product,quantity,due", *rows]))
-    floor = small_floor(plant, orders, tooled, trace.append, manual=manual, reread=lambda: read_plant(folder))
+    if by_people := more.get("without_plc"):
+        floor = floor_for(plant, orders, trace.append, by_people)
+    else:
+        floor = small_floor(
+            plant, orders, tooled, trace.append, manual=manual, reread=lambda: read_plant(folder)
+        )
     clock = Clock(real_seconds=None, plant_minute=floor.now, speed=speed)
     live, listener = LiveFloor(floor, clock), listen("127.0.0.1", 0)
     accounts = Accounts(folder / "state")
@@ -68,8 +74,9 @@ async def running_cell(
             "speed": speed,
         }
         settings = Settings(plant=folder, state_dir=folder / "state", clock=shared_time, links=links, **more)
+        people = [JournalReader(live, folder / "state").run()] if by_people else []
         running = asyncio.create_task(
-            run_together(live.run(), supervise(settings, folder / "fmsctl.toml", listener))
+            run_together(live.run(), supervise(settings, folder / "fmsctl.toml", listener), *people)
         )
         try:
             yield Cell(floor, trace, http, running)

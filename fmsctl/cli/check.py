@@ -9,7 +9,7 @@ from pathlib import Path
 
 from fmsctl.cli.inputs import magazines_without_plc
 from fmsctl.devices.layout import devices_of, obstacles_to_running
-from fmsctl.plant.errors import Problems, some_of, unknown
+from fmsctl.plant.errors import Problems, counted, some_of, unknown
 from fmsctl.plant.model import Plant
 from fmsctl.plant.reading.files import optional_table, table_in
 from fmsctl.plant.reading.folder import TORINO, FolderReading, read_folder
@@ -31,7 +31,7 @@ def run_check(folder: Path | None, config: Path | None, scenario: Path | None, *
     if as_json:
         print(json.dumps({"ok": not problems, "problems": problems}))
     elif problems:
-        print(*problems, "1 problem." if len(problems) == 1 else f"{len(problems)} problems.", sep="\n")
+        print(*problems, f"{counted(len(problems), 'problem')}.", sep="\n")
     else:
         print(f"{summary} No problems.")
     sys.exit(2 if problems else 0)
@@ -52,13 +52,13 @@ def _check(folder: Path | None, config: Path | None, scenario: Path | None, prob
         _tell_of_uncounted_wear(plant)
     if to_run := bool(config or scenario or plant.fixtures or plant.named_pallets):
         problems += obstacles_to_running(plant, reading.places)
-    parts = f"{len(plant.routes)} parts" + f" in {len(plant.operations)} operations" * bool(
-        plant.operation_before
-    )
-    summary = f"{plant.name}: {len(plant.machines)} machines, {parts}, {len(plant.tools)} tools"
+    machines, parts = counted(len(plant.machines), "machine"), counted(len(plant.routes), "part")
+    if plant.operation_before:
+        parts += f" in {len(plant.operations)} operations"
+    summary = f"{plant.name}: {machines}, {parts}, {counted(len(plant.tools), 'tool')}"
     with problems.noted():
         orders = read_orders((settings and settings.orders) or table_in(folder, "orders"), plant, names)
-        summary += f" and {len(orders)} orders."
+        summary += f" and {counted(len(orders), 'order')}."
     with problems.noted():
         read_stock(optional_table(folder, "stock"), plant, names)
     with problems.noted():

@@ -12,7 +12,7 @@ from fmsctl.planning.analysis.limits import Limit
 from fmsctl.planning.analysis.outages import Outage
 from fmsctl.planning.day.report import MachineLine, Report
 from fmsctl.planning.problem import Problem
-from fmsctl.plant.errors import InputError
+from fmsctl.plant.errors import InputError, counted
 from fmsctl.plant.model import Magazine, Pocketed
 from fmsctl.plant.reading.export import csv_of
 from fmsctl.plant.reading.files import write_whole
@@ -56,7 +56,7 @@ def _headline(problem: Problem, report: Report) -> str:
     verdict = "proven best" if report.status == "optimal" else f"no plan can beat {report.bound}"
     if report.status != "optimal" and report.worth != report.planned:
         verdict = f"worth {report.worth} by priority; {verdict}"
-    loads = "1 tool load" if report.tool_loads == 1 else f"{report.tool_loads} tool loads"
+    loads = counted(report.tool_loads, "tool load")
     if problem.magazines is not None and report.fewest_tool_loads:
         proven = report.tool_loads == report.fewest_tool_loads
         loads += " (proven fewest)" if proven else f" (at least {report.fewest_tool_loads})"

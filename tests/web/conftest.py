@@ -37,14 +37,14 @@ class Served:
 @pytest.fixture
 def serve_cell(small_folder):
     @contextmanager
-    def serving(*arguments, **settings):
+    def serving(*arguments, folder=small_folder, **settings):
         ready, ended = Future(), Future()
 
         async def run():
-            async with running_cell(small_folder, *arguments, **settings) as cell:
+            async with running_cell(folder, *arguments, **settings) as cell:
                 stop = asyncio.Event()
                 await cell.until(lambda state: state["plan"])
-                ready.set_result((Served(cell, asyncio.get_running_loop(), small_folder), stop))
+                ready.set_result((Served(cell, asyncio.get_running_loop(), folder), stop))
                 await stop.wait()
 
         def main():

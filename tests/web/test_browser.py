@@ -8,6 +8,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from fmsctl.web.routes import live
+from tests.plants import pallet_system
 
 PATIENCE_MS = 60_000
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
@@ -75,6 +76,32 @@ def test_an_operator_logs_in_acknowledges_a_setup_and_sees_the_pallet_leave(serv
     press(page, "operator")
     press(page, "Log out")
     expect(page.get_by_label("Password")).to_be_visible()
+
+
+def test_with_only_a_machine_and_a_cart_on_a_plc_an_operator_makes_a_part_of_two_operations(
+    serve_cell, page, tmp_path
+):
+    pallet_system(tmp_path / "pool", pallets="pallet,face,fixture\nT1,1,first\nT1,2,second\n")
+    served = serve_cell({"hub": 2}, folder=tmp_path / "pool", without_plc=["L1", "rack"], speed=300)
+    log_in(page, served, "operator")
+    page.get_by_role("link", name="Take off any parts, and put in the rack: every pallet").click()
+    done = page.get_by_role("button", name="Done", exact=True)
+    done.click()
+    go(page, "L1")
+    for text in (
+        "Load 2 of hub/10 on face 1 of T1",
+        "Unload 2 of hub/10 from face 1 of T1. Keep for the next operation: serials 1, 2",
+        "Load 2 of hub/20 on face 2 of T1: serials 1, 2, from hub/10",
+        "Unload 2 of hub/20 from face 2 of T1",
+    ):
+        expect(page.locator(".what")).to_contain_text(text)
+        done.click()
+    go(page, "Floor")
+    expect(page.get_by_role("region", name="Today")).to_contain_text("2 of 2 complete")
+    assert [(event["operation"], event["quantity"]) for event in served.cell.events("unload")] == [
+        ("10", 2),
+        ("20", 2),
+    ]
 
 
 def test_a_planner_follows_a_breakdown_through_its_replan(serve_cell, page):
