@@ -45,6 +45,10 @@ def test_a_scarce_tool_that_went_into_a_lost_magazine_is_not_asked_for_elsewhere
     assert run_seed(92, tmp_path)["lost_link"]
 
 
+def test_a_pallet_that_waits_for_castings_at_a_load_station_keeps_its_setup(tmp_path):
+    assert run_seed(318, tmp_path)["commands"]
+
+
 def test_it_catches_a_command_that_is_sent_before_its_commit(tmp_path, monkeypatch):
     """Commands are committed with the next events, so only a crash between the two can show it."""
 

@@ -173,8 +173,10 @@ def _free_fixtures(board: Board, stations: Sequence[str]) -> dict[Holder, Pallet
 def _put_in(board: Board, machine: str, stations: Sequence[str], choice: Choice) -> None:
     (operation, pallet, pieces), cell = choice, _bay_cell(board, stations)
     bay = containers.bay_for(board, cell, operation, pieces)
-    # An empty pallet must not block the station while its castings are fetched.
-    if bay is not None or pallet.place == RACK:
+    # While its castings are fetched, an empty pallet must not block the station, or get another setup there.
+    if bay is None and pallet.place in board.plant.setup_stations:
+        move(board, pallet, RACK)
+    if bay is not None or pallet.place in (RACK, *board.plant.setup_stations):
         board.claimed.add(pallet.name)
     there = pallet.place in stations and at_rest(board, pallet)
     if bay is None:
