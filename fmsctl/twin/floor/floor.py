@@ -103,6 +103,7 @@ class Floor:
         plc = self.plcs[device]
         if plc.job and down and not plc.down:
             plc.job.minutes, plc.job.ends_at = max(0, plc.job.ends_at - self.now), math.inf
+            plc.job.was_paused = True
         elif plc.job and plc.down and not down:
             plc.job.ends_at = self.now + plc.job.minutes
         plc.show(condition=int(Condition.DOWN if down else Condition.READY))

@@ -75,7 +75,9 @@ class Magazines:
             require(self.plant.machines[machine].loads_while_cutting, "a cycle is under way")
             stays = event == "tool_in" or magazine.status["tools"].count(placed.tool) > 1
             require(stays or placed.tool not in cycle.tools, "the cycle needs that tool")
-        require(not any(other.job for other in self._machines), "the tool setter is busy")
+        # A change that a breakdown has stopped may be left to whoever repairs that magazine.
+        changes = (other.job for other in self._machines if other.job)
+        require(all(change.was_paused for change in changes), "the tool setter is busy")
 
         def done() -> None:
             if event == "replace":

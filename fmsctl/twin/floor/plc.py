@@ -18,6 +18,7 @@ class Job:
     start: float = 0
     ends_at: float = 0
     needs_acknowledgement: bool = False
+    was_paused: bool = False
     result: Result = Result.DONE
     tools: frozenset[str] = frozenset()  # That a cycle needs.
     undo: Callable[[], None] = lambda: None  # Once it is aborted.
