@@ -89,7 +89,7 @@ def _print(
         )
         if "hours_alone" in case:
             lines.append(
-                f"  That is with people there. All loaded, they last {case['hours_alone']} hours alone."
+                f"  That counts the attended hours. All loaded, they last {case['hours_alone']} hours alone."
             )
     plant, fewest = cases["plant"], cases.get("fewest", {}).get("fixtures", {})
     counts = [

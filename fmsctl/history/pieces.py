@@ -32,7 +32,7 @@ class PieceRecords:
                 self._close([serial], flaw, None)
             case events.LoadShortened(pallet, face, quantity):
                 load = state.pallets[pallet].loads[face]
-                self._not_loaded(load, load.serials[quantity:])
+                self._not_loaded(load, [s for s in load.serials if s not in load.first(quantity)])
             case events.CastingGivenUp(pallet, face):
                 self._close(_serials(state, pallet, [face]), "given_up", None)
             case events.WaitingCounted(operation, quantity):
@@ -97,6 +97,7 @@ class PieceRecords:
             self._store.write_each("UPDATE parts SET outcome = '' WHERE serial = ?", good_again)
 
     def _not_loaded(self, load: Load, serials: Iterable[int]) -> None:
+        serials = [serial for serial in serials if serial not in load.spoilt]  # Scrap stays on record.
         if load.before:
             statement = "UPDATE parts SET operation = ? WHERE serial = ?"
             self._store.write_each(statement, ((load.before, serial) for serial in serials))

@@ -66,9 +66,9 @@ OPTIMAL = Method()
 
 
 def _home_cells(problem: Problem) -> dict[str, list[str]]:
-    """Table I: each part stays in its home cell. One that has none may go anywhere."""
-    parts = problem.plant.operations
-    return {
-        name: [part for part in parts if parts[part].home_cell in ("", machine.cell)]
-        for name, machine in problem.plant.machines.items()
-    }
+    """Table I: each part stays in its home cell. One that no machine there may cut can go anywhere."""
+    plant, homes = problem.plant, {}
+    for part, row in plant.operations.items():
+        cells = {plant.machines[name].cell for name in plant.allowed_machines[part]}
+        homes[part] = cells & {row.home_cell} or cells
+    return {name: [p for p in homes if machine.cell in homes[p]] for name, machine in plant.machines.items()}

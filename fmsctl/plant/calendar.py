@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from typing import Literal, Self, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -15,6 +15,7 @@ from fmsctl.plant.fields import Day, Section
 Weekday = Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 WEEK: tuple[Weekday, ...] = get_args(Weekday)
 ONE_DAY = timedelta(days=1)
+A_MONDAY = date(2027, 1, 4)
 
 
 Span = tuple[float, float]  # From and to.
@@ -77,7 +78,7 @@ class Calendar(Section):
                 raise ValueError(f"with its extra_shifts, {day} has more than 24 hours of work")
         if self.attended:
             usual = self.model_copy(update={"holidays": frozenset(), "extra_shifts": {}})
-            if not any(usual._attended_on(date(2027, 1, 4) + n * ONE_DAY) for n in range(len(WEEK))):
+            if not any(usual._attended_on(A_MONDAY + n * ONE_DAY) for n in range(len(WEEK))):
                 raise ValueError("the attended days and hours lie outside the shifts, so nobody could load")
         return self
 
@@ -151,6 +152,15 @@ class Calendar(Section):
         """The working time with people there. Without end, from the span that is under way then."""
         for day in self.days_from(self.day_at(start)):
             yield from (span for span in self._attended_on(day) if span[1] > start)
+
+    def usual_week(self) -> tuple[float, list[float]]:
+        """The minutes with people in a week with no holiday, and the working minutes of each gap."""
+        usual = self.model_copy(update={"holidays": frozenset(), "extra_shifts": {}, "time_zone": "UTC"})
+        first = next(usual.attended_spans(usual.span(A_MONDAY)[0]))[0]
+        week = 7 * 24 * 60
+        spans = list(takewhile(lambda span: span[0] <= first + week, usual.attended_spans(first)))
+        gaps = [usual.working_minutes(one[1], other[0]) for one, other in pairwise(spans)]
+        return sum(end - start for start, end in spans[:-1]), [gap for gap in gaps if gap]
 
     def working_minutes(self, start: float, end: float) -> float:
         return _minutes_within(self.working_spans(start), start, end)

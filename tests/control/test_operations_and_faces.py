@@ -196,3 +196,24 @@ def test_tools_are_changed_during_a_cycle_only_where_the_machine_allows_it(open_
     cycles = [(event["start"], event["end"]) for event in shop.events("cycle")]
     during = [e for e in shop.events("tool_in") if any(start <= e["start"] < end for start, end in cycles)]
     assert (bool(shop.events("tool_in")), bool(during)) == (True, while_cutting)
+
+
+def load_task_for_waiting_pieces(open_system):
+    shop = open_system({"hub": 4}, without_plc=("L1",))
+    shop.do_tasks_until(lambda: (task := shop.state.devices["L1"].command) and task.work.face == 2)
+    return shop
+
+
+def test_a_piece_that_is_scrapped_before_it_is_clamped_is_the_one_that_is_left_off(open_system):
+    shop = load_task_for_waiting_pieces(open_system)
+    shop.tell("POST", "pallets/T1/scrap", serial=1).raise_for_status()
+    task = shop.task()
+    assert task["text"].endswith("Scrap: serial 1. If you leave that off, say that you loaded 3")
+    shop.tell("POST", f"tasks/{task['id']}/acknowledge", quantity=3).raise_for_status()
+    assert (serials(shop, "T1", 2), shop.state.waiting) == ([2, 3, 4], {})
+    assert {part["serial"]: part["outcome"] for part in shop.get("history/parts")}[1] == "scrap"
+
+
+def test_waiting_pieces_are_not_counted_while_some_are_being_loaded(open_system):
+    shop = load_task_for_waiting_pieces(open_system)
+    assert "being loaded on T1" in shop.tell("PUT", "stock/hub/10", quantity=4).text

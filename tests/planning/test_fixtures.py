@@ -8,6 +8,7 @@ import pytest
 from fmsctl.planning.analysis.fixtures import FixtureStudy
 from fmsctl.planning.analysis.queueing import Network
 from tests.planning.generated import torino_day
+from tests.plants import pallet_system
 
 SERVICE, DELAY = np.array([[3.0, 1.0], [2.0, 4.0]]), np.array([5.0, 0.0])
 
@@ -53,3 +54,14 @@ def test_no_smaller_set_of_fixtures_meets_torinos_demand(torino):
 
 def test_no_number_of_fixtures_makes_up_for_too_few_machines(small):
     assert FixtureStudy(small, Counter(body=145)).fewest() is None
+
+
+def test_with_nobody_there_each_pallet_makes_one_round(tmp_path):
+    calendar = {"attended": {"hours": ["06:00-08:00"]}}
+    vices = "pallet,fixture\nP1,vice\n"
+    plant = pallet_system(
+        tmp_path, calendar=calendar, parts="part,minutes,fixture\nhub,54,vice\n", pallets=vices
+    )
+    study = FixtureStudy(plant, Counter(hub=10))
+    assert study.parts_a_day({"vice": 1}) == {"vice": pytest.approx(120 / 60 + 1)}
+    assert study.fewest() == {"vice": 8}

@@ -44,3 +44,12 @@ def test_every_method_gives_a_valid_plan_for_a_random_shop_and_none_beats_the_bo
     problem = Problem(plant, tuple(Demand(product, 8) for product in plant.products), {}, minutes)
     plans = [best(problem, method) for method in (METHODS[0], METHODS[1 + seed % 3])]
     assert max(plan.planned for plan in plans) <= min(plan.bound for plan in plans)
+
+
+def test_the_fixed_method_lets_an_operation_leave_a_home_cell_that_may_not_cut_it(tmp_path):
+    plant = pallet_system(
+        tmp_path,
+        machines=[{"id": "M1", "cell": "A"}, {"id": "M2", "cell": "B"}],
+        parts="part,minutes,fixture,machines,home_cell\nhub,10,first,M2,A\n",
+    )
+    assert best(Problem(plant, (Demand("hub", 12),), {}, whole_day(plant)), Method("fixed")).planned == 12

@@ -1,5 +1,7 @@
 """Each command in words, for the person who does it or looks at it."""
 
+from dataclasses import replace
+
 from fmsctl.control.state.commands import Command
 from fmsctl.control.state.model import State
 from fmsctl.control.state.pallets import Load
@@ -35,7 +37,8 @@ def wording(state: State, command: Command) -> str:
     if action is Action.CUT and command.device in state.without_plc:
         programs = (str(value) for key, value in command.arguments.items() if key.startswith("program"))
         return f"{text} on {name}, with program {' and '.join(programs)}. Press Done when the cycle has ended"
-    return text
+    by_hand = command.device in state.layout and state.needs_a_person(command.device)
+    return f"{text} on {name}" if worked_on and by_hand else text
 
 
 def plain_text(action: Action, **arguments: int | str) -> str:
@@ -72,8 +75,13 @@ def unload_text(state: State, pallet: str, face: int) -> str:
 def _load_text(state: State, command: Command, load: Load) -> str:
     text = f"Load {pieces_text(load)} on {_face_text(state, command.text('pallet'), command.work.face)}"
     if load.before:
-        return f"{text}: {_serials_text(load)}, from {load.before}"
-    return f"{text} from bay {bay}" if (bay := command.arguments.get("bay")) else text
+        text += f": {_serials_text(replace(load, spoilt=()))}, from {load.before}"
+    elif bay := command.arguments.get("bay"):
+        text += f" from bay {bay}"
+    if load.spoilt and load.good:
+        scrap = ", ".join(map(str, load.spoilt))
+        text += f". Scrap: serial {scrap}. If you leave that off, say that you loaded {load.good}"
+    return text
 
 
 def _serials_text(load: Load) -> str:

@@ -44,9 +44,8 @@ def correct(
     if serial not in (None, old.serials[0] if old else 0):
         raise OutdatedError(f"{name} has been loaded or unloaded meanwhile. Look at it again.")
     if command := state.command_on(name):
-        raise OutdatedError(
-            f"{command.device} has {name} in hand. Wait for that command, or abort it at the PLC."
-        )
+        abort = "say that it cannot be done" if command.device in state.without_plc else "abort it at the PLC"
+        raise OutdatedError(f"{command.device} has {name} in hand. Wait for that command, or {abort}.")
     if told.place != pallet.place:
         _check_place(state, name, told.place)
     if told.next_step == Step.CUT and is_past_the_entrance(state, name, told.place):

@@ -61,6 +61,11 @@ def count_stock(state: State, name: str, quantity: int, was: int | None) -> tupl
     finished = name in state.plant.routes and name not in state.waiting
     if not finished and quantity > MOST_WAITING:
         raise InputError(f"At most {MOST_WAITING:,} pieces can wait after {name}: each has a serial.")
+    for device in state.devices.values():
+        if (task := device.command) and task.work.load and task.work.load.before == name:
+            raise OutdatedError(
+                f"Some of these are being loaded on {task.text('pallet')}. Finish that task, then count."
+            )
     held = state.stock[name] if finished else len(state.waiting.get(name, ()))
     if was is not None and held not in (was, quantity):
         raise OutdatedError(f"The stock of {name} has gone from {was} to {held} meanwhile. Count again.")

@@ -74,7 +74,11 @@ def check_files(state: State, plant: Plant, orders: Collection[Order]) -> None:
     held = {load.operation: name for name, pallet in state.pallets.items() for load in pallet.loads.values()}
     held |= {d.command.text("part"): name for name, d in state.devices.items() if d.command}
     if part := min(held.keys() & (state.plant.operations.keys() - plant.operations.keys()), default=""):
-        raise InputError(f'parts.csv: the part "{part}" is gone, but {held[part]} has one.')
+        change = "has other operations now" if part.partition("/")[0] in plant.routes else "is gone"
+        raise InputError(
+            f'parts.csv: the part "{part}" {change}, but {held[part]} has one. '
+            "Drain the cell, and then read the files again."
+        )
     if name := min(
         state.waiting.keys() & state.plant.operation_after.keys() - plant.operation_after.keys(), default=""
     ):

@@ -53,6 +53,11 @@ class Load:
     def uncut(self) -> bool:
         return Step.CUT in self.steps
 
+    def first(self, quantity: int) -> tuple[int, ...]:
+        """The serials that stay if only so many were put on. Scrap is the first to be left out."""
+        kept = sorted(self.serials, key=self.spoilt.__contains__)[:quantity]
+        return tuple(serial for serial in self.serials if serial in kept)
+
     def all_spoilt(self) -> "Load":
         return replace(self, spoilt=self.serials)
 

@@ -30,7 +30,8 @@ def keep_only(state: State, pallet: Pallet, face: int, quantity: int) -> None:
     """The others were never put on, so they still wait."""
     if not (load := pallet.loads.get(face)):
         return
-    kept, rest = load.serials[:quantity], [s for s in load.serials[quantity:] if s not in load.spoilt]
+    kept = load.first(quantity)
+    rest = [serial for serial in load.serials if serial not in kept + load.spoilt]
     if load.before:
         _set_waiting(state, load.before, rest + state.waiting.get(load.before, []))
     spoilt = tuple(serial for serial in load.spoilt if serial in kept)

@@ -63,6 +63,7 @@ class FixtureStudy:
             for station, minutes in handling.visits.items():
                 work[kind][station] += own_rounds * minutes
         self.types = sorted(self.needed)
+        self._attended, self._gaps = plant.calendar.usual_week()
         self._pieces_a_round = np.array([self.needed[kind] / rounds[kind] for kind in self.types])
         servers = {
             "machines": len(plant.machines),
@@ -88,8 +89,12 @@ class FixtureStudy:
         return len(self._pallets[kind])
 
     def parts_a_day(self, counts: Counts) -> dict[str, float]:
-        rounds = self._network.throughput(tuple(counts.get(kind, 0) for kind in self.types))
-        made = rounds * self._pieces_a_round * self._plant.calendar.day_minutes
+        """While nobody is there, each pallet makes one round at most."""
+        pallets = np.array([counts.get(kind, 0) for kind in self.types])
+        loaded = 60 * self.hours_alone(dict(zip(self.types, pallets, strict=True)))
+        rounds = self._network.throughput(tuple(map(int, pallets))) * self._attended
+        rounds += pallets * sum(min(1, gap / loaded) for gap in self._gaps)
+        made = rounds * self._pieces_a_round / len(set(self._plant.calendar.working_days))
         return dict(zip(self.types, map(float, made), strict=True))
 
     def demand_met(self, counts: Counts) -> float:
@@ -110,7 +115,7 @@ class FixtureStudy:
         A pallet of one type only slows the others. So a type that falls short with the others at their
         fewest so far needs one more in every answer.
         """
-        counts = dict.fromkeys(self.types, 1)
+        counts = {kind: len(set(self._pallets[kind])) or 1 for kind in self.types}  # One of each build.
         most = MOST_PER_MACHINE * len(self._plant.machines)
         while max(self.utilisation.values()) < 1 and sum(counts.values()) <= most:
             short = [kind for kind, made in self.parts_a_day(counts).items() if made < self.needed[kind]]

@@ -67,6 +67,7 @@ class _Speller:
         self._machines = Names({name for m in file.machines for name in (m.id, m.group) if name})
         kinds = DEFAULT_ROUTE if file.stations is None else [station.kind for station in file.stations]
         self._kinds = Names(set(kinds) - {LOAD, SETUP})
+        self._kind_of = {station.id: station.kind for station in file.stations or ()}
 
     def spelt(self, where: str, row: Operation) -> Operation:
         spelt = {
@@ -108,6 +109,8 @@ class _Speller:
                 raise ValueError(
                     f'list only the stations between the cut and the unloading. Remove "{kind}".'
                 )
+            if not self._kinds.find(kind) and kind in self._kind_of:
+                raise ValueError(f'"{kind}" is one station. Write its kind, "{self._kind_of[kind]}".')
             if not self._kinds.find(kind):
                 raise ValueError(
                     f"{unknown('station of the kind', kind, self._kinds.names)} Add one to the stations in "

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import date
+from itertools import islice
 from typing import Any
 
 from fmsctl.planning.analysis.fixtures import with_pallets
@@ -16,15 +17,20 @@ from fmsctl.twin.simulation import simulate
 
 
 def parts_a_day(plant: Plant, fixtures: Mapping[str, int], orders: Iterable[Order], day: date) -> float:
-    """The pace of one day with these pallets, people there throughout, and no breakdown.
+    """With these pallets and no breakdown. It counts each operation of a piece.
 
-    It counts each operation of a piece, from the day's start to the last unloading.
+    With people there throughout, it is the pace of one day, from its start to the last unloading.
+    With attended hours, the same orders come on each day of a week, and it is the mean of that week.
     """
-    plant = replace(
-        with_pallets(plant, fixtures), calendar=plant.calendar.model_copy(update={"attended": None})
-    )
-    scenario = scenario_of(plant, (replace(order, due=day) for order in orders), day)
+    plant, calendar = with_pallets(plant, fixtures), plant.calendar
+    days = list(islice(calendar.days_from(day), len(calendar.working_days) if calendar.attended else 1))
+    repeated = (replace(order, id=f"{order.id} {due}", due=due) for order in orders for due in days)
+    scenario = scenario_of(plant, repeated, day)
     trace: list[dict[str, Any]] = []
     simulate(Floor(plant, scenario, opening_for(plant, scenario), trace.append))
+    if calendar.attended:  # By the minutes, because what the last night has cut is still on its pallets.
+        pieces = plant.operations_for((order.product, order.quantity) for order in scenario.orders)
+        cut: float = sum(event["cutting_minutes"] for event in trace if event["event"] == "cycle")
+        return cut / plant.cutting_minutes(pieces) * pieces.total() / len(days)
     ends = [event["end"] for event in trace if event["event"] == "unload"]
-    return sum(map(good_pieces, trace)) / max(ends, default=1) * plant.calendar.day_minutes
+    return sum(map(good_pieces, trace)) / max(ends, default=1) * calendar.day_minutes
