@@ -11,9 +11,9 @@ import structlog
 from fmsctl.control.events import Started
 from fmsctl.history.store import open_store
 from fmsctl.plant.reading.folder import TORINO, read_plant
-from fmsctl.twin.virtual_time import VirtualTimeLoop
 from tests.plants import SMALL, floor_for, pallet_system, small_floor, write_folder
 from tests.shop import Shop
+from tests.virtual_time import VirtualTimeLoop
 
 REFEREE = Path(__file__).parents[2] / "shared" / "referee.py"
 

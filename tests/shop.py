@@ -11,9 +11,9 @@ from fmsctl.history.keeper import Keeper
 from fmsctl.planning.methods import OPTIMAL
 from fmsctl.twin.floor.trace import finished_by
 from fmsctl.twin.people import do_as_told
-from fmsctl.twin.simulation import SPEED, Simulation
 from fmsctl.web.api import make_api
 from fmsctl.web.desk import Desk
+from tests.virtual_daemon import SPEED, VirtualDaemon
 
 STEP_MINUTES = 0.25
 
@@ -31,13 +31,13 @@ class Shop:
 
         async def start():
             self.floor.watchers.clear()
-            self._simulation = Simulation(self.floor, journal, self._method, started=self._started)
-            self.keeper = Keeper(self._simulation.supervisor, self._history)
-            self._simulation.supervisor.onlookers.append(self)
-            self._running = asyncio.create_task(self._simulation.run())
+            self._daemon = VirtualDaemon(self.floor, journal, self._method, started=self._started)
+            self.keeper = Keeper(self._daemon.supervisor, self._history)
+            self._daemon.supervisor.onlookers.append(self)
+            self._running = asyncio.create_task(self._daemon.run())
 
         self._runner.run(start())
-        self.supervisor = self._simulation.supervisor
+        self.supervisor = self._daemon.supervisor
         self.state, self._api = self.supervisor.state, None
         self.desk = Desk(self.supervisor, self._history, self.keeper.alarms, accounts=None)
 
@@ -83,14 +83,14 @@ class Shop:
             self._runner.run(stop())
 
     def run(self, minutes):
-        end = self._simulation.clock.now() + minutes
-        self.run_until(lambda: self._simulation.clock.now() >= end, within=minutes + 1)
+        end = self._daemon.clock.now() + minutes
+        self.run_until(lambda: self._daemon.clock.now() >= end, within=minutes + 1)
 
     def run_until(self, condition, within=600):
         async def wait():
             for _ in range(int(within / STEP_MINUTES)):
                 await asyncio.sleep(STEP_MINUTES * 60 / SPEED)
-                self.floor.advance(self._simulation.clock.now())
+                self.floor.advance(self._daemon.clock.now())
                 if self._running.done():
                     self._running.result()
                 if found := condition():
@@ -153,7 +153,7 @@ class Shop:
     def alarms(self):
         return {
             alarm.subject: f"{alarm.text} {alarm.remedy}"
-            for alarm in alarms(self.state, self._simulation.clock.now())
+            for alarm in alarms(self.state, self._daemon.clock.now())
         }
 
 

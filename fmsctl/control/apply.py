@@ -10,7 +10,7 @@ from fmsctl.control.state.commands import Outcome, Phase
 from fmsctl.control.state.health import Sign, next_health
 from fmsctl.control.state.model import State
 from fmsctl.control.state.orders import follow_the_book, forget_old_orders, refile, revise
-from fmsctl.control.state.pallets import UNKNOWN_LOAD, Pallet, Step
+from fmsctl.control.state.pallets import UNKNOWN_LOAD, Pallet
 from fmsctl.control.state.plans import PlanRequest
 from fmsctl.devices.layout import magazine_of
 from fmsctl.plant.model import tools_of
@@ -55,7 +55,7 @@ def apply(state: State, event: events.Event, at: float) -> None:
             _identify(state.pallet(event.pallet), event)
         case events.PalletForgotten():
             pallet = state.pallet(event.pallet)
-            pallet.setups, pallet.loads, pallet.step = (), {}, Step.IDENTIFY
+            pallet.forget()
         case events.CastingGivenUp():
             pieces.spoil(state, state.pallet(event.pallet), event.face)
         case events.PlanRequested():

@@ -36,9 +36,11 @@ def decide(state: State, now: float, *, preview: bool = False) -> Decision:
         if state.mode is Mode.RUN:
             filling.fill_faces(board, work)
         unfed = feeding.feed_machines(board, work)
-        routing.route_pallets(board)
         if state.mode is Mode.RUN:
-            part_input.release_parts(board, work, unfed + loading_ahead.machines_short_of_work(board, work))
+            loading_ahead.load_ahead(board, work)
+        routing.route_pallets(board, work)
+        if state.mode is Mode.RUN:
+            part_input.release_parts(board, work, unfed)
             setups.phase_setups(board, work)
         uncuttable.free_fixtures(board, work)
         parking.clear_tables(board, work)

@@ -47,6 +47,8 @@ class Plan:
     worth: int = 0  # The products, weighted by priority.
     bound: int | None = None  # No plan is worth more, if that is known,
     fewest_tool_loads: int = 0  # and none of this worth has fewer tool loads.
+    # With unattended hours. The last target is the night's, and these go on from it, by day and by night.
+    later: list[dict[str, int]] = field(default_factory=list)
 
     def parts(self, problem: Problem) -> Counter[str]:
         """To be cut in all."""

@@ -22,6 +22,7 @@ class Demand:
     quantity: int
     priority: int = 1  # What one unit counts for, against others of its rank.
     rank: int = 0  # Nothing of a higher rank is made at the cost of a lower.
+    rush: bool = False
 
 
 @dataclass(frozen=True)

@@ -196,6 +196,11 @@ class Plant:
         return {earlier: later for later, earlier in self.operation_before.items()}
 
     @cached_property
+    def operations_to_go(self) -> Mapping[str, int]:
+        """After each."""
+        return {name: n for route in self.routes.values() for n, name in enumerate(reversed(route))}
+
+    @cached_property
     def visits(self) -> Mapping[str, tuple[Visit, ...]]:
         """Where each operation goes after its cut."""
         usual = tuple(map(Visit, DEFAULT_ROUTE)) if self.listed_stations is None else ()

@@ -1,50 +1,27 @@
-"""The one control loop: readings become events, events become state, and state becomes commands."""
+"""Turns the controller in real time, beside its links and its solver."""
 
 import asyncio
-import logging
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Protocol
+from collections.abc import Sequence
 
 from fmsctl.control import events
-from fmsctl.control.apply import apply
-from fmsctl.control.decide import decide, is_news, proposals
-from fmsctl.control.dispatch.board import Decision, Wait
-from fmsctl.control.dispatch.planner_input import horizon_of, premises_of
-from fmsctl.control.handshake import writes_owed
-from fmsctl.control.observe import observe
-from fmsctl.control.recovery.timeouts import Timeouts, look, next_look
-from fmsctl.control.state.commands import Command
-from fmsctl.control.state.model import State
-from fmsctl.control.state.orders import follow_calendar, take_file, turn_the_day, turn_the_shift
-from fmsctl.control.without_plc import opening_records
+from fmsctl.control.recovery.timeouts import Timeouts
+from fmsctl.control.state.orders import follow_calendar
 from fmsctl.devices.driver import PlantClock
-from fmsctl.devices.kinds import Reading
-from fmsctl.planning.plan import Plan
 from fmsctl.planning.rolling.horizon import Horizon
-from fmsctl.plant.model import Magazine, Plant
-from fmsctl.plant.orders import Order
+from fmsctl.plant.model import Plant
 from fmsctl.storage.database import StorageError
 from fmsctl.storage.journal import Journal
 from fmsctl.supervisor.clock import wait_until
+from fmsctl.supervisor.controller import JUMP_SECONDS, Controller, failed
 from fmsctl.supervisor.link import Link
-from fmsctl.supervisor.logs import log, log_event, log_proposals
 from fmsctl.supervisor.solver.planning import Solver
 
-GRACE_MINUTES = 0.01  # What ends on the very minute of its limit is heard of first.
-JUMP_SECONDS = 2  # A wall clock that moves by more than this against the steady one has been set.
 RETRY_SECONDS = 1  # While the journal cannot be written.
 
 
-class Onlooker(Protocol):
-    def before(self, state: State, event: events.Event, at: float) -> None:
-        """The event is in the journal, and is about to be applied."""
-
-    def decided(self, state: State, waits: Mapping[str, Wait], at: float) -> None: ...
-
-
-class Supervisor:
-    """The daemon, a simulation and a test differ only in the clock, links, journal and solver."""
+class Supervisor(Controller):
+    """The daemon and a fault test differ only in the clock, links, journal and solver."""
 
     def __init__(
         self,
@@ -55,75 +32,12 @@ class Supervisor:
         solver: Solver,
         timeouts: Timeouts | None = None,
     ) -> None:
-        self.state, last_event_at = journal.recover(plant)
-        self.clock = clock
-        self.storage_fault = ""  # Why nothing can be recorded now.
+        super().__init__(plant, clock, links, journal, timeouts)
         self.turned_at = -math.inf  # By the event loop's clock.
-        self._clock_was = last_event_at, math.inf
-        self.proposals: Mapping[str, Command] = {}  # What the devices in shadow would be told.
-        self.onlookers: list[Onlooker] = []
-        self.changes = 0  # Counts the events since the start.
-        self.timeouts, self._look_at = timeouts or Timeouts(), 0.0
-        self._decision, self._news = Decision(0), True
-        self._links, self._journal, self._solver = links, journal, solver
-        self._reports: dict[str, Reading | str] = {}  # Signals are levels, so only the latest matters.
-        self._link_of = {name: link for link in links for name in link.devices}
-        self._touched: dict[str, None] = {}  # The devices that may be owed a write, in order.
+        self._clock_was = self._last_event_at, math.inf
+        self._links, self._solver = links, solver
         self._solving: asyncio.Task[None] | None = None
-        self._solved: Plan | None = None
         self._wake = asyncio.Event()
-        self._logging = log.is_enabled_for(logging.ERROR)
-        for link in links:
-            link.shadowed = lambda device: self.state.shadowed(device)
-
-    @property
-    def waits(self) -> Mapping[str, Wait]:
-        return self._decision.waits
-
-    def start(
-        self,
-        orders: Iterable[Order],
-        stock: Mapping[str, int],
-        started: events.Started | None = None,
-        magazines: Mapping[str, Magazine] | None = None,
-    ) -> None:
-        """Take the order book. The stock counts only on a first start: from then on the journal knows.
-
-        Likewise `magazines` counts only for one that has no PLC, and of which nothing is known yet.
-        """
-        now, (last, _) = self.clock.now(), self._clock_was
-        if self.clock.seconds_until(last) > JUMP_SECONDS:
-            self._record([events.ClockJumped(now - last)], now)
-        first: list[events.Event] = []
-        if self.state.day is None:
-            unfinished = self.state.plant.operation_after
-            first.append(
-                events.StockCounted({name: n for name, n in stock.items() if name not in unfinished})
-            )
-            first += [events.WaitingCounted(name, n) for name, n in stock.items() if name in unfinished]
-        self._record([started or events.Started(), *first], now)
-        self._record(opening_records(self.state, magazines or {}), now)
-        self.take_files(self.state.plant, orders)
-
-    def take_files(self, plant: Plant, orders: Iterable[Order]) -> None:
-        """The plant's files and the orders file, as they are now. `check_files` says what may differ."""
-        now = self.clock.now()
-        old = self.state.plant
-        self.state.plant = plant
-        try:
-            self._record([events.PlantRead(), *take_file(self.state, orders, now)], now)
-        except StorageError:
-            self.state.plant = old
-            raise
-        self._record(follow_calendar(self.state, now), now)
-        self._keep_time(now)
-        self._wake.set()
-
-    def change(self, *happened: events.Event) -> None:
-        """Record what a person has asked for, and act on it."""
-        self._record(happened, self.clock.now())
-        self._touched |= dict.fromkeys(self.state.layout)
-        self._wake.set()
 
     def wake(self) -> None:
         self._wake.set()
@@ -133,65 +47,20 @@ class Supervisor:
         loop = asyncio.get_running_loop()
         async with asyncio.TaskGroup() as tasks:
             for link in self._links:
-                tasks.create_task(link.run(self._report))
+                tasks.create_task(link.run(self.report))
             while True:
                 self.turned_at = loop.time()
                 try:
-                    wake_at = self._turn(tasks)
+                    wake_at = self.turn()
                 except StorageError:  # What was not recorded was not acted on, and is taken up again.
                     self._news = True
                     await asyncio.sleep(RETRY_SECONDS)
                 else:
+                    if self.question:
+                        if self._solving:
+                            self._solving.cancel()
+                        self._solving, self.question = tasks.create_task(self._solve(self.question)), None
                     await wait_until(self.clock, wake_at, self._wake)
-
-    def _report(self, device: str, report: Reading | str) -> None:
-        self._reports[device], self._touched[device] = report, None
-        self._wake.set()
-
-    def _turn(self, tasks: asyncio.TaskGroup) -> float:
-        state, now = self.state, self.clock.now()
-        if self.storage_fault:
-            self._record([events.StorageMended(self.storage_fault)], now)
-            self.storage_fault = ""
-        self._check_the_clock(now)
-        for name, report in list(self._reports.items()):
-            if not isinstance(report, str):
-                self._record(observe(state, name, report), now)
-            elif report != state.devices[name].offline:
-                self._record([events.LinkLost(name, report)], now)
-            del self._reports[name]
-        if now >= state.shift_end:
-            self._keep_time(now)
-        if now >= self._look_at:
-            for name in state.layout:
-                self._record(look(state, name, self.timeouts, now), now)
-            self._look_at = min(next_look(state, name, self.timeouts, now) for name in state.layout)
-        self._adopt_plan(now)
-        if self._news or now >= self._decision.wake_at:
-            self._decide(tasks, now)
-        for name in self._touched:
-            self._look_at = min(self._look_at, next_look(state, name, self.timeouts, now))
-            if link := self._link_of.get(name):
-                link.owe(name, writes_owed(state.devices[name], link.devices[name].kind))
-        self._touched.clear()
-        return min(self._decision.wake_at, self._look_at + GRACE_MINUTES)
-
-    def _decide(self, tasks: asyncio.TaskGroup, now: float) -> None:
-        self._decision = decide(self.state, now)
-        self._record(self._decision.events, now)
-        self._news = False
-        for event in self._decision.events:
-            if isinstance(event, events.CommandIssued):
-                self._touched[event.command.device] = None
-            elif isinstance(event, events.PlanRequested):
-                if self._solving:
-                    self._solving.cancel()
-                self._solving = tasks.create_task(self._solve(horizon_of(self.state, now)))
-        for onlooker in self.onlookers:
-            onlooker.decided(self.state, self.waits, now)
-        if self.state.shadow:
-            before, self.proposals = self.proposals, proposals(self.state, now)
-            log_proposals(before, self.proposals)
 
     def _check_the_clock(self, now: float) -> None:
         last, turned_then = self._clock_was
@@ -203,41 +72,8 @@ class Supervisor:
                 self._look_at = now
         self._clock_was = now, self.turned_at
 
-    def _keep_time(self, now: float) -> None:
-        self._record(turn_the_day(self.state, now), now)
-        self._record(turn_the_shift(self.state, now), now)
-
     async def _solve(self, horizon: Horizon) -> None:
         try:
-            self._solved = await self._solver(horizon)
-        except Exception as error:  # With no plan, the machines still cut what they have the tools for.
-            log.exception("planning failed")
-            self._solved = Plan(trouble=f"Planning failed ({type(error).__name__})")
-        self._wake.set()
-
-    def _adopt_plan(self, now: float) -> None:
-        """A plan whose premises have changed is dropped; `decide` then asks for another."""
-        plan, pending = self._solved, self.state.pending_request
-        if plan and pending and pending.premises == premises_of(self.state, now):
-            self._record([events.PlanAdopted(plan)], now)
-        self._solved = None
-
-    def _record(self, happened: Iterable[events.Event], now: float) -> None:
-        """The journal first: nothing is acted on that a restart would not know of."""
-        if batch := list(happened):
-            try:
-                self._journal.append(batch, now, self.state)
-            except StorageError as error:
-                if not self.storage_fault:
-                    log.error("no commands are given until this mends", cause=str(error))
-                self.storage_fault = str(error)
-                self._wake.set()
-                raise
-            self.changes += len(batch)
-            for event in batch:
-                for onlooker in self.onlookers:
-                    onlooker.before(self.state, event, now)
-                if self._logging:
-                    log_event(self.state, event, now)
-                self._news = self._news or is_news(self.state, self._decision, event)
-                apply(self.state, event, now)
+            self.answer(await self._solver(horizon))
+        except Exception as error:
+            self.answer(failed(error))

@@ -4,14 +4,14 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
+from fmsctl.control.dispatch.planner_input import periods_of
 from fmsctl.control.dispatch.rules.setups import fixture_minutes
 from fmsctl.control.state.requirements import requirements_of
 from fmsctl.devices.layout import devices_of, forklift_of, magazine_of
-from fmsctl.planning.capacity import minutes_on_offer
 from fmsctl.planning.methods import OPTIMAL, Method
 from fmsctl.planning.plan import Plan
 from fmsctl.planning.problem import Problem
-from fmsctl.planning.rolling.horizon import Horizon, Period
+from fmsctl.planning.rolling.horizon import Horizon
 from fmsctl.plant.model import Faces, Magazine, Plant
 from fmsctl.plant.scenario import Scenario
 from fmsctl.plant.stations import RACK
@@ -22,14 +22,8 @@ def opening_for(plant: Plant, scenario: Scenario, method: Method = OPTIMAL) -> O
     devices_of(plant)  # Refuse a plant that cannot run before spending time on its plan.
     plant = scenario.with_its_days(plant)
     wanted = requirements_of(plant, scenario.orders, min(scenario.days), 0)
-    periods = tuple(
-        Period(
-            span.day,
-            dict.fromkeys(plant.machines, minutes_on_offer(plant, span.end - span.start)),
-            span.reach,
-        )
-        for span in wanted.periods
-    )
+    start = wanted.periods[0].start
+    periods = periods_of(plant, wanted.periods, dict.fromkeys(plant.machines, start), start)
     problem = Problem(plant, wanted.demands, {}, periods[0].minutes)
     plan = method.plan(Horizon(problem, periods))
     bays = {cell: _containers(plant, plan, cell) for cell in plant.bay_cells}

@@ -1,28 +1,23 @@
-"""The daemon's own supervisor against the simulated floor, in virtual time."""
+"""The daemon's own controller against the simulated floor, with no waiting and nothing in between."""
 
-import asyncio
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from fmsctl.control.events import Event, Started
+from fmsctl.control.events import Event
 from fmsctl.control.state.model import State
+from fmsctl.devices.kinds import Reading
+from fmsctl.devices.layout import Device
 from fmsctl.planning.methods import OPTIMAL, Method
 from fmsctl.planning.plan import Plan
 from fmsctl.planning.rolling.horizon import Horizon
 from fmsctl.plant.model import Plant
-from fmsctl.storage.journal import Journal
-from fmsctl.supervisor.clock import Clock
-from fmsctl.supervisor.link import Link, Timing
-from fmsctl.supervisor.loop import Onlooker, Supervisor
-from fmsctl.supervisor.tasks import run_together
+from fmsctl.supervisor.controller import Controller, Onlooker, failed
 from fmsctl.twin.floor.floor import Floor
-from fmsctl.twin.live import FloorDriver, LiveFloor
-from fmsctl.twin.virtual_time import VirtualTimeLoop
+from fmsctl.twin.floor.fouls import FoulError
 
-SPEED = 3600  # Heartbeats go by the loop's seconds. At an hour to the second they cost next to nothing.
 SOLVE_MINUTES = 0.5  # A plan arrives this long after it is asked for, however long it took to find.
-TIMING = Timing(sweep=math.inf, prove_alive=False)  # This floor announces every change, and is alive.
+LEAST_STEP_MINUTES = 1e-6  # So that rounding cannot keep time standing.
 
 
 @dataclass(frozen=True)
@@ -38,39 +33,65 @@ class NoJournal:
         pass
 
 
-class Simulation:
-    """Make it inside a running `VirtualTimeLoop`. The same input gives the same trace."""
+class _Wiring:
+    """The floor as the controller's clock and link. It announces every change, and loses no write."""
 
-    def __init__(
-        self,
-        floor: Floor,
-        journal: Journal | None = None,
-        method: Method = OPTIMAL,
-        started: Started | None = None,
-    ) -> None:
-        self._method = method
-        loop = asyncio.get_running_loop()
-        self.clock = Clock(real_seconds=loop.time(), plant_minute=floor.now, speed=SPEED, source=loop.time)
-        self.live = LiveFloor(floor, self.clock)
-        devices = {name: plc.device for name, plc in floor.plcs.items() if name not in floor.without_plc}
-        link = Link(FloorDriver(self.live, devices), devices, TIMING)
-        self.supervisor = Supervisor(floor.plant, self.clock, [link], journal or NoJournal(), self._solve)
-        self.supervisor.start(floor.scenario.orders, {}, started)
+    def __init__(self, floor: Floor) -> None:
+        self._floor = floor
+        self.devices: Mapping[str, Device] = {name: plc.device for name, plc in floor.plcs.items()}
+        self.shadowed: Callable[[str], bool] = lambda _: False
+        self.changed = dict.fromkeys(floor.plcs)  # A set that keeps its order, so that runs repeat.
+        floor.watchers.append(self.changed.setdefault)
 
-    async def run(self) -> None:
-        """To the scenario's end."""
-        await run_together(self.live.run(until=self.live.floor.scenario.end), self.supervisor.run())
+    def now(self) -> float:
+        return self._floor.now
 
-    async def _solve(self, horizon: Horizon) -> Plan:
-        await asyncio.sleep(SOLVE_MINUTES * 60 / SPEED)
-        return self._method.plan(horizon)
+    def seconds_until(self, minute: float) -> float:
+        return 60 * (minute - self._floor.now)
+
+    def owe(self, device: str, writes: tuple[Reading, ...]) -> None:
+        for values in writes:
+            self._floor.write(device, values)
+
+    def report_to(self, controller: Controller) -> None:
+        for name in self.changed:
+            reading = self._floor.plcs[name].status.copy()
+            del reading["heartbeat"]
+            controller.report(name, reading)
+        self.changed.clear()
 
 
-def simulate(floor: Floor, method: Method = OPTIMAL, *onlookers: Onlooker) -> None:
-    async def run() -> None:
-        simulation = Simulation(floor, method=method)
-        simulation.supervisor.onlookers += onlookers
-        await simulation.run()
+def simulate(
+    floor: Floor,
+    method: Method = OPTIMAL,
+    *onlookers: Onlooker,
+    state: State | None = None,
+    is_done: Callable[[], bool] = bool,
+) -> None:
+    """To the scenario's end. The same input gives the same trace. A foul raises `FoulError`."""
+    wiring, end = _Wiring(floor), floor.scenario.end
+    controller = Controller(floor.plant, wiring, [wiring], NoJournal(state))
+    controller.start(floor.scenario.orders, {})
+    controller.onlookers += onlookers
+    asked: Horizon | None = None
+    answer_at = end
+    while floor.now < end and not is_done():
+        if asked and floor.now >= answer_at:
+            controller.answer(_plan(method, asked))
+            asked = None
+        wiring.report_to(controller)
+        wake_at = controller.turn()
+        if floor.fouls:
+            raise FoulError(floor.fouls[0])
+        if controller.question:
+            asked, answer_at, controller.question = controller.question, floor.now + SOLVE_MINUTES, None
+        if not wiring.changed:
+            wake_at = max(wake_at, floor.now + LEAST_STEP_MINUTES)
+            floor.advance(min(wake_at, floor.next_event_at, answer_at if asked else end, end))
 
-    with asyncio.Runner(loop_factory=VirtualTimeLoop) as runner:
-        runner.run(run())
+
+def _plan(method: Method, horizon: Horizon) -> Plan:
+    try:
+        return method.plan(horizon)
+    except Exception as error:
+        return failed(error)

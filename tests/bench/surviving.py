@@ -24,10 +24,10 @@ from fmsctl.storage.journal import open_journal
 from fmsctl.supervisor.logs import configure_logs
 from fmsctl.twin.floor.floor import Floor
 from fmsctl.twin.opening import opening_for
-from fmsctl.twin.simulation import Simulation
-from fmsctl.twin.virtual_time import VirtualTimeLoop
 from tests.conftest import REFEREE
 from tests.scenarios import write_scenario
+from tests.virtual_daemon import VirtualDaemon
+from tests.virtual_time import VirtualTimeLoop
 
 FMSCTL = [sys.executable, "-m", "fmsctl"]
 KILLS, WORKING_DAYS, STARTS = 10, 261, 7
@@ -74,7 +74,7 @@ def run_for(folder, days):
     async def run():
         with open_journal(folder / "state") as journal, open_store(folder / "state") as history:
             journal.database.execute("PRAGMA synchronous = OFF")
-            simulation = Simulation(
+            simulation = VirtualDaemon(
                 Floor(plant, scenario, opening_for(plant, scenario), lambda _: None), journal
             )
             Keeper(simulation.supervisor, history)

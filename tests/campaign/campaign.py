@@ -23,13 +23,13 @@ from fmsctl.supervisor.tasks import run_together
 from fmsctl.twin.floor.floor import Floor, Opening
 from fmsctl.twin.floor.trace import good_pieces
 from fmsctl.twin.live import LiveFloor
-from fmsctl.twin.virtual_time import VirtualTimeLoop
 from tests.campaign.daemon import SPEED, Daemon, KilledError
 from tests.campaign.ledger import Ledger
 from tests.campaign.network import Network
 from tests.campaign.operator import Operator
 from tests.plants import MONDAY, random_plant
 from tests.shapes import random_shop
+from tests.virtual_time import VirtualTimeLoop
 
 STEP_SECONDS = 0.25  # A plant minute.
 STORM_STEPS, CALM_STEPS = 300, 4000

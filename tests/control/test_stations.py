@@ -106,7 +106,7 @@ def test_a_pallet_whose_next_station_is_gone_raises_an_alarm(open_system):
     shop = open_system({"hub": 4})
     shop.run_until(lambda: shop.floor.plcs["M1"].job)
     pallet = shop.state.pallets["T1"]
-    pallet.loads[1] = replace(pallet.loads[1], steps=("cut", "wash", "unload"))
+    pallet.set_load(1, replace(pallet.loads[1], steps=("cut", "wash", "unload")))
     shop.run(minutes=40)
     assert "no longer has a station of that kind" in shop.alarms()["T1"]
     shop.tell("PATCH", "pallets/T1", next_step="unload").raise_for_status()

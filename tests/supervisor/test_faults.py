@@ -5,7 +5,7 @@ import pytest
 from fmsctl.control.events import CommandIssued
 from fmsctl.storage import journal as journals
 from fmsctl.storage.journal import open_journal
-from fmsctl.twin.simulation import Simulation
+from tests.virtual_daemon import VirtualDaemon
 
 ORDERS, TOOLED = {"body": 5, "lid": 5}, {"A1": "body", "A2": "lid"}
 
@@ -43,7 +43,7 @@ def test_a_planner_that_raises_leaves_the_machines_cutting_what_they_can(open_sh
     async def broken(simulation, horizon):
         raise MemoryError
 
-    monkeypatch.setattr(Simulation, "_solve", broken)
+    monkeypatch.setattr(VirtualDaemon, "_solve", broken)
     shop = open_shop(ORDERS, TOOLED)
     shop.run_until(lambda: shop.state.stock == ORDERS)
     assert shop.alarms()["solver"].startswith("Planning failed (MemoryError)")

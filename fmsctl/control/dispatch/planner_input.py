@@ -1,15 +1,22 @@
 """What the planner is told: the work that remains, the magazines as they are, and the time to be expected."""
 
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import takewhile
+
 from fmsctl.control.dispatch.board import Board
 from fmsctl.control.dispatch.workload import Workload
 from fmsctl.control.state.model import State
 from fmsctl.control.state.plans import Premises
+from fmsctl.control.state.requirements import WorkPeriod
 from fmsctl.control.state.tool_wear import sisters
 from fmsctl.devices.layout import cart_of, magazine_of
 from fmsctl.planning.capacity import minutes_on_offer
 from fmsctl.planning.problem import Problem
-from fmsctl.planning.rolling.horizon import Horizon, Period
+from fmsctl.planning.rolling.horizon import Horizon, Period, Stretch
+from fmsctl.plant.calendar import Calendar
 from fmsctl.plant.handling import handling_of
+from fmsctl.plant.model import Plant
 
 
 def premises_of(state: State, now: float) -> Premises:
@@ -53,21 +60,12 @@ def horizon_of(state: State, now: float) -> Horizon:
         for name in plant.machines
         if _is_known(state, name)
     }
-    periods = tuple(
-        Period(
-            span.day,
-            {
-                machine: minutes_on_offer(plant, span.end - finishing * (n == 0) - max(span.start, at))
-                for machine, at in free_at.items()
-            },
-            span.reach,
-        )
-        for n, span in enumerate(state.requirements.periods)
-    )
+    periods = periods_of(plant, state.requirements.periods, free_at, now, finishing)
+    work = Workload(board)
     problem = Problem(
         plant,
         state.requirements.demands,
-        {name: count for name, count in Workload(board).secured.items() if count > 0},
+        {name: count for name, count in work.secured.items() if count > 0},
         {m: periods[0].minutes[m] for m in request.premises.machines if m not in request.premises.frozen},
         {machine: state.magazine(machine) for machine in plant.magazine_slots},
         plant.minutes.tool_change,
@@ -81,7 +79,52 @@ def horizon_of(state: State, now: float) -> Horizon:
     guessed = [
         m for m in free_at if m not in request.premises.machines and (state.devices[m].back_at or 0) <= now
     ]
-    return Horizon(problem, periods, afresh, request.purpose, lives, guessed)
+    return Horizon(problem, periods, afresh, request.purpose, lives, guessed, work.uncut)
+
+
+def periods_of(
+    plant: Plant, spans: Sequence[WorkPeriod], free_at: Mapping[str, float], now: float, finishing: float = 0
+) -> tuple[Period, ...]:
+    """What is cut in the last `finishing` minutes of the first is not ready by its end."""
+    stretches = _stretches(plant.calendar, spans, free_at, now) if plant.calendar.attended else {}
+    return tuple(
+        Period(
+            span.day,
+            {
+                machine: minutes_on_offer(plant, span.end - finishing * (n == 0) - max(span.start, at))
+                for machine, at in free_at.items()
+            },
+            span.reach,
+            tuple(stretches.get(n, ())),
+        )
+        for n, span in enumerate(spans)
+    )
+
+
+def _stretches(
+    calendar: Calendar, periods: Sequence[WorkPeriod], free_at: Mapping[str, float], now: float
+) -> dict[int, list[Stretch]]:
+    """By the period in which they begin. If nobody is there now, the first has no attended minutes."""
+    now, end = max(now, periods[0].start), periods[-1].end
+    people = list(takewhile(lambda span: span[0] < end, calendar.attended_spans(now)))
+    spans = [
+        (n, first, last)
+        for n, period in enumerate(periods)
+        for start, stop in people
+        if (first := max(start, period.start, now)) < (last := min(stop, period.end))
+    ]
+    if not spans or spans[0][1] > now:
+        spans.insert(0, (0, now, now))
+
+    def working(start: float, stop: float) -> float:
+        return sum(max(0, min(stop, period.end) - max(start, period.start)) for period in periods)
+
+    found = defaultdict(list)
+    for (n, start, stop), back in zip(spans, [*(span[1] for span in spans[1:]), end], strict=True):
+        by_day = {machine: max(0, stop - max(start, at)) for machine, at in free_at.items()}
+        by_night = {machine: working(max(stop, at), back) for machine, at in free_at.items()}
+        found[n].append(Stretch(stop - start, working(stop, back), by_day, by_night))
+    return found
 
 
 def _is_known(state: State, machine: str) -> bool:

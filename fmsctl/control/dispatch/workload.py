@@ -1,6 +1,7 @@
 """The work that is left, and who can do it. Worked out afresh on each turn, so it cannot drift."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 from fmsctl.control.dispatch.board import Board
 from fmsctl.control.state.magazines import is_enough
@@ -9,6 +10,11 @@ from fmsctl.control.state.pallets import Load, Pallet
 from fmsctl.control.state.tool_wear import too_worn
 from fmsctl.devices.kinds import Action
 from fmsctl.devices.layout import magazine_of
+from fmsctl.plant.handling import handling_of
+
+ROOM = 0.85
+LATE_UNLOAD = 120
+LAST = 4
 
 
 class Workload:
@@ -32,7 +38,8 @@ class Workload:
         asked = state.plan_request
         current = asked and (asked.premises.day, asked.premises.revision) == (state.day, state.revision)
         self._planned = state.plan.targets if current else []
-        self._targets = self._planned + book
+        self._targets = self._planned + (state.plan.later if current else []) + book
+        self.night_step = len(self._planned) - 1 if current and state.plan.later else -1
 
         self.uncut: dict[str, int] = {}  # Loaded, or being loaded, and not yet begun.
         self.secured = self._count_pieces()  # They need no more machine time than they already have.
@@ -115,16 +122,81 @@ class Workload:
         later = any(is_enough(plant, tooling[other].planned, pieces) for other in self.machines)
         return not later and self.can_cut(machine, pieces)
 
-    def lateness(self, pallet: Pallet) -> int:
-        """The first target that its pieces have not reached, less their operations to go. Low is urgent."""
-        plant, book = self._board.plant, self._board.state.requirements.targets
+    def step_after(self, operation: str, count: int) -> int:
+        """The first target that so many pieces do not reach. Low is urgent."""
+        for step, target in enumerate(self._targets):
+            if count < target.get(operation, 0):
+                return step
+        return len(self._targets)
 
-        def rank(name: str) -> int:
-            route = plant.routes[plant.operations[name].part]
-            missed = (n for n, target in enumerate(book) if self.secured.get(name, 0) < target.get(name, 0))
-            return next(missed, len(book)) - len(route) + route.index(name)
+    def cutting_step(self, pallet: Pallet) -> int:
+        """The first target that its cycle would serve, if it were the next to be cut."""
+        return min((self.step_after(name, self.secured.get(name, 0)) for name in pallet.to_cut), default=0)
 
-        return min((rank(name) for name in pallet.to_cut if name in plant.operations), default=0)
+    def loaded_step(self, pallet: Pallet) -> int:
+        """The same, if it were the last of those that are loaded."""
+        return min(self.step_after(name, self._in_hand(name) - n) for name, n in pallet.to_cut.items())
+
+    def cutting_order(self, pallet: Pallet) -> tuple[int, float]:
+        """By day, short cycles and first operations. By night the longest, so that short ones are left."""
+        board, plant = self._board, self._board.plant
+        pieces = {name: count for name, count in pallet.to_cut.items() if name in plant.operations}
+        step, minutes = self.cutting_step(pallet), plant.cutting_minutes(pieces)
+        if self.night_step < 0 or not board.attended:
+            return step, -minutes
+        handling = [handling_of(plant, name) for name in pieces]
+        back = (
+            board.now
+            + minutes
+            + LAST * plant.minutes.cart_move
+            + max((h.after_cut - h.unload for h in handling), default=0)
+        )
+        if (
+            back + sum(h.unload for h in handling) + sum(h.load for h in handling[1:]) > board.people_until
+        ):  # It is the night's work then.
+            return len(self._targets) + 1 if self.night_has_room else max(step, self.night_step), -minutes
+        if step < self.night_step:
+            return step, -max((plant.operations_to_go[name] for name in pieces), default=0)
+        return step, minutes
+
+    def unloading_step(self, pallet: Pallet) -> float:
+        """The first target that waits for a cut pallet: for its pieces, or for its fixtures."""
+        board, plant = self._board, self._board.plant
+        due, latest = board.state.requirements.due, float(len(self._targets))
+        if any(
+            load.last and board.state.stock[load.part] < due.get(load.operation, 0)
+            for load in pallet.loads.values()
+        ):
+            if board.people_until - board.now < LATE_UNLOAD:
+                return 0
+            latest = self.night_step - 0.5
+        following = [plant.operation_after.get(load.operation, "") for load in pallet.loads.values()]
+        names = [
+            n for n in following if n in self.to_load and self.ready.get(n, 0) < plant.operations[n].per_face
+        ]
+        names += [
+            n
+            for n in self.ready
+            if plant.setups[n] in board.holders(pallet) and plant.setups[n] not in board.empty_in_rack
+        ]
+        return min([latest, *(self.urgency(name)[0] for name in names)])
+
+    def part_of_day(self, step: int) -> int:
+        """Of a target: -1 for before people leave, 0 for the night, and 1 for later."""
+        return (step > self.night_step) - (step < self.night_step) if self.night_step >= 0 else 0
+
+    @cached_property
+    def night_has_room(self) -> bool:
+        """All that the plan has for today and tonight would not keep the machines busy until people are back."""
+        board, aim = self._board, self._targets[self.night_step]
+        left = {
+            name: max(0, count - self.secured.get(name, 0))
+            for name, count in aim.items()
+            if name in board.plant.operations
+        }
+        return board.plant.cutting_minutes(left) < ROOM * len(
+            self.machines
+        ) * board.state.attendance.minutes_until_back(board.now)
 
     def due(self, operation: str) -> int:
         """How many are still to be loaded for the current period and those before."""

@@ -11,13 +11,25 @@ from fmsctl.plant.calendar import Calendar, Span
 class Attendance:
     spans: tuple[Span, ...] = ()  # Those of the day, and then the first after it.
     minutes_alone: float = 0  # That the machines work between the day's last span and the next.
+    day_ends: float = 0
+    minutes_after: float = 0  # Those of them that come after the day's end.
 
     @classmethod
     def of(cls, calendar: Calendar, day: date) -> "Attendance":
         start, end = calendar.span(day)
         today = tuple(takewhile(lambda span: span[0] < end, calendar.attended_spans(start)))
         after = next(calendar.attended_spans(end))
-        return cls((*today, after), calendar.working_minutes(today[-1][1], after[0]) if today else 0)
+        alone = calendar.working_minutes(today[-1][1] if today else start, after[0])
+        return cls((*today, after), alone, end, calendar.working_minutes(end, after[0]))
+
+    @property
+    def last_leave(self) -> float:
+        """When people leave for the last time on this day. Ask only while they are there."""
+        return self.spans[-2][1]
+
+    def minutes_until_back(self, now: float) -> float:
+        """Of working time: to the start of the first span after this day."""
+        return self.minutes_after + max(0, self.day_ends - now)
 
     def span_at(self, now: float) -> Span:
         """The one under way, or else the next."""

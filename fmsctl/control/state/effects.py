@@ -108,4 +108,4 @@ def _work_done(state: State, pallet: Pallet, command: Command, bad_part: bool) -
         for face, load in pallet.loads.items():
             if load.steps[0] == work.step:
                 done = replace(load, steps=load.steps[1:])
-                pallet.loads[face] = done.all_spoilt() if bad_part else done
+                pallet.set_load(face, done.all_spoilt() if bad_part else done)

@@ -31,11 +31,16 @@ def tooled(state: State, machine: str) -> Tooled:
 
 def is_enough(plant: Plant, kit: Kit, pieces: Mapping[str, int]) -> bool:
     """For one cycle, if every tool is fresh. Several pieces may need more sisters than one does."""
-    if not all(map(kit.operations.__contains__, pieces)):
-        return False
-    if not kit.tools or sum(pieces.values()) == 1:
-        return True
-    return all(lives - TOLERANCE <= kit.tools[tool] for tool, lives in plant.wear_of(pieces).items())
+    key = tuple(pieces.items())
+    if key not in kit.verdicts:
+        wear = (
+            plant.wear_of(pieces).items()
+            if kit.tools and all(map(kit.operations.__contains__, pieces))
+            else ()
+        )
+        lasts = sum(pieces.values()) == 1 or all(lives - TOLERANCE <= kit.tools[tool] for tool, lives in wear)
+        kit.verdicts[key] = lasts and all(map(kit.operations.__contains__, pieces))
+    return kit.verdicts[key]
 
 
 def changes_between(held: Magazine, wanted: Magazine) -> tuple[list[Pocketed], list[Pocketed]]:

@@ -33,6 +33,7 @@ class Kit:
 
     operations: tuple[str, ...] = ()
     tools: Counter[str] = field(default_factory=Counter)
+    verdicts: dict[object, bool] = field(default_factory=dict, compare=False)  # Kept by `is_enough`.
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from functools import cache
+from functools import cache, cached_property
 
 from fmsctl.plant.model import Faces
 
@@ -65,7 +65,7 @@ class Load:
 UNKNOWN_LOAD = Load("", "", (0,), (Step.UNLOAD,), spoilt=(0,))
 
 
-@dataclass(slots=True)
+@dataclass
 class Pallet:
     name: str
     place: str = ""  # Blank until a device has reported it. On a move, where it came from.
@@ -91,7 +91,7 @@ class Pallet:
         """It holds more than one raw part."""
         return sum(load.good + bool(load.before) for load in self.loads.values()) > 1
 
-    @property
+    @cached_property
     def to_cut(self) -> dict[str, int]:
         """The pieces of each operation in its next cycle."""
         pieces: dict[str, int] = {}
@@ -108,8 +108,15 @@ class Pallet:
         self.setups = tuple(setup if n == face else self.setup(n) for n in faces)
 
     def set_load(self, face: int, load: Load | None) -> None:
+        """The only way to change `loads`."""
         loads = {**self.loads, face: load}
         self.loads = {n: one for n, one in sorted(loads.items()) if one}
+        self.__dict__.pop("to_cut", None)
+
+    def forget(self) -> None:
+        for face in self.loads:
+            self.set_load(face, None)
+        self.setups, self.step = (), Step.IDENTIFY
 
     def find_step(self) -> None:
         self.step = next_step(self.loads)

@@ -45,7 +45,7 @@ def spoil(state: State, pallet: Pallet, face: int | None, serial: int | None = N
     if face in pallet.loads:
         load = pallet.loads[face]
         spoilt = (s for s in load.serials if serial in (None, s) or s in load.spoilt)
-        pallet.loads[face] = replace(load, spoilt=tuple(spoilt))
+        pallet.set_load(face, replace(load, spoilt=tuple(spoilt)))
         if not state.command_on(pallet.name):
             pallet.find_step()
 

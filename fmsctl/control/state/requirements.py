@@ -64,11 +64,13 @@ def requirements_of(plant: Plant, orders: Iterable[Order], day: date, shift: int
     ]
     overdue = sorted({deadline for deadline, _, _ in pieces if deadline < keys[0]})
     # An order that is due on a day off belongs to the period before it.
-    ranked: Counter[tuple[int, str, int]] = Counter()
+    ranked: Counter[tuple[int, str, int, bool]] = Counter()
     for deadline, order, units in pieces:
         rank = TODAY - len(overdue) + bisect_right(overdue + keys, deadline) - 1
-        ranked[rank, order.product, order.priority] += units
-    demands = tuple(Demand(name, n, priority, rank) for (rank, name, priority), n in (+ranked).items())
+        ranked[rank, order.product, order.priority, order.rush] += units
+    demands = tuple(
+        Demand(name, n, priority, rank, rush) for (rank, name, priority, rush), n in (+ranked).items()
+    )
     return Requirements(
         tuple(periods),
         demands,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 from fmsctl.control.state.commands import Command
 from fmsctl.control.state.devices import DeviceState
@@ -23,23 +24,35 @@ class WornTool:
 
 def sisters(magazine: DeviceState, tool: str) -> list[tuple[float, int]]:
     """The life left in each, and its pocket, in the order of use: the most worn first."""
-    names, pocket, found = magazine.table("tools"), 0, []
-    for _ in range(names.count(tool)):
-        pocket = names.index(tool, pocket) + 1
-        found.append((max(0.0, 1 - magazine.wear.get(pocket, 0)), pocket))
-    return sorted(found)
+    pockets = _pockets_by_tool(magazine.table("tools")).get(tool, ())
+    return sorted((max(0.0, 1 - magazine.wear.get(pocket, 0)), pocket) for pocket in pockets)
+
+
+@lru_cache(maxsize=256)
+def _pockets_by_tool(names: tuple[str, ...]) -> dict[str, list[int]]:
+    pockets: dict[str, list[int]] = {}
+    for pocket, tool in enumerate(names, start=1):
+        pockets.setdefault(tool, []).append(pocket)
+    return pockets
 
 
 def too_worn(state: State, machine: str, pieces: Mapping[str, int]) -> Iterator[tuple[float, Pocketed]]:
     """For each tool that would not last for these pieces: its most worn sister, and that one's life."""
-    if not ((magazine := state.magazine_device(machine)) and magazine.wear):
-        return
-    names, shares = magazine.table("tools"), state.plant.wear_of(pieces)
-    needed = frozenset().union(*(state.plant.needs[operation] for operation in pieces))
-    for tool in sorted({names[pocket - 1] for pocket in magazine.wear} & needed):
-        lives = sisters(magazine, tool)
-        if sum(life for life, _ in lives) < max(shares.get(tool, 0) - TOLERANCE, TOLERANCE):
-            yield lives[0][0], Pocketed(lives[0][1], tool)
+    if (magazine := state.magazine_device(machine)) and magazine.wear:
+        needed = frozenset().union(*map(state.plant.needs.__getitem__, pieces))
+        yield from short_of_life(magazine, dict.fromkeys(needed, 0.0) | state.plant.wear_of(pieces))
+
+
+def short_of_life(magazine: DeviceState, lives: Mapping[str, float]) -> Iterator[tuple[float, Pocketed]]:
+    """The same, for so many lives of each tool."""
+    pockets, wear = _pockets_by_tool(magazine.table("tools")), magazine.wear
+    for tool in sorted(pockets.keys() & lives.keys()):
+        left, worn = 0.0, False
+        for pocket in pockets[tool]:
+            left, worn = left + max(0, 1 - wear.get(pocket, 0)), worn or pocket in wear
+        if worn and left < max(lives[tool] - TOLERANCE, TOLERANCE):
+            life, pocket = sisters(magazine, tool)[0]
+            yield life, Pocketed(pocket, tool)
 
 
 def tools_to_prepare(state: State) -> Iterator[WornTool]:

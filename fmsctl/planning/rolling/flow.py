@@ -1,20 +1,15 @@
 """What a loading is worth: a linear program in which work flows through the periods.
 
-Its unit is one product that is one period late. It talks to HiGHS directly, so that each loading is solved
-from the basis of the last.
+Its unit is one product that is one period late.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import chain
-from typing import Any
-
-import highspy
-import numpy as np
+from collections.abc import Collection, Mapping
 
 from fmsctl.planning.problem import TODAY, Demand
 from fmsctl.planning.rolling.horizon import Horizon
+from fmsctl.planning.solvers.columns import ColumnLp, Optimum
 
 DISCOUNT = 0.8  # For each period: the further off, the less sure.
 JUST_IN_CASE = 0.3  # A product that is ready a period early; and half of it for each period more.
@@ -25,27 +20,13 @@ DOUBT = 0.005  # The same, for a part that is left to a machine which is still d
 LATER_MINUTES, LATER_COST = 0.25, 0.05
 
 Tooling = Mapping[str, frozenset[str]]  # The parts that each machine can cut.
-Entries = Sequence[tuple[int, float]]
-
-
-@dataclass(frozen=True)
-class Optimum:
-    value: float
-    levels: list[float]  # By column.
-    prices: list[float]  # By row.
 
 
 class Flow:
     def __init__(self, horizon: Horizon, candidates: Tooling) -> None:
         """`candidates` are the parts that each machine could be tooled for."""
         self._horizon, problem, plant = horizon, horizon.problem, horizon.problem.plant
-        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]  # Its stubs lack much.
-        for option, setting in (("output_flag", False), ("presolve", "off"), ("threads", 1)):
-            self._highs.setOptionValue(option, setting)
-        self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
-        self._bounds: list[tuple[float, float]] = []  # Of the rows.
-        self._new: list[tuple[float, float, Entries]] = []  # Columns that HiGHS has not been given yet.
-        self._columns = 0
+        self._lp = ColumnLp()
         self._periods = periods = range(len(horizon.periods))
         self._minutes = {part: plant.operations[part].minutes for part in problem.required}
         self._work = {
@@ -56,15 +37,15 @@ class Flow:
         self.product_minutes = sum(self._work[d.product] * d.quantity for d in problem.demands) / (units or 1)
         self._best_rate = max((d.priority / self._work[d.product] for d in problem.demands), default=0)
         self._time = {
-            m: [self._row(period.minutes.get(m, 0)) for period in horizon.periods] for m in candidates
+            m: [self._lp.row(period.minutes.get(m, 0)) for period in horizon.periods] for m in candidates
         }
-        self._cut = {part: [self._row(0, least=0) for _ in periods] for part in self._minutes}
-        self._use = {part: [self._row(problem.stock.get(part, 0)) for _ in periods] for part in self._minutes}
+        self._cut = {part: [self._lp.row(0, least=0) for _ in periods] for part in self._minutes}
+        self._use = {
+            part: [self._lp.row(problem.stock.get(part, 0)) for _ in periods] for part in self._minutes
+        }
         self._count_parts()
         self._ready = [self._count_products(demand) for demand in problem.demands]
         self._allow_later_retooling(candidates)
-        least, most = map(list, zip(*self._bounds, strict=True))
-        self._highs.addRows(len(self._bounds), least, most, 0, [], [], [])
         self._shares: dict[str, dict[str, list[int]]] = {machine: {} for machine in candidates}
         self._tooled = dict.fromkeys(candidates, frozenset[str]())
         self._stopped = dict.fromkeys(candidates, 0.0)
@@ -72,24 +53,21 @@ class Flow:
     def solve(self, tooling: Tooling, stopped: Mapping[str, float]) -> Optimum:
         """Each machine is first `stopped` for so many minutes, while its tools are changed."""
         changed = {
-            column: np.inf if part in parts else 0
+            column: math.inf if part in parts else 0
             for machine, parts in tooling.items()
             for part in sorted(parts ^ self._tooled[machine])
             for column in self._share_columns(machine, part)
         }
-        self._add_columns()
-        self._highs.changeColsBounds(len(changed), [*changed], [0] * len(changed), [*changed.values()])
+        self._lp.limit_columns(changed)
         for machine, parts in tooling.items():
             self._tooled[machine] = parts
             if (lost := stopped.get(machine, 0)) != self._stopped[machine]:
                 self._stopped[machine] = lost
                 for row, period in zip(self._time[machine], self._horizon.periods, strict=True):
                     offered = period.minutes.get(machine, 0)
-                    self._highs.changeRowBounds(row, -np.inf, max(0, offered - lost))
+                    self._lp.limit_row(row, max(0, offered - lost))
                     lost = max(0, lost - offered)
-        self._highs.run()
-        solution = self._highs.getSolution()
-        return Optimum(self._highs.getObjectiveValue(), solution.col_value, solution.row_dual)
+        return self._lp.solve()
 
     def ready(self, optimum: Optimum) -> list[float]:
         """How much of each demand is complete by the end of the first period."""
@@ -126,7 +104,7 @@ class Flow:
         for t, period in enumerate(self._horizon.periods):
             limit = problem.parts_to_cut(d.quantity * (d.rank <= period.reach) for d in problem.demands)
             behind = {
-                part: self._row(problem.waiting_for(part))
+                part: self._lp.row(problem.waiting_for(part))
                 for part in self._minutes
                 if before.get(part) in self._minutes
             }
@@ -136,7 +114,9 @@ class Flow:
                 entries += [
                     (behind[p], sign) for p, sign in ((part, 1.0), (after.get(part), -1.0)) if p in behind
                 ]
-                self._column(DISCOUNT**t * LOOSE_PART * minutes / self.product_minutes, limit[part], entries)
+                self._lp.column(
+                    DISCOUNT**t * LOOSE_PART * minutes / self.product_minutes, limit[part], entries
+                )
 
     def _count_products(self, demand: Demand) -> dict[int, int]:
         """A column for how much of a demand is complete at the end of each period in which it may be."""
@@ -150,7 +130,7 @@ class Flow:
                 else:  # Stock stands for cutting time. Of equal time, the more products the better.
                     worth = JUST_IN_CASE * 2 ** (age + 1) * (0.9 * work / self.product_minutes + 0.1)
                 entries = [(self._use[part][t], each) for part, each in parts.items() if part in self._use]
-                columns[t] = self._column(DISCOUNT**t * worth, demand.quantity, entries)
+                columns[t] = self._lp.column(DISCOUNT**t * worth, demand.quantity, entries)
         return columns
 
     def _allow_later_retooling(self, candidates: Tooling) -> None:
@@ -160,13 +140,13 @@ class Flow:
             pools[parts].append(machine)
         for parts, machines in pools.items():
             for t in self._periods[1:]:
-                pool = self._row(0)
+                pool = self._lp.row(0)
                 for machine in machines:
-                    self._column(0, np.inf, [(self._time[machine][t], 1), (pool, -1)])
+                    self._lp.column(0, math.inf, [(self._time[machine][t], 1), (pool, -1)])
                 for part in sorted(parts):
                     cost = DISCOUNT**t * LATER_COST * self._minutes[part] / self.product_minutes
                     entries = [(pool, (1 + LATER_MINUTES) * self._minutes[part]), (self._cut[part][t], -1)]
-                    self._column(-cost, np.inf, entries)
+                    self._lp.column(-cost, math.inf, entries)
 
     def _share_columns(self, machine: str, part: str) -> list[int]:
         if part not in self._shares[machine]:
@@ -174,26 +154,6 @@ class Flow:
             rows = zip(self._time[machine], self._cut[part], strict=True)
             doubt = DOUBT * minutes / self.product_minutes * (machine in self._horizon.guessed)
             self._shares[machine][part] = [
-                self._column(-doubt, 0, [(time, minutes), (cut, -1)]) for time, cut in rows
+                self._lp.column(-doubt, 0, [(time, minutes), (cut, -1)]) for time, cut in rows
             ]
         return self._shares[machine][part]
-
-    def _row(self, most: float, least: float = -np.inf) -> int:
-        self._bounds.append((least, most))
-        return len(self._bounds) - 1
-
-    def _column(self, worth: float, most: float, entries: Entries) -> int:
-        self._new.append((worth, most, entries))
-        self._columns += 1
-        return self._columns - 1
-
-    def _add_columns(self) -> None:
-        """All at once, which is several times as fast."""
-        if self._new:
-            worths, mosts, entries = zip(*self._new, strict=True)
-            starts = np.cumsum([0, *map(len, entries[:-1])], dtype=np.int32)
-            rows, values = np.array([*chain(*entries)], np.float64).reshape(-1, 2).T
-            lows, self._new = np.zeros(len(worths)), []
-            self._highs.addCols(
-                len(worths), worths, lows, mosts, len(rows), starts, rows.astype(np.int32), values
-            )

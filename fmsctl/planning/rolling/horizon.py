@@ -11,12 +11,23 @@ from fmsctl.planning.problem import TODAY, Problem
 
 
 @dataclass(frozen=True)
+class Stretch:
+    """A span with people there, and the time alone until their next. Either may have no minutes."""
+
+    attended: float
+    alone: float
+    by_day: Mapping[str, float]  # The minutes for which each machine is expected to be free in the first,
+    by_night: Mapping[str, float]  # and in the second.
+
+
+@dataclass(frozen=True)
 class Period:
     """A production day, or a shift."""
 
     day: date
     minutes: Mapping[str, float]  # Of cutting, that each machine is expected to offer.
     reach: int  # The highest rank that may be built in it.
+    stretches: tuple[Stretch, ...] = ()  # That begin in it. None in a plant where people are always there.
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +40,12 @@ class Horizon:
     purpose: Purpose | None = None
     lives: Mapping[str, float] = field(default_factory=dict)  # Left in each tool, over all its copies in use.
     guessed: Collection[str] = ()  # Machines that are down, and of whose return nobody has an estimate.
+    loaded: Mapping[str, int] = field(default_factory=dict)  # By operation: on pallets, and not yet begun.
+    finished: Mapping[str, int] = field(default_factory=dict)  # The stock that is off its pallets.
+
+    @property
+    def has_nights(self) -> bool:
+        return any(stretch.alone for period in self.periods for stretch in period.stretches)
 
     @cached_property
     def due(self) -> Problem:

@@ -12,8 +12,9 @@ from fmsctl.planning.plan import Plan
 from fmsctl.planning.problem import TODAY
 from fmsctl.planning.rolling.flow import Tooling
 from fmsctl.planning.rolling.horizon import Horizon
+from fmsctl.planning.rolling.nights import plan_nights
 from fmsctl.planning.rolling.retooling import Retooler, Trial
-from fmsctl.planning.rolling.targets import plan_of, targets_of
+from fmsctl.planning.rolling.targets import plan_of, plan_with_nights, targets_of
 from fmsctl.planning.solvers.budget import Budget
 
 MOST_PERIODS = 5
@@ -23,18 +24,18 @@ WORTH_SOLVING = 1  # Products that are due, and that only the tooling holds back
 
 def when_it_pays(horizon: Horizon, budget: Budget) -> Iterator[Plan]:
     """Single changes first. If the tooling still costs products, the exact loading model has its say."""
-    horizon = horizon.first(MOST_PERIODS)
+    whole, horizon = horizon, horizon.first(MOST_PERIODS)
     retooler = Retooler(horizon)
     start = retooler.as_tooled
     if horizon.problem.magazines is None:  # Any loading is free, so start from a good one for the day.
         *_, allocation = search(horizon.due, budget.share(0.5), FIRST_ROUNDS)
         start = retooler.with_changes(start, _tooling_of(allocation))
     best = retooler.improve(retooler.judge(start), budget.share(0.5))
-    yield (plan := _written(horizon, retooler, best, budget.share(0.2)))
+    yield (plan := _written(whole, retooler, best, budget.share(0.2)))
     if horizon.afresh and plan.shortfall and retooler.held_back(best) >= WORTH_SOLVING:
         better = retooler.take_from(_tooling_of(products_and_loads(horizon.due, budget.share(0.6))), best)
         if better is not best:
-            yield _written(horizon, retooler, retooler.improve(better, budget.share(0.5)), budget)
+            yield _written(whole, retooler, retooler.improve(better, budget.share(0.5)), budget)
 
 
 def by_the_paper(
@@ -78,7 +79,11 @@ def _tooling_of(allocation: Allocation) -> Tooling:
 
 
 def _written(horizon: Horizon, retooler: Retooler, trial: Trial, budget: Budget) -> Plan:
-    flow, optimum = retooler.flow, trial.optimum
+    if horizon.has_nights:
+        return plan_with_nights(
+            horizon, plan_nights(horizon, trial.tooling, retooler.candidates), trial.tooling, budget
+        )
+    flow, optimum, horizon = retooler.flow, trial.optimum, retooler.horizon
     shares = {
         machine: {part: units[0] for part, units in flow.shares(optimum, machine, parts).items()}
         for machine, parts in trial.tooling.items()

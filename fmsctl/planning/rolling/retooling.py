@@ -14,9 +14,10 @@ from operator import or_
 
 from fmsctl.planning.day.draft import ToolBits
 from fmsctl.planning.problem import TODAY
-from fmsctl.planning.rolling.flow import Flow, Optimum, Tooling
+from fmsctl.planning.rolling.flow import Flow, Tooling
 from fmsctl.planning.rolling.horizon import Horizon
 from fmsctl.planning.solvers.budget import Budget
+from fmsctl.planning.solvers.columns import Optimum
 from fmsctl.plant.model import TOLERANCE
 
 # In late products, as in `flow`.
@@ -38,7 +39,7 @@ class Trial:
 
 class Retooler:
     def __init__(self, horizon: Horizon) -> None:
-        self._horizon, self._problem = horizon, horizon.problem
+        self.horizon, self._problem = horizon, horizon.problem
         problem = horizon.problem
         plant = horizon.problem.plant
         bits = ToolBits(horizon.problem)
@@ -54,7 +55,7 @@ class Retooler:
             for part in self._needs
             if all(plant.kits[part][t] <= plant.tools[t].copies for t in problem.copies)  # type: ignore[operator]
         ]
-        self._candidates = {
+        self.candidates = {
             machine: frozenset(
                 part
                 for part in (obtainable if problem.is_managed(machine) else self._needs)
@@ -62,7 +63,7 @@ class Retooler:
             )
             for machine, slots in self._slots.items()
         }
-        self.flow = Flow(horizon, self._candidates)
+        self.flow = Flow(horizon, self.candidates)
         each_period = self.flow.product_minutes * len(horizon.periods)
         self._volume = {p: n * plant.operations[p].minutes / each_period for p, n in problem.required.items()}
         self._due = [part for part in horizon.due.required if problem.waiting_for(part) > 0]
@@ -78,7 +79,7 @@ class Retooler:
         )
 
     def cut_by(self, machine: str, tools: int) -> frozenset[str]:
-        return frozenset(part for part in self._candidates[machine] if not self._needs[part] & ~tools)
+        return frozenset(part for part in self.candidates[machine] if not self._needs[part] & ~tools)
 
     def judge(self, tooling: Tooling) -> Trial:
         stopped = {
@@ -131,7 +132,7 @@ class Retooler:
     @cached_property
     def _ideal(self) -> Optimum:
         return self.flow.solve(
-            {**self.as_tooled, **{m: self._candidates[m] for m in self._problem.minutes}}, {}
+            {**self.as_tooled, **{m: self.candidates[m] for m in self._problem.minutes}}, {}
         )
 
     def _changes_to(self, best: Trial) -> Iterator[tuple[float, Tooling]]:
@@ -146,7 +147,7 @@ class Retooler:
             # A machine with time to spare first finishes what only it can do, and is re-tooled afterwards.
             spare = flow.minute_worth(optimum, machine) < TOLERANCE
             finish = [p for p in keep if spare and p in self._due and shares[p][0] > 0 and not others[p]]
-            promise = {p: flow.promise(optimum, machine, p) for p in sorted(self._candidates[machine] - own)}
+            promise = {p: flow.promise(optimum, machine, p) for p in sorted(self.candidates[machine] - own)}
             minute = flow.minute_worth(optimum, machine) * self._problem.tool_change_minutes
             hope, start = self._ideal.value - optimum.value, self._changes(machine, own)
             orders = (keep, keep[1:] + keep[:1], keep[::-1])

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import reduce
 from operator import or_
 
@@ -10,17 +11,30 @@ from fmsctl.planning.capacity import minutes_on_offer
 from fmsctl.planning.magazines.changes import magazines_for
 from fmsctl.planning.plan import Plan, Shortfall
 from fmsctl.planning.problem import TODAY, Demand, Problem
+from fmsctl.planning.rolling.flow import Tooling
 from fmsctl.planning.rolling.horizon import Horizon
+from fmsctl.planning.rolling.nights import NightPlan
 from fmsctl.planning.solvers.budget import Budget
 from fmsctl.plant.model import Magazine, Plant
 
 SLIVER = 0.01  # Of a part or a product: less is rounding.
+SPARE_LIFE = 2  # A night's pallets are not shared out evenly, and its tools are not all fresh.
+ROUND = 0.5
 
 Shares = Mapping[str, Mapping[str, float]]  # By machine, for each part that it is tooled for.
 
 
-def plan_of(horizon: Horizon, ready: Iterable[tuple[Demand, float]], shares: Shares, budget: Budget) -> Plan:
-    """`ready` is how much of each demand is complete by the end of the period."""
+def plan_of(
+    horizon: Horizon,
+    ready: Iterable[tuple[Demand, float]],
+    shares: Shares,
+    budget: Budget,
+    lasting: Shares | None = None,
+) -> Plan:
+    """`ready` is how much of each demand is complete by the end of the period.
+
+    Free slots get the sisters that it takes to cut `lasting`, or else the shares, with no replacement.
+    """
     problem, plant = horizon.problem, horizon.problem.plant
     counts = [(demand, math.floor(units + SLIVER)) for demand, units in ready]
     products: Counter[str] = Counter()
@@ -31,8 +45,29 @@ def plan_of(horizon: Horizon, ready: Iterable[tuple[Demand, float]], shares: Sha
         machine: {part: round(units, 2) for part, units in shares.get(machine, {}).items() if units > SLIVER}
         for machine in plant.machines
     }
-    magazines = _magazines(problem, shares, budget)
+    magazines = _magazines(problem, shares, lasting or shares, budget)
     return Plan(dict(+products), targets, quantities, magazines, _shortfall(horizon.due, products))
+
+
+def plan_with_nights(horizon: Horizon, nights: NightPlan, tooling: Tooling, budget: Budget) -> Plan:
+    """First what is due, then the rest of the day's work, and then the night's."""
+    plant, stock = horizon.problem.plant, horizon.problem.stock
+    shares = {m: {part: nights.shares[m].get(part, 0) for part in sorted(tooling[m])} for m in tooling}
+    lasting = {
+        m: {p: max(n, SPARE_LIFE * nights.longest_night[m].get(p, 0)) for p, n in shares[m].items()}
+        for m in shares
+    }
+    plan = plan_of(horizon, [(d, n * (d.rank <= TODAY)) for d, n in nights.ready], shares, budget, lasting)
+    targets, cut = list(plan.targets), Counter[str]()
+    for step in nights.steps:
+        cut.update(step)
+        reached = Counter(targets[-1] if targets else {})
+        for part, units in cut.items():
+            face = plant.operations[part].per_face
+            reached[part] = max(reached[part], stock.get(part, 0) + face * math.floor(units / face + ROUND))
+        targets.append(dict(+reached))
+    own = len(plan.targets) + nights.own_steps
+    return replace(plan, targets=targets[:own], later=targets[own:])
 
 
 def targets_of(plant: Plant, products: Iterable[tuple[int, str, int]]) -> list[dict[str, int]]:
@@ -60,7 +95,7 @@ def _shortfall(due: Problem, products: Counter[str]) -> Shortfall | None:
     )
 
 
-def _magazines(problem: Problem, shares: Shares, budget: Budget) -> dict[str, Magazine]:
+def _magazines(problem: Problem, shares: Shares, lasting: Shares, budget: Budget) -> dict[str, Magazine]:
     cuts = {
         m: {part: math.ceil(n - SLIVER) for part, n in shares.get(m, {}).items()}
         for m in problem.minutes
@@ -68,7 +103,9 @@ def _magazines(problem: Problem, shares: Shares, budget: Budget) -> dict[str, Ma
     }
     needed = {machine: _kit(problem.plant, parts) for machine, parts in cuts.items()}
     for machine in needed:
-        _add_sisters(problem, machine, cuts[machine], needed)
+        _add_sisters(
+            problem, machine, {p: math.ceil(lasting[machine][p] - SLIVER) for p in cuts[machine]}, needed
+        )
     if problem.magazines and all(tools <= problem.held[machine] for machine, tools in needed.items()):
         return dict(problem.magazines)
     return magazines_for(problem, cuts, needed, budget)

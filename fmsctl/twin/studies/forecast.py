@@ -1,6 +1,5 @@
 """When each order will be finished: the live state, run on ahead against a simulated floor."""
 
-import asyncio
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -24,12 +23,10 @@ from fmsctl.plant.orders import Order, fill
 from fmsctl.plant.scenario import Breakdown, Scenario
 from fmsctl.plant.stations import RACK
 from fmsctl.supervisor.logs import configure_logs
-from fmsctl.supervisor.tasks import run_together
 from fmsctl.twin.floor.floor import Floor, Opening
 from fmsctl.twin.floor.places import Begun, Clamped
 from fmsctl.twin.floor.trace import finished_by
-from fmsctl.twin.simulation import NoJournal, Simulation
-from fmsctl.twin.virtual_time import VirtualTimeLoop
+from fmsctl.twin.simulation import simulate
 
 Status = Literal["ready", "on_time", "at_risk", "late"]
 
@@ -79,27 +76,19 @@ def forecast(state: State, now: float, method: Method) -> Forecast:
     scenario = Scenario(tuple(state.filed.values()), breakdowns, spans)  # The orders file is as it was.
     stock, finish = Counter(state.stock), dict[str, float]()
 
-    def count(minute: float) -> bool:
+    def count(minute: float) -> None:
         filled = fill(plant, orders, stock)
         finish.update({o.id: minute for o in orders if o.id not in finish and filled.get(o.id) == o.quantity})
-        return len(finish) == len(orders)
 
-    async def run() -> None:
-        done = asyncio.Event()
+    def trace(record: dict[str, Any]) -> None:
+        if finished := finished_by(plant, record):
+            stock[record["part"]] += finished
+            count(scenario.start + record["end"])
 
-        def trace(record: dict[str, Any]) -> None:
-            if finished := finished_by(plant, record):
-                stock[record["part"]] += finished
-                if count(scenario.start + record["end"]):
-                    done.set()
-
-        twin = state.copy()
-        floor = Floor(plant, scenario, _settle(twin, now), trace)
-        await run_together(Simulation(floor, NoJournal(twin), method).run(), done.wait())
-
-    if not count(now):
-        with asyncio.Runner(loop_factory=VirtualTimeLoop) as runner:
-            runner.run(run())
+    count(now)
+    twin = state.copy()
+    floor = Floor(plant, scenario, _settle(twin, now), trace)
+    simulate(floor, method, state=twin, is_done=lambda: len(finish) == len(orders))
     rows = [_row(state, order, finish.get(order.id), now) for order in orders]
     return Forecast(
         calendar.moment(now), calendar.moment(scenario.end), sorted(rows, key=lambda row: row.due)
@@ -139,7 +128,7 @@ def _settle(twin: State, now: float) -> Opening:
                 pieces.keep_only(twin, pallet, face, 0)
             else:  # The floor knows only the route that the plant has now.
                 kept = {Step.CUT, Step.UNLOAD, *(kind for kind, _ in plant.visits[load.operation])}
-                pallet.loads[face] = replace(load, steps=tuple(s for s in load.steps if s in kept))
+                pallet.set_load(face, replace(load, steps=tuple(s for s in load.steps if s in kept)))
         pallet.vouched = False
         pallet.find_step()
         faces = {face: _clamped(plant, load) for face, load in pallet.loads.items()}

@@ -4,9 +4,15 @@ from fmsctl.control.dispatch.board import Board, Cause
 from fmsctl.control.dispatch.transport import at_rest, has_room, move
 from fmsctl.control.dispatch.workload import Workload
 from fmsctl.control.state.pallets import Pallet, Step
+from fmsctl.planning.capacity import faces_together
+from fmsctl.plant.handling import handling_of
+from fmsctl.plant.model import TOLERANCE
 from fmsctl.plant.stations import RACK
 
 WORTH_MOVING = 5  # A queued pallet changes machines only to save a wait of this many cart moves.
+LAST_MOMENT = 4
+PATIENT = 8
+STRICT = True
 
 
 def feed_machines(board: Board, work: Workload) -> list[str]:
@@ -16,11 +22,26 @@ def feed_machines(board: Board, work: Workload) -> list[str]:
     if not unfed:
         return []
     loaded = [p for p in board.pallets if p.step == Step.CUT and _needs_a_machine(board, work, p)]
-    if board.plant.calendar.attended:  # Then pallets are loaded ahead, and not each for one machine.
-        loaded.sort(key=lambda p: (not any(work.is_last_chance(m, p) for m in unfed), work.lateness(p)))
     being_loaded = [board.state.pallets[name] for name, task in board.busy.items() if task.work.load]
+    takers = unfed
+    if board.plant.calendar.attended:  # Then pallets are loaded ahead, and not each for one machine.
+        takers = [machine for machine in unfed if _must_choose(board, machine)]
+        if takers:
+            loaded.sort(
+                key=lambda p: (not any(work.is_last_chance(m, p) for m in takers), work.cutting_order(p))
+            )
+    coming = {
+        m: _day_work_coming(board, work, m, being_loaded)
+        for m in takers
+        if board.attended and work.night_step >= 0
+    }
     for pallet in loaded + being_loaded:
-        if unfed and (machine := _send(board, work, pallet, unfed)):
+        willing = [
+            m
+            for m in takers
+            if m in unfed and not (m in coming and _is_worth_waiting(board, work, pallet, *coming[m]))
+        ]
+        if willing and (machine := _send(board, work, pallet, willing)):
             unfed.remove(machine)
     # A machine with nothing left to load takes over a pallet that would wait long at another.
     idle = [m for m in unfed if board.idle(m) and (work.runs_out(m) or not board.attended)]
@@ -33,6 +54,49 @@ def feed_machines(board: Board, work: Workload) -> list[str]:
             idle.remove(machine)
             unfed.remove(machine)
     return unfed
+
+
+def _must_choose(board: Board, machine: str) -> bool:
+    """Its next pallet is chosen as late as the cart allows, since a more urgent one may yet be loaded."""
+    if (left := board.minutes_to_finish(machine) - LAST_MOMENT * board.plant.minutes.cart_move) > TOLERANCE:
+        board.wake_by(board.now + left)
+    return left <= TOLERANCE
+
+
+def _day_work_coming(
+    board: Board, work: Workload, machine: str, being_loaded: list[Pallet]
+) -> tuple[int, float]:
+    """The most urgent target of the day's work that the machine could have soon, and in how many minutes."""
+    plant = board.plant
+    free = {
+        h
+        for p in board.pallets
+        if not (p.to_cut or p.out_of_service or p.name in board.trapped)
+        for h in board.holders(p)
+    }
+    coming = [
+        (work.urgency(name)[0], faces_together(plant)[name] * (handling.load + handling.unload))
+        for name in work.now[machine].operations
+        if name in work.ready and plant.setups[name] in free and (handling := handling_of(plant, name))
+    ]
+    coming += [
+        (work.cutting_step(p), board.busy[p.name].work.minutes)
+        for p in being_loaded
+        if work.can_cut(machine, p.to_cut)
+    ]
+    return min(coming, default=(work.night_step, 0))
+
+
+def _is_worth_waiting(board: Board, work: Workload, pallet: Pallet, step: int, minutes: float) -> bool:
+    """A long cycle that can wait does not go ahead of work that must be done before people leave."""
+    if (
+        step >= min(work.night_step, work.cutting_step(pallet))
+        or board.now + 2 * minutes > board.people_until
+    ):
+        return False
+    if not STRICT and work.cutting_step(pallet) < work.night_step:
+        return False
+    return board.plant.cutting_minutes(pallet.to_cut) > PATIENT * minutes
 
 
 def _needs_a_machine(board: Board, work: Workload, pallet: Pallet) -> bool:

@@ -1,5 +1,7 @@
 """A pallet that has been loaded on one face gets work on its other faces too, before it leaves."""
 
+from typing import NamedTuple
+
 from fmsctl.control.dispatch.board import Board
 from fmsctl.control.dispatch.loading import start_load
 from fmsctl.control.dispatch.rules import containers
@@ -9,34 +11,47 @@ from fmsctl.control.state.pallets import Pallet, Step
 from fmsctl.plant.stations import LOAD
 
 
+class Fill(NamedTuple):
+    face: int
+    operation: str
+    pieces: int
+    bay: int
+
+
 def fill_faces(board: Board, work: Workload) -> None:
     for station in board.plant.stations_of(LOAD) if board.plant.named_pallets else ():
         for pallet in board.at(station):
             wanted = pallet.step == Step.CUT and not pallet.out_of_service and board.unspoken_for(pallet)
-            if wanted and at_rest(board, pallet) and board.free(station):
-                _fill_one(board, work, pallet)
+            free = wanted and at_rest(board, pallet) and board.free(station)
+            if free and (fill := best_fill(board, work, pallet, station)):
+                work.release(fill.operation, fill.pieces)
+                start_load(board, pallet, *fill)
 
 
-def _fill_one(board: Board, work: Workload, pallet: Pallet) -> None:
+def best_fill(board: Board, work: Workload, pallet: Pallet, station: str) -> Fill | None:
     """One cycle cuts every face, so some machine must be able to cut all of them together."""
     plant, beside = board.plant, pallet.to_cut
-    cell = plant.stations[pallet.place].bay_cell
+    if len(pallet.loads) >= len(plant.faces[pallet.name]) or not beside:
+        return None
+    cell = plant.stations[station].bay_cell
     machines = [m for m in work.machines if work.can_cut(m, beside, work.later[m])]
     options = []
     for face, fixtures in enumerate(plant.faces[pallet.name], start=1):
         for name in work.ready if face not in pallet.loads else ():
             fixture, setup = plant.setups[name]
-            if fixture in fixtures and setup == pallet.setup(face):
+            if fixture in fixtures and setup == pallet.setup(face) and _belongs_with(work, pallet, name):
                 counts = [work.most_that_fit(machine, name, beside) for machine in machines]
                 pieces = containers.most_from_one(board, name, max(counts, default=0))
                 bay = containers.bay_for(board, cell, name, pieces)
                 if pieces and bay is not None and bay not in containers.in_use(board, cell):
                     step, share_left = work.urgency(name)
                     narrows = not all(counts)
-                    options.append(
-                        ((narrows, -work.pressure(name), step, -share_left), face, name, pieces, bay)
-                    )
-    if options:
-        _, face, name, pieces, bay = min(options)
-        work.release(name, pieces)
-        start_load(board, pallet, face, name, pieces, bay)
+                    rank = narrows, -work.pressure(name), step, -share_left
+                    options.append((rank, Fill(face, name, pieces, bay)))
+    return min(options)[1] if options else None
+
+
+def _belongs_with(work: Workload, pallet: Pallet, operation: str) -> bool:
+    """The day's pallets get only the day's work. The night's get later work too, if the night has room."""
+    when = work.part_of_day(work.loaded_step(pallet))
+    return work.part_of_day(work.urgency(operation)[0]) <= when or (when == 0 and work.night_has_room)

@@ -6,7 +6,7 @@ choice keeps the parts in step with each other, so that what is made makes whole
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from fmsctl.control.dispatch.board import Board, Cause
@@ -35,18 +35,36 @@ class Choice(NamedTuple):
 
 def release_parts(board: Board, work: Workload, machines: Sequence[str]) -> None:
     """One face for each of these machines. The rule `filling` adds the other faces."""
-    chosen: dict[str, list[Choice]] = defaultdict(list)  # By the cell of their containers.
+    put_in(board, work, _choices(board, work, machines))
+
+
+def _choices(
+    board: Board, work: Workload, machines: Sequence[str]
+) -> Iterator[tuple[str, list[str], Choice]]:
     for machine in machines:
+        if (
+            board.plant.calendar.attended
+            and board.minutes_to_finish(machine)
+            and board.state.attendance.minutes_alone
+        ):
+            continue
         if not board.attended and (worn := _worn_for_what_is_loaded(board, work, machine)):
             board.wait_for_people(machine, f"replace {worn}")
         elif work.runs_out(machine):
             board.wait(machine, *_why_no_work(board, work, machine))
         elif not board.attended:
             board.wait_for_people(machine, "load a pallet")
-        elif choice := _choose(board, work, machine, stations := _load_stations(board, machine)):
-            work.release(choice.operation, choice.pieces)
-            chosen[_bay_cell(board, stations)].append(choice)
-            _put_in(board, machine, stations, choice)
+        elif choice := _choose(board, work, machine, stations := load_stations(board, machine)):
+            yield machine, stations, choice
+
+
+def put_in(board: Board, work: Workload, wanted: Iterable[tuple[str, list[str], Choice]]) -> None:
+    """Each choice is for a machine, at one of some stations. It is acted on before the next is made."""
+    chosen: dict[str, list[Choice]] = defaultdict(list)  # By the cell of their containers.
+    for machine, stations, choice in wanted:
+        work.release(choice.operation, choice.pieces)
+        chosen[_bay_cell(board, stations)].append(choice)
+        _put_in(board, machine, stations, choice)
 
     def worth(part: str) -> float:
         step, share_left = work.urgency(board.plant.routes.get(part, [part])[0])
@@ -85,7 +103,7 @@ def _why_no_work(board: Board, work: Workload, machine: str) -> tuple[Cause, str
     )
 
 
-def _load_stations(board: Board, machine: str) -> list[str]:
+def load_stations(board: Board, machine: str) -> list[str]:
     """Those that its cart reaches. If they or their forklift are down, the others, by way of the rack."""
     plant, devices = board.plant, board.state.devices
     everywhere = sorted(plant.stations_of(LOAD), key=lambda name: not reaches(board, machine, name))
@@ -125,7 +143,7 @@ def _choose(board: Board, work: Workload, machine: str, stations: Sequence[str])
     # While there is time, a fixture may yet come free for what is most pressing.
     time_in_hand = 0 if hurried or plant.calendar.attended else left - handling - plant.minutes.cart_move
     wanted = [name for name in pressure if pressure[name] == most or time_in_hand < TOLERANCE]
-    fixtures = _free_fixtures(board, stations)
+    fixtures = free_fixtures(board, stations)
     choices = [
         Choice(name, fixtures[plant.setups[name]], containers.most_from_one(board, name, pieces))
         for name in wanted
@@ -154,7 +172,7 @@ def _choose(board: Board, work: Workload, machine: str, stations: Sequence[str])
     return min(choices, key=preference)
 
 
-def _free_fixtures(board: Board, stations: Sequence[str]) -> dict[Holder, Pallet]:
+def free_fixtures(board: Board, stations: Sequence[str]) -> dict[Holder, Pallet]:
     """For each fixture type and setup, the empty pallet nearest to these load stations."""
     coming, free = [board.inbound[name] for name in stations if name in board.inbound], {}
 

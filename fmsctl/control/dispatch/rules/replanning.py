@@ -74,6 +74,10 @@ def _outdated(board: Board, work: Workload, request: PlanRequest) -> str:
             return f"{machine} has finished its batches"
     left = state.requirements.periods[0].end - request.requested_at
     lasts = min(LONGEST_MINUTES, max(SHORTEST_MINUTES, left / 2)) if state.plan.shortfall else LONGEST_MINUTES
+    if state.attendance.minutes_alone:
+        if not board.attended:
+            return ""
+        lasts = min(LONGEST_MINUTES, max(SHORTEST_MINUTES, (board.people_until - request.requested_at) / 2))
     if board.now < request.requested_at + lasts:
         board.wake_by(request.requested_at + lasts)
         return ""

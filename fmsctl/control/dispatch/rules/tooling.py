@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from fmsctl.control.dispatch.board import Board, Cause
+from fmsctl.control.dispatch.rules.replacing_ahead import to_replace_ahead
 from fmsctl.control.dispatch.workload import Workload
 from fmsctl.control.state.commands import Phase, Work
 from fmsctl.control.state.health import Health
@@ -67,6 +68,7 @@ def _changes(board: Board, work: Workload, machines: list[str]) -> Iterator[Chan
     for machine, pieces in queued.items():
         if work.can_cut(machine, pieces):
             yield from ((machine, Action.REPLACE, worn) for _, worn in too_worn(state, machine, pieces))
+    yield from ((m, Action.REPLACE, placed) for m, placed in to_replace_ahead(board, work, machines))
     # A plan that is being made starts from the magazines as they were, so leave them so.
     if not board.plan_pending:
         # Finish one machine before the next, so that only one stands.

@@ -1,0 +1,48 @@
+"""Where pallets are loaded ahead, worn tools are replaced ahead too: above all, before people leave."""
+
+from collections.abc import Iterator
+
+from fmsctl.control.dispatch.board import Board
+from fmsctl.control.dispatch.night import loaded_pallets, runs_ahead
+from fmsctl.control.dispatch.workload import Workload
+from fmsctl.control.state.tool_wear import short_of_life
+from fmsctl.devices.layout import magazine_of
+from fmsctl.plant.model import Pocketed
+
+EVENING_MINUTES = 120  # By then, most of the night's pallets are loaded.
+MARGIN = 1.2  # On a night's wear: a machine may take other pallets than were foreseen.
+NEARLY_FRESH = 0.9  # Of a tool's life. To replace one that has more gains too little.
+
+
+def to_replace_ahead(board: Board, work: Workload, machines: list[str]) -> Iterator[tuple[str, Pocketed]]:
+    """First those that the next cycle needs, since it will keep them from the tool setter."""
+    state, plant = board.state, board.plant
+    machines = [machine for machine in machines if state.devices[magazine_of(machine)].wear]
+    if not (state.attendance.minutes_alone and machines):
+        return
+    if (until_evening := state.attendance.last_leave - EVENING_MINUTES - board.now) > 0:
+        board.wake_by(board.now + until_evening)
+    runs = None
+    for machine in machines:
+        queued = None if machine in board.commands else board.queued_at(machine)
+        following = queued.to_cut if queued and work.can_cut(machine, queued.to_cut) else {}
+        if until_evening <= plant.cutting_minutes(following):
+            runs = runs or runs_ahead(board, work, fresh_tools=True)
+            pieces = runs[machine].pieces if machine in runs else {}
+            lives = {tool: MARGIN * used for tool, used in plant.wear_of(pieces).items()}
+        else:
+            lives = _for_any_one_pallet(board, work, machine) if machine in board.commands else {}
+        needed = frozenset().union(*map(plant.needs.__getitem__, following))
+        worn = short_of_life(state.devices[magazine_of(machine)], lives)
+        for life, placed in sorted(worn, key=lambda found: found[1].tool not in needed):
+            if life < NEARLY_FRESH:
+                yield machine, placed
+
+
+def _for_any_one_pallet(board: Board, work: Workload, machine: str) -> dict[str, float]:
+    """During a cycle, a replacement costs no cutting time."""
+    most: dict[str, float] = {}
+    for pieces in {tuple(pallet.to_cut.items()): pallet.to_cut for pallet in loaded_pallets(board)}.values():
+        for tool, used in board.plant.wear_of(pieces).items() if work.can_cut(machine, pieces) else ():
+            most[tool] = max(used, most.get(tool, 0))
+    return most

@@ -1,0 +1,204 @@
+"""What to cut by day and what to keep for the nights: a linear program over the stretches ahead.
+
+While nobody is there, each face is cut once at most, and nothing is unloaded. So long cycles end up in the
+nights and weekends, first operations are cut in time for them, and what is due is unloaded before people
+leave. Its unit is one product that is one day late, as in `flow`.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from fmsctl.planning.capacity import faces_of, minutes_on_offer, round_minutes, shared_by_machines
+from fmsctl.planning.problem import TODAY, Demand
+from fmsctl.planning.rolling.flow import Tooling
+from fmsctl.planning.rolling.horizon import Horizon, Stretch
+from fmsctl.planning.solvers.columns import ColumnLp, Entries
+
+MOST_STRETCHES = 8
+DISCOUNT = 0.97  # For each period. It is mild, so that a weekend counts on the Monday before it.
+EARLY = 0.1  # A product that is ready a stretch before it must be.
+CUTTING = 2  # A product's worth of minutes that are cut, whatever they are for.
+AGE = 0.3
+RUSH = 10
+NIGHT_SHARE = 1.1
+
+Pieces = dict[str, float]  # By operation.
+
+
+@dataclass(frozen=True)
+class NightPlan:
+    ready: list[tuple[Demand, float]]  # How much of each is off its pallets by the end of the first period.
+    steps: list[Pieces]  # What is cut by day and then by night, stretch by stretch.
+    own_steps: int  # So many of them begin in the first period.
+    shares: dict[str, Pieces]  # Of those, by machine.
+    longest_night: dict[str, Pieces]  # By machine: the most of each operation in any one night.
+
+
+def plan_nights(horizon: Horizon, tooling: Tooling, candidates: Tooling) -> NightPlan:
+    """In the first period the machines have this `tooling`. Later they may have any of their `candidates`."""
+    return _Nights(horizon, tooling, candidates).solve()
+
+
+class _Nights:
+    def __init__(self, horizon: Horizon, tooling: Tooling, candidates: Tooling) -> None:
+        self._horizon, self._lp = horizon, ColumnLp()
+        self._problem = problem = horizon.problem
+        self._plant = plant = problem.plant
+        stretches = [(n, one) for n, period in enumerate(horizon.periods) for one in period.stretches]
+        self._stretches = stretches[: max(MOST_STRETCHES, len(horizon.periods[0].stretches))]
+        self._operations = list(problem.required)
+        self._work = {
+            d.product: plant.cutting_minutes(plant.product_operations[d.product]) for d in problem.demands
+        }
+        units = sum(demand.quantity for demand in problem.demands)
+        self._product_minutes = sum(self._work[d.product] * d.quantity for d in problem.demands) / (
+            units or 1
+        )
+        self._best_rate = max((d.priority / self._work[d.product] for d in problem.demands), default=0)
+        # A step is a day or a night. Its rows add up each operation's pieces, from now to its end.
+        steps = range(2 * len(self._stretches))
+        self._sum = [self._rows(0, least=0) for _ in steps]
+        self._cuts: list[dict[tuple[tuple[str, ...], str], int]] = [{} for _ in steps]
+        self._entries: dict[tuple[int, str], Entries] = {}  # What one piece takes in a step.
+        self._ready: dict[Demand, int] = {}
+        self._shared = [self._shared_rows(stretch) for _, stretch in self._stretches]
+        for t, (period, _) in enumerate(self._stretches):
+            self._add_stretch(t, candidates if period else tooling)
+
+    def solve(self) -> NightPlan:
+        levels, machines = self._lp.solve().levels, self._plant.machines
+        steps: list[Pieces] = [defaultdict(float) for _ in self._cuts]
+        shares: dict[str, Pieces] = {machine: defaultdict(float) for machine in machines}
+        longest: dict[str, Pieces] = {machine: defaultdict(float) for machine in machines}
+        own_steps = 2 * len(self._horizon.periods[0].stretches)
+        for step, cuts in enumerate(self._cuts):
+            offered = self._offered(step)
+            for (pool, name), column in cuts.items():
+                if levels[column] > 0:
+                    steps[step][name] += levels[column]
+                    for machine in pool:
+                        share = levels[column] * offered[machine] / sum(map(offered.__getitem__, pool))
+                        shares[machine][name] += share * (step < own_steps)
+                        longest[machine][name] = max(longest[machine][name], share * (step % 2))
+        ready = [(d, levels[self._ready[d]] if d in self._ready else 0) for d in self._problem.demands]
+        return NightPlan(ready, steps, own_steps, shares, longest)
+
+    def _rows(self, most: float, least: float = -math.inf) -> dict[str, int]:
+        return {name: self._lp.row(most, least) for name in self._operations}
+
+    def _offered(self, step: int) -> Mapping[str, float]:
+        """A night is filled to its end, since nobody can add to it if the floor does better than planned."""
+        _, stretch = self._stretches[step // 2]
+        if step % 2:
+            return {m: n * NIGHT_SHARE for m, n in stretch.by_night.items()}
+        return {machine: minutes_on_offer(self._plant, n) for machine, n in stretch.by_day.items()}
+
+    def _shared_rows(self, stretch: Stretch) -> list[int]:
+        """For what is loaded in a stretch. What is left to unload from the last night is taken to be as much."""
+        rows = []
+        for shared in shared_by_machines(self._plant):
+            by_night = not shared.by_hand and shared.kind != "pallets"
+            minutes = minutes_on_offer(self._plant, stretch.attended + by_night * stretch.alone)
+            rows.append(self._lp.row(shared.count * minutes))
+        return rows
+
+    def _add_stretch(self, t: int, tooling: Tooling) -> None:
+        lp, plant, problem = self._lp, self._plant, self._problem
+        period, stretch = self._stretches[t]
+        reach = self._horizon.periods[period].reach
+        limit = problem.parts_to_cut(d.quantity * (d.rank <= reach) for d in problem.demands)
+        loaded = Counter(self._horizon.loaded if t == 0 else {})
+        after, before = plant.operation_after, plant.operation_before
+        # Only pieces that have come off a pallet can be delivered, or loaded for their next operation.
+        delivered = {
+            name: lp.row(problem.stock.get(name, 0)) for name in self._operations if name not in after
+        }
+        behind = {
+            n: lp.row(problem.waiting_for(n)) for n in self._operations if before.get(n) in problem.required
+        }
+        faces = faces_of(plant)
+        on_faces = {fixtures: lp.row(count) for fixtures, count in faces.items()}
+        for name in self._operations:
+            row = plant.operations[name]
+            held = [(on, 1 / row.per_face) for fixtures, on in on_faces.items() if row.fixture in fixtures]
+            shared = [
+                (on, one.minutes[name], one.kind == "pallets")
+                for on, one in zip(self._shared[t], shared_by_machines(plant), strict=True)
+                if name in one.minutes
+            ]
+            # What is on a pallet already needs no more handling today, and keeps its face until it is cut.
+            committed = [(lp.row(math.inf, least=min(loaded[name], limit[name])), 1.0)] * bool(loaded[name])
+            if committed:
+                lp.column(0, math.inf, committed + held)
+                lp.column(-1, math.inf, committed)
+                lp.column(0, loaded[name], [(on, -minutes) for on, minutes, own in shared if not own])
+            takes = round_minutes(plant, name)
+            rounds = math.floor(stretch.attended / takes) * faces.get(frozenset([row.fixture]), 0)
+            most_by_day = rounds * row.per_face + loaded[name] * (
+                row.minutes * row.per_face < stretch.attended
+            )
+            unloaded = delivered.get(name, behind.get(after.get(name, "")))
+            self._add_sum(2 * t, name, limit[name], [] if unloaded is None else [(unloaded, -1)])
+            self._add_sum(2 * t + 1, name, limit[name], [(behind[name], 1)] if name in behind else [])
+            self._entries[2 * t, name] = [
+                *committed,
+                (lp.row(most_by_day), 1),
+                *((on, m) for on, m, _ in shared),
+            ]
+            self._entries[2 * t + 1, name] = [
+                *committed,
+                *held,
+                *((on, m) for on, m, own in shared if not own),
+            ]
+        for step in (2 * t, 2 * t + 1):
+            self._add_cuts(step, tooling)
+        self._add_deliveries(t, delivered)
+
+    def _add_sum(self, step: int, name: str, most: float, entries: Entries) -> None:
+        later = [(rows[name], -1.0) for rows in self._sum[step + 1 : step + 2]]
+        self._lp.column(0, most, [(self._sum[step][name], 1), *later, *entries])
+
+    def _add_cuts(self, step: int, tooling: Tooling) -> None:
+        """Machines that can cut the same operations pool their time."""
+        offered, pools = self._offered(step), defaultdict(list)
+        for machine, minutes in offered.items():
+            if minutes > 0:
+                pools[tooling[machine]].append(machine)
+        worth = (
+            DISCOUNT ** (self._stretches[step // 2][0] + step % 2 / 2)
+            * CUTTING
+            / (self._product_minutes or 1)
+        )
+        for names, machines in pools.items():
+            time = self._lp.row(sum(offered[machine] for machine in machines))
+            for name in sorted(names):
+                minutes = self._plant.operations[name].minutes
+                entries = [(time, minutes), (self._sum[step][name], -1), *self._entries[step, name]]
+                self._cuts[step][tuple(machines), name] = self._lp.column(worth * minutes, math.inf, entries)
+
+    def _add_deliveries(self, t: int, delivered: Mapping[str, int]) -> None:
+        """What is unloaded in a stretch is all that there is at each period's end, until the next stretch."""
+        plant, (first, _) = self._plant, self._stretches[t]
+        last = self._stretches[t + 1][0] if t + 1 < len(self._stretches) else first + 1
+        soon = self._stretches[t + 2][0] if t + 2 < len(self._stretches) else last + 1
+        for demand in self._problem.demands if last > first else ():
+            due, work = demand.rank - TODAY, self._work[demand.product]
+            late = range(max(first, due), last)
+            worth = sum(
+                DISCOUNT**n
+                * (demand.priority + (AGE * (n - due) + demand.rush * RUSH) * self._best_rate * work)
+                for n in late
+            )
+            if due < soon and demand.rank <= self._horizon.periods[first].reach:
+                entries = [
+                    (delivered[n], each)
+                    for n, each in plant.product_operations[demand.product].items()
+                    if n in delivered
+                ]
+                column = self._lp.column(
+                    worth or DISCOUNT**first * EARLY * demand.priority, demand.quantity, entries
+                )
+                if first == 0:
+                    self._ready[demand] = column

@@ -1,0 +1,225 @@
+"""The one control loop's turn: readings become events, events become state, and state becomes commands.
+
+It never waits. `loop.py` turns it in real time, and `twin/simulation.py` in a simulated floor's time.
+"""
+
+import logging
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Protocol
+
+from fmsctl.control import events
+from fmsctl.control.apply import apply
+from fmsctl.control.decide import decide, is_news, proposals
+from fmsctl.control.dispatch.board import Decision, Wait
+from fmsctl.control.dispatch.planner_input import horizon_of, premises_of
+from fmsctl.control.handshake import writes_owed
+from fmsctl.control.observe import observe
+from fmsctl.control.recovery.timeouts import Timeouts, look, next_look
+from fmsctl.control.state.commands import Command
+from fmsctl.control.state.model import State
+from fmsctl.control.state.orders import follow_calendar, take_file, turn_the_day, turn_the_shift
+from fmsctl.control.without_plc import opening_records
+from fmsctl.devices.driver import PlantClock
+from fmsctl.devices.kinds import Reading
+from fmsctl.devices.layout import Device
+from fmsctl.planning.plan import Plan
+from fmsctl.planning.rolling.horizon import Horizon
+from fmsctl.plant.model import Magazine, Plant
+from fmsctl.plant.orders import Order
+from fmsctl.storage.database import StorageError
+from fmsctl.storage.journal import Journal
+from fmsctl.supervisor.logs import log, log_event, log_proposals
+
+GRACE_MINUTES = 0.01  # What ends on the very minute of its limit is heard of first.
+JUMP_SECONDS = 2  # A wall clock that moves by more than this against the steady one has been set.
+
+
+class Onlooker(Protocol):
+    def before(self, state: State, event: events.Event, at: float) -> None:
+        """The event is in the journal, and is about to be applied."""
+
+    def decided(self, state: State, waits: Mapping[str, Wait], at: float) -> None: ...
+
+
+class Wires(Protocol):
+    """What carries writes to some devices: see `Link`."""
+
+    devices: Mapping[str, Device]
+    shadowed: Callable[[str], bool]
+
+    def owe(self, device: str, writes: tuple[Reading, ...]) -> None: ...
+
+
+class Controller:
+    """Whoever turns it must `report` what the devices show, and `answer` each `question` with a plan."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        clock: PlantClock,
+        links: Sequence[Wires],
+        journal: Journal,
+        timeouts: Timeouts | None = None,
+    ) -> None:
+        self.state, self._last_event_at = journal.recover(plant)
+        self.clock = clock
+        self.storage_fault = ""  # Why nothing can be recorded now.
+        self.proposals: Mapping[str, Command] = {}  # What the devices in shadow would be told.
+        self.question: Horizon | None = None  # For a solver, which clears it. It replaces any earlier one.
+        self.onlookers: list[Onlooker] = []
+        self.changes = 0  # Counts the events since the start.
+        self.timeouts, self._look_at = timeouts or Timeouts(), 0.0
+        self._decision, self._news = Decision(0), True
+        self._journal = journal
+        self._reports: dict[str, Reading | str] = {}  # Signals are levels, so only the latest matters.
+        self._link_of = {name: link for link in links for name in link.devices}
+        self._touched: dict[str, None] = {}  # The devices that may be owed a write, in order.
+        self._solved: Plan | None = None
+        self._logging = log.is_enabled_for(logging.ERROR)
+        for link in links:
+            link.shadowed = lambda device: self.state.shadowed(device)
+
+    @property
+    def waits(self) -> Mapping[str, Wait]:
+        return self._decision.waits
+
+    def start(
+        self,
+        orders: Iterable[Order],
+        stock: Mapping[str, int],
+        started: events.Started | None = None,
+        magazines: Mapping[str, Magazine] | None = None,
+    ) -> None:
+        """Take the order book. The stock counts only on a first start: from then on the journal knows.
+
+        Likewise `magazines` counts only for one that has no PLC, and of which nothing is known yet.
+        """
+        now, last = self.clock.now(), self._last_event_at
+        if self.clock.seconds_until(last) > JUMP_SECONDS:
+            self._record([events.ClockJumped(now - last)], now)
+        first: list[events.Event] = []
+        if self.state.day is None:
+            unfinished = self.state.plant.operation_after
+            first.append(
+                events.StockCounted({name: n for name, n in stock.items() if name not in unfinished})
+            )
+            first += [events.WaitingCounted(name, n) for name, n in stock.items() if name in unfinished]
+        self._record([started or events.Started(), *first], now)
+        self._record(opening_records(self.state, magazines or {}), now)
+        self.take_files(self.state.plant, orders)
+
+    def take_files(self, plant: Plant, orders: Iterable[Order]) -> None:
+        """The plant's files and the orders file, as they are now. `check_files` says what may differ."""
+        now = self.clock.now()
+        old = self.state.plant
+        self.state.plant = plant
+        try:
+            self._record([events.PlantRead(), *take_file(self.state, orders, now)], now)
+        except StorageError:
+            self.state.plant = old
+            raise
+        self._record(follow_calendar(self.state, now), now)
+        self._keep_time(now)
+        self.wake()
+
+    def change(self, *happened: events.Event) -> None:
+        """Record what a person has asked for, and act on it."""
+        self._record(happened, self.clock.now())
+        self._touched |= dict.fromkeys(self.state.layout)
+        self.wake()
+
+    def wake(self) -> None:
+        """A turn is needed soon."""
+
+    def report(self, device: str, report: Reading | str) -> None:
+        """A device's reading, or why there is none."""
+        self._reports[device], self._touched[device] = report, None
+        self.wake()
+
+    def answer(self, plan: Plan) -> None:
+        self._solved = plan
+        self.wake()
+
+    def turn(self) -> float:
+        """Returns the plant time by which the next turn is needed, even if nothing is reported."""
+        state, now = self.state, self.clock.now()
+        if self.storage_fault:
+            self._record([events.StorageMended(self.storage_fault)], now)
+            self.storage_fault = ""
+        self._check_the_clock(now)
+        for name, report in list(self._reports.items()):
+            if not isinstance(report, str):
+                self._record(observe(state, name, report), now)
+            elif report != state.devices[name].offline:
+                self._record([events.LinkLost(name, report)], now)
+            del self._reports[name]
+        if now >= state.shift_end:
+            self._keep_time(now)
+        if now >= self._look_at:
+            for name in state.layout:
+                self._record(look(state, name, self.timeouts, now), now)
+            self._look_at = min(next_look(state, name, self.timeouts, now) for name in state.layout)
+        self._adopt_plan(now)
+        if self._news or now >= self._decision.wake_at:
+            self._decide(now)
+        for name in self._touched:
+            self._look_at = min(self._look_at, next_look(state, name, self.timeouts, now))
+            if link := self._link_of.get(name):
+                link.owe(name, writes_owed(state.devices[name], link.devices[name].kind))
+        self._touched.clear()
+        return min(self._decision.wake_at, self._look_at + GRACE_MINUTES)
+
+    def _decide(self, now: float) -> None:
+        self._decision = decide(self.state, now)
+        self._record(self._decision.events, now)
+        self._news = False
+        for event in self._decision.events:
+            if isinstance(event, events.CommandIssued):
+                self._touched[event.command.device] = None
+            elif isinstance(event, events.PlanRequested):
+                self.question = horizon_of(self.state, now)
+        for onlooker in self.onlookers:
+            onlooker.decided(self.state, self.waits, now)
+        if self.state.shadow:
+            before, self.proposals = self.proposals, proposals(self.state, now)
+            log_proposals(before, self.proposals)
+
+    def _check_the_clock(self, now: float) -> None:
+        """Only a real clock can jump."""
+
+    def _keep_time(self, now: float) -> None:
+        self._record(turn_the_day(self.state, now), now)
+        self._record(turn_the_shift(self.state, now), now)
+
+    def _adopt_plan(self, now: float) -> None:
+        """A plan whose premises have changed is dropped; `decide` then asks for another."""
+        plan, pending = self._solved, self.state.pending_request
+        if plan and pending and pending.premises == premises_of(self.state, now):
+            self._record([events.PlanAdopted(plan)], now)
+        self._solved = None
+
+    def _record(self, happened: Iterable[events.Event], now: float) -> None:
+        """The journal first: nothing is acted on that a restart would not know of."""
+        if batch := list(happened):
+            try:
+                self._journal.append(batch, now, self.state)
+            except StorageError as error:
+                if not self.storage_fault:
+                    log.error("no commands are given until this mends", cause=str(error))
+                self.storage_fault = str(error)
+                self.wake()
+                raise
+            self.changes += len(batch)
+            for event in batch:
+                for onlooker in self.onlookers:
+                    onlooker.before(self.state, event, now)
+                if self._logging:
+                    log_event(self.state, event, now)
+                self._news = self._news or is_news(self.state, self._decision, event)
+                apply(self.state, event, now)
+
+
+def failed(error: Exception) -> Plan:
+    """With no plan, the machines still cut what they have the tools for."""
+    log.exception("planning failed")
+    return Plan(trouble=f"Planning failed ({type(error).__name__})")
