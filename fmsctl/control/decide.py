@@ -40,6 +40,7 @@ def decide(state: State, now: float, *, preview: bool = False) -> Decision:
             loading_ahead.load_ahead(board, work)
         routing.route_pallets(board, work)
         if state.mode is Mode.RUN:
+            setups.phase_setups(board, work, urgent=True)
             part_input.release_parts(board, work, unfed)
             setups.phase_setups(board, work)
         uncuttable.free_fixtures(board, work)

@@ -36,7 +36,7 @@ def setups_ahead(state: State, now: float) -> Iterator[str]:
             del board.busy[coming.name]
             board.at(RACK).insert(0, coming)
             coming.place = RACK
-        if not (change := best_change(board, Workload(board), RACK)):
+        if not (change := best_change(board, Workload(board), [RACK])):
             return
         yield setup_text(state, change.pallet.name, change.face, change.setup)
         _suppose(*change)

@@ -232,6 +232,18 @@ class Workload:
         able = (other for other in self.machines if operation in self.later[other].operations)
         return wanted > 0 and all(self.own_share(other, operation) <= 0 for other in able)
 
+    @cached_property
+    def stranded(self) -> bool:
+        """Some work is due for which no working machine has the tools, or is going to get them."""
+        tooling = self._board.state.tooling
+        due = {name for name in self._board.state.requirements.due if name in self.ready and self.due(name)}
+        return bool(due.difference(*(tooling[machine].planned.operations for machine in self.machines)))
+
+    @cached_property
+    def pallets_are_scarce(self) -> bool:
+        """There are too few for each machine to have one on its table, one waiting, and one on its way."""
+        return len(self._board.pallets) < 2.5 * len(self.machines)
+
     def runs_out(self, machine: str) -> bool:
         """Nothing that it keeps the tools for can be loaded now."""
         return self.ready.keys().isdisjoint(self.later[machine].operations)

@@ -12,6 +12,7 @@ from fmsctl.planning.rolling.horizon import Horizon
 from fmsctl.planning.solvers.columns import ColumnLp, Optimum
 
 DISCOUNT = 0.8  # For each period: the further off, the less sure.
+CERTAIN = 3  # Lateness in the first period is certain. Later, another plan may yet avoid it.
 JUST_IN_CASE = 0.3  # A product that is ready a period early; and half of it for each period more.
 LOOSE_PART = 0.01  # A part in stock, against a product of as many minutes.
 DOUBT = 0.005  # The same, for a part that is left to a machine which is still down.
@@ -126,7 +127,7 @@ class Flow:
             if demand.rank <= period.reach:
                 age = t - (demand.rank - TODAY)
                 if age >= 0:  # Minute for minute, an older demand is worth more than any newer one.
-                    worth = demand.priority + age * self._best_rate * work
+                    worth = (demand.priority + age * self._best_rate * work) * (1 if t else CERTAIN)
                 else:  # Stock stands for cutting time. Of equal time, the more products the better.
                     worth = JUST_IN_CASE * 2 ** (age + 1) * (0.9 * work / self.product_minutes + 0.1)
                 entries = [(self._use[part][t], each) for part, each in parts.items() if part in self._use]

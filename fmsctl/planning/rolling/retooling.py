@@ -18,13 +18,13 @@ from fmsctl.planning.rolling.flow import Flow, Tooling
 from fmsctl.planning.rolling.horizon import Horizon
 from fmsctl.planning.solvers.budget import Budget
 from fmsctl.planning.solvers.columns import Optimum
-from fmsctl.plant.model import TOLERANCE
 
 # In late products, as in `flow`.
 WHOLE_MAGAZINE = 0.9  # To change every tool of one. Just less than one product, so that none waits for ever.
 RISK = (0.1, 0.05, 0.018, 0.005, 0)  # For a product's worth of a part in each period, on 0, 1, 2… machines.
 STRANDED = (1.0, 0.5)  # A part that is due, and that no machine can cut; or only one that may be repaired.
 LEAST_GAIN = 0.02
+SPARE = 0.95
 TRIALS = 8  # The most promising changes that are solved in each step.
 
 
@@ -91,7 +91,15 @@ class Retooler:
     def improve(self, best: Trial, budget: Budget) -> Trial:
         """Until no single change pays."""
         while not budget.spent:
-            trials = nlargest(TRIALS, self._changes_to(best), key=lambda trial: trial[0])
+            stranded = frozenset(self._due).difference(*(best.tooling[machine] for machine in self._sure))
+            trials = nlargest(
+                TRIALS,
+                self._changes_to(best),
+                key=lambda trial: (
+                    any(not stranded.isdisjoint(parts) for parts in trial[1].values()),
+                    trial[0],
+                ),
+            )
             better = max((self.judge(tooling) for _, tooling in trials), key=_value, default=best)
             if better.value < best.value + LEAST_GAIN:
                 break
@@ -145,7 +153,8 @@ class Retooler:
             others = Counter(p for m in self._problem.minutes if m != machine for p in best.tooling[m])
             keep = sorted(shares, key=lambda part: (others[part], -sum(shares[part]), -self._volume[part]))
             # A machine with time to spare first finishes what only it can do, and is re-tooled afterwards.
-            spare = flow.minute_worth(optimum, machine) < TOLERANCE
+            due = {part: min(units[0], self.horizon.due.required[part]) for part, units in shares.items()}
+            spare = self._problem.plant.cutting_minutes(due) < SPARE * self._problem.minutes[machine]
             finish = [p for p in keep if spare and p in self._due and shares[p][0] > 0 and not others[p]]
             promise = {p: flow.promise(optimum, machine, p) for p in sorted(self.candidates[machine] - own)}
             minute = flow.minute_worth(optimum, machine) * self._problem.tool_change_minutes

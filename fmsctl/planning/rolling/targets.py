@@ -18,7 +18,7 @@ from fmsctl.planning.solvers.budget import Budget
 from fmsctl.plant.model import Magazine, Plant
 
 SLIVER = 0.01  # Of a part or a product: less is rounding.
-SPARE_LIFE = 2  # A night's pallets are not shared out evenly, and its tools are not all fresh.
+SPARE_LIFE = 4  # A night's pallets are not shared out evenly, and its tools are not all fresh.
 ROUND = 0.5
 
 Shares = Mapping[str, Mapping[str, float]]  # By machine, for each part that it is tooled for.

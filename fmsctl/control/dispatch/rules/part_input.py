@@ -25,6 +25,9 @@ from fmsctl.plant.stations import LOAD, RACK
 # How much further behind, as a share of its target, a part must be to go before one that saves handling.
 OPEN_CONTAINER_WORTH = 0.15
 FREED_FIXTURE_WORTH = 0.1
+LEAD, LONG_LEAD = 2, 6
+LASTR = True
+PRESSED = True
 
 
 class Choice(NamedTuple):
@@ -139,6 +142,15 @@ def _choose(board: Board, work: Workload, machine: str, stations: Sequence[str])
     most, left = max(pressure.values()), board.minutes_to_finish(machine)
     fetching = plant.minutes.container_change * plant.castings.containers
     handling = fetching + max(handling_of(plant, name).before_cut for name in pressure)
+    if (early := left - (LEAD if work.pallets_are_scarce else LONG_LEAD) * handling) > TOLERANCE:
+        board.wake_by(board.now + early)
+        return None
+    if not most and board.plan_pending and work.stranded:
+        return None
+    tooled = board.state.tooling[machine]
+    if tooled.to_load and any(work.pressure(n) > most for n in tooled.planned.operations if n in work.ready):
+        if left or board.being_tooled(machine):
+            return None
     hurried = left < handling or not board.usable(forklift_of(cell))
     # While there is time, a fixture may yet come free for what is most pressing.
     time_in_hand = 0 if hurried or plant.calendar.attended else left - handling - plant.minutes.cart_move
@@ -160,14 +172,31 @@ def _choose(board: Board, work: Workload, machine: str, stations: Sequence[str])
         return choices[0]
     arriving = containers.arriving(board, cell)
 
-    def preference(choice: Choice) -> tuple[int, int, bool, int, float]:
+    to_go = board.state.requirements.periods[0].end - board.now - left
+    due_cycles = {
+        c.operation: plant.cutting_minutes({c.operation: c.pieces})
+        + handling_of(plant, c.operation).after_cut
+        for c in choices
+        if pressure[c.operation]
+    }
+    last_round = LASTR and to_go < sum(sorted(due_cycles.values())[-2:]) + handling
+
+    def preference(choice: Choice) -> tuple[int, int, float, bool, int, float]:
         name, pallet, pieces = choice
         at_hand = containers.bay_for(board, cell, name, pieces) is not None
         delay = 0 if at_hand else 1 if plant.operations[name].part == arriving else 2
         freed = pallet.place != RACK or pallet.name in board.busy
         step, share_left = work.urgency(name)
         worth = share_left + OPEN_CONTAINER_WORTH * (delay < 2) + FREED_FIXTURE_WORTH * freed
-        return delay * hurried, -pressure[name], not work.falls_to(machine, name), step, -worth
+        fits = due_cycles.get(name, 0) if last_round and due_cycles.get(name, 0) < to_go else 0
+        return (
+            (PRESSED and not pressure[name]) * 9 + delay * hurried,
+            -pressure[name],
+            -fits,
+            not work.falls_to(machine, name),
+            step,
+            -worth,
+        )
 
     return min(choices, key=preference)
 

@@ -69,7 +69,10 @@ def _outdated(board: Board, work: Workload, request: PlanRequest) -> str:
         return ""
     for machine in work.machines:
         # Once for each time that it runs out: only if it has begun a part since the plan.
-        idle = not (work.has_work_coming(machine) or state.tooling[machine].to_load)
+        needed = (
+            state.plan.shortfall and work.stranded and not any(map(work.due, work.later[machine].operations))
+        )
+        idle = (needed or not work.has_work_coming(machine)) and not state.tooling[machine].to_load
         if idle and any(cutter == machine for cutter, _ in request.cuts):
             return f"{machine} has finished its batches"
     left = state.requirements.periods[0].end - request.requested_at
