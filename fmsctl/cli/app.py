@@ -262,7 +262,11 @@ def compare(
     ] = None,
     method: Annotated[
         list[str] | None,
-        Option(metavar="optimal,paper", help="Default: all three for one plant, and optimal for several."),
+        Option(
+            metavar="optimal,paper",
+            help="Default: all three for one plant, and optimal for several. "
+            "A variant of the paper is written like paper:p3:iii: its cell loading, and its machine loading.",
+        ),
     ] = None,
     seeds: Annotated[
         int,

@@ -4,13 +4,15 @@ import json
 import logging
 import sys
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from fmsctl.cli.inputs import magazines_without_plc
 from fmsctl.devices.layout import devices_of, obstacles_to_running
+from fmsctl.planning.capacity import shared_by_machines
 from fmsctl.plant.errors import Problems, counted, some_of, unknown
 from fmsctl.plant.model import Plant
+from fmsctl.plant.orders import Order
 from fmsctl.plant.reading.files import optional_table, table_in
 from fmsctl.plant.reading.folder import TORINO, FolderReading, read_folder
 from fmsctl.plant.reading.holdings import read_magazines, read_stock
@@ -59,6 +61,8 @@ def _check(folder: Path | None, config: Path | None, scenario: Path | None, prob
     with problems.noted():
         orders = read_orders((settings and settings.orders) or table_in(folder, "orders"), plant, names)
         summary += f" and {counted(len(orders), 'order')}."
+        if not problems:
+            _tell_what_caps_the_machines(plant, orders)
     with problems.noted():
         read_stock(optional_table(folder, "stock"), plant, names)
     with problems.noted():
@@ -101,6 +105,20 @@ def _tell_of_uncounted_wear(plant: Plant) -> None:
     if tools := [name for name in sorted(used - counted) if plant.tools[name].life_minutes]:
         note = "part_tools gives no cutting minutes, so their life_minutes have no effect"
         print(f"For the tools {some_of(tools)}, {note}.", file=sys.stderr)
+
+
+def _tell_what_caps_the_machines(plant: Plant, orders: Sequence[Order]) -> None:
+    """With the mix of the orders, or else with one of each product."""
+    pieces = +plant.operations_for((order.product, order.quantity) for order in orders)
+    pieces = pieces or plant.operations_for((product, 1) for product in plant.products)
+    for shared in shared_by_machines(plant) if pieces else ():
+        each_machine = plant.cutting_minutes(pieces) / len(plant.machines)
+        if (each := shared.minutes_for(pieces) / shared.count) > each_machine:
+            print(
+                f"Warning: with this mix of parts, {shared.title} can keep the machines cutting for only "
+                f"{each_machine / each:.0%} of their time. Add to that before you add a machine.",
+                file=sys.stderr,
+            )
 
 
 def _impossible_parts(reading: FolderReading) -> Iterator[str]:

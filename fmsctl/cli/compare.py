@@ -6,13 +6,14 @@ import os
 import signal
 import sys
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from pathlib import Path
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from fmsctl.cli.inputs import Draws, own_scenario, scenario_for
-from fmsctl.cli.report.page import HEADERS, grouped, report_html, summary
+from fmsctl.cli.report.page import HEADERS, advice, grouped, report_html, summary
 from fmsctl.cli.tables import show, table
 from fmsctl.planning.methods import Method
 from fmsctl.plant.errors import InputError
@@ -37,11 +38,7 @@ def run_comparison(
     runs = _run_all(cases, jobs or len(os.sched_getaffinity(0)))
     write_whole(report, report_html(runs))
     if as_json:
-        print(
-            json.dumps(
-                [{"scenario": r.scenario, "variant": r.variant, "seed": r.seed, **r.figures} for r in runs]
-            )
-        )
+        print(json.dumps(list(map(_record, runs))))
         return
     rows = [
         (
@@ -52,7 +49,16 @@ def run_comparison(
         for scenario, variants in grouped(runs).items()
         for variant, group in variants.items()
     ]
-    show(table([*HEADERS[:2], *(f"{name}>" for name in HEADERS[2:])], rows), f"The report is {report}")
+    show(
+        table([*HEADERS[:2], *(f"{name}>" for name in HEADERS[2:])], rows),
+        *advice(runs),
+        f"The report is {report}",
+    )
+
+
+def _record(run: Run) -> dict[str, object]:
+    better = {"better_settings": asdict(run.better)} if run.better else {}
+    return {"scenario": run.scenario, "variant": run.variant, "seed": run.seed, **run.figures, **better}
 
 
 def _cases(
@@ -67,8 +73,8 @@ def _cases(
             for seed, scenario in draws.applied_to(given, plant).items():
                 for method in methods:
                     names = [plant_name] if len(variants) > 1 else []
-                    names += [method.name] if len(methods) > 1 else []
-                    yield Case(", ".join(names) or method.name, scenario_name, seed, plant, scenario, method)
+                    names += [method.title] if len(methods) > 1 else []
+                    yield Case(", ".join(names) or method.title, scenario_name, seed, plant, scenario, method)
 
 
 def _scenarios_in(folder: Path) -> list[Path]:

@@ -14,7 +14,6 @@ from fmsctl.control.events import InboxRefused, Started
 from fmsctl.control.requests.planner import check_files
 from fmsctl.history.keeper import Keeper
 from fmsctl.history.store import open_store
-from fmsctl.planning.methods import Method
 from fmsctl.planning.plan import Plan
 from fmsctl.planning.rolling.horizon import Horizon
 from fmsctl.planning.solvers.budget import Budget
@@ -67,7 +66,7 @@ async def supervise(
     magazines = magazines_without_plc(settings.plant, plant, settings.without_plc)
     clock = settings.clock.clock(plant.calendar)
     links = list(make_links(settings.links, file, plant, clock, settings.without_plc).values())
-    method = Method(settings.solver.method)
+    method = settings.solver.chosen
     state_dir = settings.state_dir
     web = settings.http
     tls = None

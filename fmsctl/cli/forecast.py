@@ -5,7 +5,6 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from fmsctl.cli.tables import show, table
-from fmsctl.planning.methods import Method
 from fmsctl.plant.reading.folder import read_plant
 from fmsctl.storage.journal import read_journal
 from fmsctl.supervisor.logs import configure_logs
@@ -20,7 +19,7 @@ def run_forecast(file: Path, *, as_json: bool) -> None:
     with read_journal(settings.state_dir) as journal:
         state, now = journal.recover(read_plant(settings.plant))
     result = forecast(
-        state, max(now, settings.clock.clock(state.plant.calendar).now()), Method(settings.solver.method)
+        state, max(now, settings.clock.clock(state.plant.calendar).now()), settings.solver.chosen
     )
     if as_json:
         print(TypeAdapter(Forecast).dump_json(result).decode())

@@ -4,11 +4,12 @@ import sys
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
+from itertools import product
 from pathlib import Path
 from typing import get_args
 
 from fmsctl.devices.layout import devices_of, magazine_of
-from fmsctl.planning.capacity import whole_day
+from fmsctl.planning.capacity import minutes_of_day, shared_on_offer, whole_day
 from fmsctl.planning.methods import Method, MethodName
 from fmsctl.planning.paper.chain import CellLoading, MachineLoading
 from fmsctl.planning.problem import TODAY, Problem, demands_for
@@ -42,10 +43,17 @@ def method_of(name: MethodName, cells: CellLoading | None, machines: MachineLoad
 
 
 def methods_in(lists: list[str]) -> list[Method]:
-    known: dict[str, Method] = {name: Method(name) for name in get_args(MethodName)}
+    """The paper's variants go by names like `paper:p3:iii`."""
+    methods = [*map(Method, get_args(MethodName))]
+    methods += [
+        Method("paper", *variant) for variant in product(get_args(CellLoading), get_args(MachineLoading))
+    ]
+    known = {method.title: method for method in methods}
+    known |= {f"paper:{m.cell_loading}:{m.machine_loading}": m for m in methods if m.name == "paper"}
+    known |= {f"paper:{cells}": Method("paper", cells) for cells in get_args(CellLoading)}
     if not (names := names_in(lists, "--method", "method", known)):
         raise InputError("--method: name at least one.")
-    return [known[name] for name in names]
+    return list(dict.fromkeys(known[name] for name in names))
 
 
 @dataclass(frozen=True)
@@ -135,4 +143,10 @@ def read_problem(
     lot = (
         plant.castings.container_size if plant.castings.whole_containers and plant.castings.containers else 1
     )
-    return Problem(plant, demands, plant.operations_done(stock), whole_day(plant, down), magazines, lot=lot)
+    if plant.calendar.attended:
+        print(
+            f"This plan has what can be finished on {day}, before people leave. For the nights, run simulate.",
+            file=sys.stderr,
+        )
+    minutes, shared = whole_day(plant, down, day), shared_on_offer(plant, *minutes_of_day(plant, day))
+    return Problem(plant, demands, plant.operations_done(stock), minutes, magazines, lot=lot, shared=shared)

@@ -43,6 +43,7 @@ def print_plan(problem: Problem, report: Report, limits: list[Limit], outages: l
     ]
     show(
         _headline(problem, report),
+        *_explanations(problem, report),
         *(f"Limited by {limit.limit}: {limit.text}." for limit in limits),
         table(["Product", "Ordered>", "Planned>", "Short>"], products),
         table(["Machine", "Minutes>", "Slots>", "Cuts", "Sisters"], _machines(problem, report)),
@@ -50,6 +51,18 @@ def print_plan(problem: Problem, report: Report, limits: list[Limit], outages: l
         table(["Machine", "Change", "Tool@pocket"], changes),
         table(["If this stops", "Lost as tooled>", "Lost after re-tooling>", "Tool loads>", ""], losses),
     )
+
+
+def _explanations(problem: Problem, report: Report) -> Iterator[str]:
+    if report.status == "optimal" and report.planned < report.ordered:
+        shared = "machines, stations, carts and pallets" if problem.shared else "machines"
+        yield (
+            f"Proven best: no plan has more products, by priority, within the magazines and "
+            f"{problem.plant.planning.efficiency:.0%} of the time of the {shared}."
+        )
+    for name, machine in report.machines.items():
+        for part in machine.begins:
+            yield f"{name} begins one {part} after its other work. That cycle ends on a later day."
 
 
 def _headline(problem: Problem, report: Report) -> str:

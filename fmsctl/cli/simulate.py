@@ -1,6 +1,7 @@
 """`fmsctl simulate`, and a run's figures."""
 
 import json
+from dataclasses import asdict
 from datetime import date
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from fmsctl.twin.floor.floor import Floor
 from fmsctl.twin.floor.trace import Trace
 from fmsctl.twin.opening import opening_for
 from fmsctl.twin.simulation import simulate
+from fmsctl.twin.studies.horizon_settings import BetterSettings, better_settings
 
 MOST_LISTED = 15  # Of late orders.
 
@@ -46,14 +48,15 @@ def run_simulation(
         if errors.is_terminal:
             floor.watchers.append(lambda _: progress.update(bar, completed=floor.now - start))
         simulate(floor, method)
-    print_figures(trace, floor, as_json=as_json)
+    better = better_settings(plant, scenario, method, trace.figures()["late_days"])
+    print_figures(trace, floor, better, as_json=as_json)
 
 
-def print_figures(trace: Trace, floor: Floor, *, as_json: bool) -> None:
+def print_figures(trace: Trace, floor: Floor, better: BetterSettings | None = None, *, as_json: bool) -> None:
     """Of the run so far."""
     figures, scenario = trace.figures(floor.now), floor.scenario
     if as_json:
-        print(json.dumps(figures))
+        print(json.dumps(figures | ({"better_settings": asdict(better)} if better else {})))
         return
     start, end = (floor.plant.calendar.moment(at) for at in (scenario.start, min(floor.now, scenario.end)))
     stopped = ", where it was stopped" if floor.now < scenario.end else ""
@@ -65,6 +68,8 @@ def print_figures(trace: Trace, floor: Floor, *, as_json: bool) -> None:
     print(f"Cutting share   {figures['cutting_share']:.1%} of the time that machines were up")
     print(f"Tool loads      {figures['tool_loads']}")
     print(f"Fixture setups  {figures['fixture_setups']}")
+    if better:
+        print(better.advice)
     late = trace.late_orders(floor.now)
     rows = [
         (o.id, o.product, o.quantity, f"{o.due:%a %d %b}", f"{day:%a %d %b}" if day else "not yet")

@@ -1,25 +1,35 @@
-"""The minutes that a plan may count on: of the machines, and of all that they share. Every plan asks here."""
+"""The minutes that a plan may count on: of the machines, and of what they share. Every plan asks here."""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from datetime import date
 from functools import lru_cache
+from itertools import pairwise, takewhile
 from statistics import fmean
+from typing import Literal
 
 from fmsctl.plant.handling import handling_of
 from fmsctl.plant.model import Plant
 from fmsctl.plant.stations import LOAD
 
+LOAD_MOVES, CART_MOVES, VISIT_MOVES = 2, 3, 1
+
+SharedKind = Literal["stations", "carts", "forklifts", "pallets"]
+
 
 @dataclass(frozen=True, eq=False)
 class Shared:
-    """Something that the work of all machines must pass through."""
+    """Something that the work of several machines must pass through."""
 
-    kind: str  # "load", "cart", "pallets", or another kind of station.
+    kind: SharedKind
     title: str
     count: int
     by_hand: bool  # It works only in attended hours.
     minutes: Mapping[str, float]  # For which one piece of each operation keeps one of them.
+
+    def minutes_for(self, pieces: Mapping[str, float]) -> float:
+        return sum(self.minutes.get(name, 0) * count for name, count in pieces.items())
 
 
 def minutes_on_offer(plant: Plant, working_minutes: float) -> float:
@@ -27,10 +37,44 @@ def minutes_on_offer(plant: Plant, working_minutes: float) -> float:
     return plant.planning.efficiency * max(0, working_minutes)
 
 
-def whole_day(plant: Plant, down: Collection[str] = ()) -> dict[str, float]:
+def shared_on_offer(plant: Plant, working_minutes: float, attended_minutes: float) -> dict[Shared, float]:
+    """Of all of each kind together."""
+    return {
+        one: one.count * minutes_on_offer(plant, attended_minutes if one.by_hand else working_minutes)
+        for one in shared_by_machines(plant)
+    }
+
+
+def whole_day(plant: Plant, down: Collection[str] = (), day: date | None = None) -> dict[str, float]:
     """Each working machine's cutting minutes in one production day (the paper's AW, Table II)."""
-    minutes = round(minutes_on_offer(plant, plant.calendar.day_minutes))
+    minutes = round(minutes_on_offer(plant, minutes_of_day(plant, day)[0]))
     return {machine: minutes for machine in plant.machines if machine not in down}
+
+
+def minutes_of_day(plant: Plant, day: date | None) -> tuple[float, float]:
+    """The working minutes in which pieces can be finished on that day, and those of them with people there.
+
+    With attended hours, nothing is loaded before people come, or unloaded after they have left for good.
+    In a break between two spans, the machines work for as long as the pallets last.
+    """
+    calendar = plant.calendar
+    if not (calendar.attended and day):
+        return calendar.day_minutes, calendar.day_minutes
+    start, end = calendar.span(day if calendar.shifts_on(day) else calendar.day_after(day))
+    spans = list(takewhile(lambda span: span[0] < end, calendar.attended_spans(start)))
+    face = fmean([row.minutes * row.per_face for row in plant.operations.values()] or [0])
+    pallets_last = face * sum(map(len, plant.faces.values())) / len(plant.machines)
+    attended = sum(last - first for first, last in spans)
+    return attended + sum(min(pallets_last, after[0] - one[1]) for one, after in pairwise(spans)), attended
+
+
+def can_bind(plant: Plant, shared: Shared, offered: float, pieces: Mapping[str, int], cutting: float) -> bool:
+    """Whether some choice of these pieces, in so many minutes of cutting, would take more than is offered."""
+    taken, rows = 0.0, plant.operations
+    for name in sorted(pieces, key=lambda name: -shared.minutes.get(name, 0) / rows[name].minutes):
+        count = min(pieces[name], cutting / rows[name].minutes)
+        taken, cutting = taken + count * shared.minutes.get(name, 0), cutting - count * rows[name].minutes
+    return taken > offered
 
 
 @lru_cache(maxsize=16)
@@ -56,7 +100,7 @@ def faces_together(plant: Plant) -> dict[str, float]:
 
 
 def round_minutes(plant: Plant, operation: str) -> float:
-    """From one loading of a full pallet to the next, with no waiting. Its other faces are taken to be alike."""
+    """From one loading of a full pallet to the next, with no waiting. Its other faces are taken as alike."""
     row, handling = plant.operations[operation], handling_of(plant, operation)
     each_face = row.minutes * row.per_face + handling.load + handling.unload
     moving = (1 + handling.moves_after_cut) * handling.cart_move + sum(handling.visits.values())
@@ -65,32 +109,34 @@ def round_minutes(plant: Plant, operation: str) -> float:
 
 @lru_cache(maxsize=16)
 def shared_by_machines(plant: Plant) -> list[Shared]:
-    """None for a plant with no pallets, which can only be planned. A station also waits for its cart."""
+    """Nothing, for a plant with no pallets: it can only be planned. A station also waits for its cart."""
     if not plant.faces:
         return []
-    minutes: dict[str, dict[str, float]] = defaultdict(dict)
+    stations: dict[str, dict[str, float]] = defaultdict(dict)
+    carts, forklifts = {}, {}
     for name, row in plant.operations.items():
         handling, pieces = handling_of(plant, name), row.per_face * faces_together(plant)[name]
         move = handling.cart_move
-        minutes[LOAD][name] = (handling.load + handling.unload) / row.per_face + 2 * move / pieces
-        minutes["cart"][name] = (3 + handling.moves_after_cut) * move / pieces
+        stations[LOAD][name] = (handling.load + handling.unload) / row.per_face + LOAD_MOVES * move / pieces
+        carts[name] = (CART_MOVES + handling.moves_after_cut) * move / pieces
         for kind, visit in handling.visits.items():
             calls = sum(1 / every for other, every in plant.visits[name] if other == kind)
-            minutes[kind][name] = (visit + calls * move) / pieces
-    shared = [
-        Shared("cart", _counted(len(plant.cells), "cart"), len(plant.cells), False, minutes.pop("cart"))
-    ]
-    for kind, own in minutes.items():
-        stations = [plant.stations[name] for name in plant.stations_of(kind)]
-        by_hand = kind == LOAD or all(station.by_hand for station in stations)
-        shared.append(Shared(kind, _counted(len(stations), f"{kind} station"), len(stations), by_hand, own))
+            stations[kind][name] = (visit + VISIT_MOVES * calls * move) / pieces
+        if name not in plant.operation_before:
+            forklifts[name] = plant.minutes.container_change / plant.castings.container_size
+    shared = [_shared("carts", "cart", len(plant.cells), False, carts)]
+    if plant.bay_cells:
+        shared.append(_shared("forklifts", "forklift", len(plant.bay_cells), True, forklifts))
+    for kind, minutes in stations.items():
+        own = [plant.stations[name] for name in plant.stations_of(kind)]
+        by_hand = kind == LOAD or all(station.by_hand for station in own)
+        shared.append(_shared("stations", f"{kind} station", len(own), by_hand, minutes))
     for fixtures, count in faces_of(plant).items():
         rows = {name: row for name, row in plant.operations.items() if row.fixture in fixtures}
-        own = {name: round_minutes(plant, name) / row.per_face for name, row in rows.items()}
-        title = _counted(count, f"{' or '.join(sorted(fixtures))} fixture")
-        shared.append(Shared("pallets", title, count, False, own))
-    return shared
+        minutes = {name: round_minutes(plant, name) / row.per_face for name, row in rows.items()}
+        shared.append(_shared("pallets", f"{' or '.join(sorted(fixtures))} fixture", count, False, minutes))
+    return [one for one in shared if one.count]
 
 
-def _counted(count: int, what: str) -> str:
-    return f"the one {what}" if count == 1 else f"the {count} {what}s"
+def _shared(kind: SharedKind, what: str, count: int, by_hand: bool, minutes: Mapping[str, float]) -> Shared:
+    return Shared(kind, f"the one {what}" if count == 1 else f"the {count} {what}s", count, by_hand, minutes)

@@ -9,10 +9,11 @@ from fmsctl.planning.day.allocation import Allocation, worth
 from fmsctl.planning.day.bound import rank_bound
 from fmsctl.planning.day.optimal import optimal
 from fmsctl.planning.paper.chain import CellLoading, MachineLoading, paper
+from fmsctl.planning.paper.running import by_the_paper
 from fmsctl.planning.plan import Plan
 from fmsctl.planning.problem import Problem
 from fmsctl.planning.rolling.horizon import Horizon
-from fmsctl.planning.rolling.policies import by_the_paper, when_it_pays
+from fmsctl.planning.rolling.policies import when_it_pays
 from fmsctl.planning.rolling.requisition import requisition_for
 from fmsctl.planning.solvers.budget import UNTIMED, Budget
 
@@ -24,6 +25,10 @@ class Method:
     name: MethodName = "optimal"
     cell_loading: CellLoading = "p2"  # These two are for `paper`.
     machine_loading: MachineLoading = "milp"
+
+    @property
+    def title(self) -> str:
+        return self.name if self == Method(self.name) else f"paper:{self.cell_loading}:{self.machine_loading}"
 
     def allocations(self, problem: Problem, budget: Budget) -> Iterator[Allocation]:
         """Ever better ones. Each is valid, so the caller may stop at any of them."""

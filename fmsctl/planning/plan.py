@@ -8,6 +8,8 @@ from typing import Literal
 from fmsctl.planning.problem import Problem
 from fmsctl.plant.model import Magazine
 
+# What gave a running plant its tooling. With `milp_no_better` the MILP ran too, and did not improve on it.
+Source = Literal["", "present_tools", "single_changes", "milp", "milp_no_better", "paper", "search"]
 Purpose = Literal["stock", "tomorrow"]  # The two plans of the daily cycle (paper §4.6).
 
 
@@ -19,6 +21,7 @@ class Shortfall:
     extra_shifts: int
     job_shop: dict[str, int]  # Parts to have made elsewhere.
     backlog: dict[str, int]  # Products to deliver late.
+    limit: str = ""  # What holds the work back, if that is not the machines.
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class Plan:
     worth: int = 0  # The products, weighted by priority.
     bound: int | None = None  # No plan is worth more, if that is known,
     fewest_tool_loads: int = 0  # and none of this worth has fewer tool loads.
+    source: Source = ""
     # With unattended hours. The last target is the night's, and these go on from it, by day and by night.
     later: list[dict[str, int]] = field(default_factory=list)
 

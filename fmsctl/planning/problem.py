@@ -6,10 +6,11 @@ The methods follow the paper, and so speak of parts. Each is one operation here,
 import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 
+from fmsctl.planning.capacity import Shared, can_bind
 from fmsctl.plant.model import TOLERANCE, Magazine, Plant, tools_of
 from fmsctl.plant.orders import Order
 
@@ -55,6 +56,7 @@ class Problem:
     lot: int = 1  # Each part is cut in multiples of this: the paper's batch size b.
     allowed: Mapping[str, Collection[str]] | None = None  # A method's own limit on each machine's parts.
     may_load: bool = True  # If not, the magazines stay as they are.
+    shared: Mapping[Shared, float] = field(default_factory=dict)  # The minutes on offer of each.
 
     def with_quantities(self, counts: Iterable[int]) -> "Problem":
         demands = (replace(demand, quantity=n) for demand, n in zip(self.demands, counts, strict=True))
@@ -74,6 +76,14 @@ class Problem:
         products = zip((demand.product for demand in self.demands), counts, strict=True)
         short = self.plant.operations_for(products) - Counter(self.stock)
         return Counter({part: -(-count // self.lot) * self.lot for part, count in short.items()})
+
+    @cached_property
+    def limits(self) -> Mapping[Shared, float]:
+        """Those of `shared` that could hold the machines back."""
+        cutting = sum(self.minutes.values())
+        return {
+            one: n for one, n in self.shared.items() if can_bind(self.plant, one, n, self.required, cutting)
+        }
 
     def waiting_for(self, part: str) -> float:
         """The pieces that have had the operation before this one. A first operation waits for none."""
@@ -153,6 +163,15 @@ class Problem:
             ]
             for machine in self.minutes
         }
+
+    @cached_property
+    def too_long(self) -> list[str]:
+        """The parts of which no machine that may cut them has the time for one."""
+        counts = {
+            p: [self.most(p, m) for m, n in self.minutes.items() if n and self.may_cut(m, p)]
+            for p in self.required
+        }
+        return [part for part, most in counts.items() if most and not any(most)]
 
     def most(self, part: str, machine: str) -> int:
         return min(

@@ -135,6 +135,7 @@ def _entry(state: State, event: events.Event) -> tuple[int, str, dict[str, Any]]
             magazines = plan.magazines.items()
             loads = sum((tools_of(new) - tools_of(state.magazine(m))).total() for m, new in magazines)
             fields: dict[str, Any] = {"products": sum(plan.products.values()), "tool_loads": loads}
+            fields |= {"source": plan.source, "bound": plan.bound}
             if plan.shortfall:
                 fields["short"] = plan.shortfall.backlog
             if wanted := plan.requisition:

@@ -18,7 +18,8 @@ from pydantic import (
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
 
 from fmsctl.control.recovery.timeouts import Timeouts
-from fmsctl.planning.methods import MethodName
+from fmsctl.planning.methods import Method, MethodName
+from fmsctl.planning.paper.chain import CellLoading, MachineLoading
 from fmsctl.plant.calendar import Calendar
 from fmsctl.plant.errors import InputError, explain, unknown
 from fmsctl.plant.fields import Moment, Section
@@ -85,6 +86,18 @@ class ClockSettings(Section):
 class SolverSettings(Section):
     time_limit_seconds: PositiveFloat = 10
     method: MethodName = "optimal"
+    cell_loading: CellLoading = Method.cell_loading  # These two are for the method `paper`.
+    machine_loading: MachineLoading = Method.machine_loading
+
+    @model_validator(mode="after")
+    def _only_for_the_paper(self) -> Self:
+        if self.method != "paper" and self.chosen != Method(self.method):
+            raise ValueError('cell_loading and machine_loading are options of method = "paper". Set that too')
+        return self
+
+    @property
+    def chosen(self) -> Method:
+        return Method(self.method, self.cell_loading, self.machine_loading)
 
 
 class TimeoutSettings(Section):

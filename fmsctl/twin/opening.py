@@ -24,7 +24,7 @@ def opening_for(plant: Plant, scenario: Scenario, method: Method = OPTIMAL) -> O
     wanted = requirements_of(plant, scenario.orders, min(scenario.days), 0)
     start = wanted.periods[0].start
     periods = periods_of(plant, wanted.periods, dict.fromkeys(plant.machines, start), start)
-    problem = Problem(plant, wanted.demands, {}, periods[0].minutes)
+    problem = Problem(plant, wanted.demands, {}, periods[0].minutes, shared=periods[0].shared)
     plan = method.plan(Horizon(problem, periods))
     bays = {cell: _containers(plant, plan, cell) for cell in plant.bay_cells}
     return Opening(plan.magazines, _setups(plant, plan.parts(problem)), bays)

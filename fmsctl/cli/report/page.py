@@ -43,11 +43,21 @@ def summary(runs: Sequence[Run]) -> list[str]:
     ]
 
 
+def advice(runs: Sequence[Run]) -> Iterator[str]:
+    """Where a setting is the cause, more equipment would look like the remedy."""
+    for scenario, variants in grouped(runs).items():
+        for variant, group in variants.items():
+            found = [run.better for run in group if run.better]
+            if better := max(found, key=lambda better: better.build_ahead_days, default=None):
+                yield f"{scenario}, {variant}: {better.advice} Change that before you compare equipment."
+
+
 def report_html(runs: Sequence[Run]) -> str:
     head = f'<meta charset="utf-8"><title>fmsctl comparison</title><style>{STYLE.read_text()}</style>'
     body = "\n".join(
         [
             f"<h1>A comparison of {len(runs)} simulated runs</h1>",
+            *(f"<p><b>{escape(text)}</b></p>" for text in advice(runs)),
             *_deliveries(runs),
             *_time(runs),
             *_each(runs),

@@ -11,7 +11,7 @@ from fmsctl.control.state.plans import Premises
 from fmsctl.control.state.requirements import WorkPeriod
 from fmsctl.control.state.tool_wear import sisters
 from fmsctl.devices.layout import cart_of, magazine_of
-from fmsctl.planning.capacity import minutes_on_offer
+from fmsctl.planning.capacity import minutes_on_offer, shared_on_offer
 from fmsctl.planning.problem import Problem
 from fmsctl.planning.rolling.horizon import Horizon, Period, Stretch
 from fmsctl.plant.calendar import Calendar
@@ -69,6 +69,7 @@ def horizon_of(state: State, now: float) -> Horizon:
         {m: periods[0].minutes[m] for m in request.premises.machines if m not in request.premises.frozen},
         {machine: state.magazine(machine) for machine in plant.magazine_slots},
         plant.minutes.tool_change,
+        shared=periods[0].shared,
     )
     magazines = [state.devices[magazine_of(machine)] for machine in plant.magazine_slots]
     lives = {
@@ -79,7 +80,9 @@ def horizon_of(state: State, now: float) -> Horizon:
     guessed = [
         m for m in free_at if m not in request.premises.machines and (state.devices[m].back_at or 0) <= now
     ]
-    return Horizon(problem, periods, afresh, request.purpose, lives, guessed, work.uncut)
+    before = state.plan_request.premises.machines if state.plan_request else ()
+    breakdown = not set(before) <= set(request.premises.machines)
+    return Horizon(problem, periods, afresh, request.purpose, lives, guessed, work.uncut, breakdown)
 
 
 def periods_of(
@@ -87,18 +90,14 @@ def periods_of(
 ) -> tuple[Period, ...]:
     """What is cut in the last `finishing` minutes of the first is not ready by its end."""
     stretches = _stretches(plant.calendar, spans, free_at, now) if plant.calendar.attended else {}
-    return tuple(
-        Period(
-            span.day,
-            {
-                machine: minutes_on_offer(plant, span.end - finishing * (n == 0) - max(span.start, at))
-                for machine, at in free_at.items()
-            },
-            span.reach,
-            tuple(stretches.get(n, ())),
-        )
-        for n, span in enumerate(spans)
-    )
+    periods = []
+    for n, span in enumerate(spans):
+        end, own = span.end - finishing * (n == 0), tuple(stretches.get(n, ()))
+        minutes = {m: minutes_on_offer(plant, end - max(span.start, at)) for m, at in free_at.items()}
+        working = end - max(span.start, now)
+        attended = sum(stretch.attended for stretch in own) if stretches else working
+        periods.append(Period(span.day, minutes, span.reach, own, shared_on_offer(plant, working, attended)))
+    return tuple(periods)
 
 
 def _stretches(

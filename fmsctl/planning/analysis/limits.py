@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from fmsctl.planning.capacity import SharedKind
 from fmsctl.planning.day.allocation import Allocation, worth
 from fmsctl.planning.day.search import search
 from fmsctl.planning.problem import Problem
@@ -12,11 +13,12 @@ from fmsctl.plant.errors import some_of
 
 ROUNDS = 60
 MARGIN = 0.03
+NEARLY_FULL = 0.95
 
 
 @dataclass(frozen=True)
 class Limit:
-    limit: Literal["time", "slots", "copies", "method"]
+    limit: Literal["time", "slots", "copies", "method", "attended hours"] | SharedKind
     text: str
 
 
@@ -32,10 +34,27 @@ def binding_limits(problem: Problem, allocation: Allocation, budget: Budget) -> 
     limits = []
     needed = plant.cutting_minutes(problem.required)
     offered = sum(problem.minutes.values())
-    if needed > offered:
-        limits.append(
-            Limit("time", f"the orders take {needed:,.0f} minutes, and the machines have {offered:,.0f}")
+    cut = problem.parts_to_cut(allocation.counts)
+    for shared, minutes in problem.limits.items():
+        lacking = problem.required - cut
+        longest = max(
+            (
+                shared.minutes_for(plant.product_operations[d.product])
+                for d in problem.demands
+                if lacking.keys() & plant.product_operations[d.product]
+            ),
+            default=0,
         )
+        if shared.minutes_for(cut) + longest > minutes:
+            takes = shared.minutes_for(problem.required)
+            text = f"the orders take {takes:,.0f} minutes of {shared.title}, and there are {minutes:,.0f}"
+            limits.append(Limit(shared.kind, text))
+    if needed > offered and (not limits or plant.cutting_minutes(cut) > NEARLY_FULL * offered):
+        until = " before people leave" if plant.calendar.attended else ""
+        text = f"the orders take {needed:,.0f} minutes, and the machines have {offered:,.0f}{until}"
+        limits.append(Limit("attended hours" if until else "time", text))
+    if too_long := some_of(problem.too_long):
+        limits.append(Limit("time", f"one cycle of {too_long} is longer than a machine's time in this day"))
     reached = worth(problem, allocation.counts)
     proven = allocation.bound == sum(reached)
     luck = 0.0

@@ -4,9 +4,11 @@ A set of tools is an integer with one bit for each slot that they take. A union 
 slots of a magazine are `bit_count()`. Machines, parts and demands go by their position.
 """
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from copy import copy
+from operator import mul
 
 from fmsctl.planning.day.allocation import Allocation
 from fmsctl.planning.problem import Problem, lives
@@ -66,6 +68,7 @@ class Draft:
             for part in self.parts
         ]
         self._free_slots = [problem.free_slots(machine) for machine in self.machines]
+        self._limits = [([one.minutes.get(p, 0) for p in self.parts], n) for one, n in problem.limits.items()]
 
         self.cuts: list[dict[int, int]] = [{} for _ in self.machines]  # Replaced, never changed.
         self.tools = [0] * len(self.machines)
@@ -105,6 +108,15 @@ class Draft:
         lot = self.problem.lot
         return max(0, -(-self.short[part] // lot) * lot) - self.cut[part]
 
+    def room_for(self, part: int) -> float:
+        """How many more the stations, carts and pallets have time for."""
+        room = (
+            (offered + TOLERANCE - sum(map(mul, minutes, self.cut))) // minutes[part]
+            for minutes, offered in self._limits
+            if minutes[part]
+        )
+        return min(room, default=math.inf)
+
     def count(self, demand: int, units: int) -> None:
         self.made[demand] += units
         for part, each in self.uses[demand]:
@@ -112,7 +124,7 @@ class Draft:
 
     def put(self, machine: int, part: int, units: int) -> bool:
         """Have a machine cut so many more of a part, if it can. With 0, it is only tooled for it."""
-        if part not in self.eligible[machine]:
+        if part not in self.eligible[machine] or (units and self._limits and units > self.room_for(part)):
             return False
         cuts, before = self.cuts[machine], self.tools[machine]
         cuts = {**cuts, part: cuts.get(part, 0) + units}

@@ -31,6 +31,10 @@ class Mix(Program):
         # Implied by the machines' own rows. But as one knapsack, it rules out most mixes at once.
         work = lpSum(problem.plant.operations[part].minutes * units for part, units in short.items())
         self.require(work <= sum(problem.minutes.values()) + TOLERANCE)
+        for shared, offered in problem.limits.items():
+            self.require(
+                lpSum(shared.minutes.get(p, 0) * n for p, n in self.batches.items()) <= offered + TOLERANCE
+            )
         self.goals: list[Expression] = [lpSum(ranks[rank]) for rank in problem.ranks]
 
     def hold(self, floors: Sequence[float]) -> None:

@@ -111,6 +111,9 @@ def _mix(problem: Problem, floors: Sequence[int], more: list[float]) -> tuple[In
         )
         lp.add(uses - lp.vector([1 / plant.operations[part].minutes], n), most=problem.stock.get(part, 0))
     lp.add(lp.vector(np.ones(len(parts))), most=sum(problem.minutes.values()) + EPSILON)
+    for shared, offered in problem.limits.items():
+        rates = [shared.minutes.get(part, 0) / plant.operations[part].minutes for part in parts]
+        lp.add(lp.vector(rates), most=offered + EPSILON)
     goals = [
         lp.vector([d.priority * (d.rank == rank) for d in demands], len(parts)) for rank in problem.ranks
     ]

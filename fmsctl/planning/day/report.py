@@ -1,7 +1,7 @@
 """One day's plan, and what `fmsctl plan` reports of it: every tool to take out, move and put in."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from fmsctl.planning.day.allocation import Allocation, worth
@@ -34,6 +34,9 @@ class MachineLine:
     unload: list[str]
     moves: list[Move]
     pockets: dict[int, str]  # The tool that starts in each. Empty if it is not known where the old ones are.
+    begins: list[str] = field(
+        default_factory=list
+    )  # After its other parts: a cycle that ends on a later day.
 
     @property
     def magazine(self) -> Magazine:
@@ -67,6 +70,7 @@ def make_plan(problem: Problem, allocation: Allocation, budget: Budget) -> Plan:
     planned: Counter[str] = Counter()
     for demand, count in zip(problem.demands, allocation.counts, strict=True):
         planned[demand.product] += count
+    allocation = replace(allocation, cuts=_with_long_cycles(problem, allocation))
     needed = {machine: problem.tools_at(machine, cuts) for machine, cuts in allocation.cuts.items()}
     return Plan(
         products=dict(planned),
@@ -76,6 +80,26 @@ def make_plan(problem: Problem, allocation: Allocation, budget: Budget) -> Plan:
         bound=allocation.bound,
         fewest_tool_loads=allocation.fewest_loads,
     )
+
+
+def _with_long_cycles(problem: Problem, allocation: Allocation) -> dict[str, dict[str, int]]:
+    """A cycle that is longer than the day is begun on the least busy machine that can take its tools."""
+    plant, cuts = problem.plant, {machine: dict(own) for machine, own in allocation.cuts.items()}
+    free = sorted(cuts, key=lambda machine: plant.cutting_minutes(cuts[machine]))
+
+    def fits(machine: str, own: dict[str, int]) -> bool:
+        tools = {m: problem.tools_at(m, theirs) for m, theirs in (cuts | {machine: own}).items()}
+        enough = all(sum(held[tool] for held in tools.values()) <= n for tool, n in problem.copies.items())
+        return enough and plant.slots(tools[machine].elements()) <= problem.slots[machine]
+
+    for part in problem.too_long:
+        wanted = min(problem.required[part], problem.waiting_for(part))
+        for machine in [machine for machine in free if problem.may_cut(machine, part)]:
+            tries = (own | {part: 0} for own in (cuts[machine], dict(+Counter(cuts[machine]))))
+            if wanted > 0 and (own := next((own for own in tries if fits(machine, own)), None)):
+                cuts[machine], wanted = own, wanted - 1
+                free.remove(machine)
+    return cuts
 
 
 def report_of(problem: Problem, plan: Plan) -> Report:
@@ -109,4 +133,5 @@ def _machine_line(problem: Problem, plan: Plan, machine: str) -> MachineLine:
             moves.append(Move(tool, pocket, target.pocket))
     parts = {part: int(units) for part, units in sorted(plan.quantities.get(machine, {}).items()) if units}
     load, unload = sorted((tools - held).elements()), sorted((held - tools).elements())
-    return MachineLine(parts, sorted(tools.elements()), load, unload, moves, pockets)
+    begins = [part for part in problem.too_long if part in plan.quantities.get(machine, {})]
+    return MachineLine(parts, sorted(tools.elements()), load, unload, moves, pockets, begins)

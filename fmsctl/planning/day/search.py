@@ -198,7 +198,7 @@ class _Shaker:
                 slots = new.bit_count() + 4 * (new & ~draft.held[machine]).bit_count()
                 options.append((slots / min(missing, left // takes), self.draw.random(), machine))
         for *_, machine in sorted(options):
-            units = min(missing, int(draft.left[machine] / takes))
+            units = int(min(missing, draft.left[machine] / takes, max(0, draft.room_for(part))))
             while units and not draft.put(machine, part, units):
                 units -= max(1, units // 4)
             if not (missing := missing - units):

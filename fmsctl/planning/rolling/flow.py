@@ -7,9 +7,11 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 
+from fmsctl.planning.capacity import Shared, can_bind
 from fmsctl.planning.problem import TODAY, Demand
 from fmsctl.planning.rolling.horizon import Horizon
 from fmsctl.planning.solvers.columns import ColumnLp, Optimum
+from fmsctl.plant.model import TOLERANCE
 
 DISCOUNT = 0.8  # For each period: the further off, the less sure.
 CERTAIN = 3  # Lateness in the first period is certain. Later, another plan may yet avoid it.
@@ -44,6 +46,7 @@ class Flow:
         self._use = {
             part: [self._lp.row(problem.stock.get(part, 0)) for _ in periods] for part in self._minutes
         }
+        self._shared = self._shared_rows()
         self._count_parts()
         self._ready = [self._count_products(demand) for demand in problem.demands]
         self._allow_later_retooling(candidates)
@@ -95,6 +98,26 @@ class Flow:
                 gain, left = gain + each * units, left - units
         return gain
 
+    def binding(self, optimum: Optimum) -> str:
+        """What holds the machines back in the first period, if anything does."""
+        prices = {one.title: optimum.prices[row] / one.count for one, row in self._shared[0].items()}
+        return max(
+            (title for title in prices if prices[title] > TOLERANCE), key=prices.__getitem__, default=""
+        )
+
+    def _shared_rows(self) -> list[dict[Shared, int]]:
+        """For each period. With nights, `nights` counts these, and this program only chooses the tools."""
+        horizon, problem = self._horizon, self._horizon.problem
+        return [
+            {
+                one: self._lp.row(minutes)
+                for one, minutes in period.shared.items()
+                if not horizon.has_nights
+                and can_bind(problem.plant, one, minutes, problem.required, sum(period.minutes.values()))
+            }
+            for t, period in enumerate(horizon.periods)
+        ]
+
     def _count_parts(self) -> None:
         """A column for all that has been cut of a part by each period's end: no more than may be built.
 
@@ -112,6 +135,10 @@ class Flow:
             for part, minutes in self._minutes.items():
                 entries = [(self._cut[part][t], 1.0), (self._use[part][t], -1.0)]
                 entries += [(row, -1.0) for row in self._cut[part][t + 1 : t + 2]]
+                for rows, sign in zip(self._shared[t : t + 2], (1, -1), strict=False):
+                    entries += [
+                        (row, sign * one.minutes[part]) for one, row in rows.items() if part in one.minutes
+                    ]
                 entries += [
                     (behind[p], sign) for p, sign in ((part, 1.0), (after.get(part), -1.0)) if p in behind
                 ]

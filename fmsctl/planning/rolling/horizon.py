@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 
+from fmsctl.planning.capacity import Shared
 from fmsctl.planning.plan import Plan, Purpose
 from fmsctl.planning.problem import TODAY, Problem
 
@@ -28,6 +29,7 @@ class Period:
     minutes: Mapping[str, float]  # Of cutting, that each machine is expected to offer.
     reach: int  # The highest rank that may be built in it.
     stretches: tuple[Stretch, ...] = ()  # That begin in it. None in a plant where people are always there.
+    shared: Mapping[Shared, float] = field(default_factory=dict)  # The minutes on offer of each.
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,7 @@ class Horizon:
     lives: Mapping[str, float] = field(default_factory=dict)  # Left in each tool, over all its copies in use.
     guessed: Collection[str] = ()  # Machines that are down, and of whose return nobody has an estimate.
     loaded: Mapping[str, int] = field(default_factory=dict)  # By operation: on pallets, and not yet begun.
-    finished: Mapping[str, int] = field(default_factory=dict)  # The stock that is off its pallets.
+    breakdown: bool = False  # A machine of the last plan has stopped.
 
     @property
     def has_nights(self) -> bool:
@@ -70,5 +72,6 @@ class Horizon:
             stock=Counter(problem.stock) + plan.parts(problem),
             minutes={machine: minutes for machine, minutes in periods[0].minutes.items() if minutes},
             magazines=plan.magazines,
+            shared=periods[0].shared,
         )
         return Horizon(problem, tuple(replace(period, reach=period.reach - 1) for period in periods))

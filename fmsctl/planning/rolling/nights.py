@@ -6,7 +6,7 @@ leave. Its unit is one product that is one day late, as in `flow`.
 """
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -15,14 +15,16 @@ from fmsctl.planning.problem import TODAY, Demand
 from fmsctl.planning.rolling.flow import Tooling
 from fmsctl.planning.rolling.horizon import Horizon, Stretch
 from fmsctl.planning.solvers.columns import ColumnLp, Entries
+from fmsctl.plant.model import TOLERANCE
 
-MOST_STRETCHES = 8
-DISCOUNT = 0.97  # For each period. It is mild, so that a weekend counts on the Monday before it.
-EARLY = 0.1  # A product that is ready a stretch before it must be.
-CUTTING = 2  # A product's worth of minutes that are cut, whatever they are for.
-AGE = 0.3
-RUSH = 10
-NIGHT_SHARE = 1.1
+MOST_STRETCHES = 8  # So a weekend is in sight from the Monday before it.
+DISCOUNT = 0.97  # For each period.
+EARLY = 0.1  # A product that is ready one stretch before it must be.
+CUTTING = 2  # An average product's minutes of cutting, whatever they are for: an idle night is lost for good.
+# What a demand gains on the quickest product, minute for minute: for each day that it is late, so that slow
+# products do not wait for ever; and for being rushed.
+AGE, RUSH = 0.3, 10
+OVERFILL = 1.1  # A night's work should last until the first pallets of the morning are loaded.
 
 Pieces = dict[str, float]  # By operation.
 
@@ -34,6 +36,7 @@ class NightPlan:
     own_steps: int  # So many of them begin in the first period.
     shares: dict[str, Pieces]  # Of those, by machine.
     longest_night: dict[str, Pieces]  # By machine: the most of each operation in any one night.
+    limit: str  # What holds back the first day's work, if that is not the machines.
 
 
 def plan_nights(horizon: Horizon, tooling: Tooling, candidates: Tooling) -> NightPlan:
@@ -68,7 +71,8 @@ class _Nights:
             self._add_stretch(t, candidates if period else tooling)
 
     def solve(self) -> NightPlan:
-        levels, machines = self._lp.solve().levels, self._plant.machines
+        optimum, machines = self._lp.solve(), self._plant.machines
+        levels = optimum.levels
         steps: list[Pieces] = [defaultdict(float) for _ in self._cuts]
         shares: dict[str, Pieces] = {machine: defaultdict(float) for machine in machines}
         longest: dict[str, Pieces] = {machine: defaultdict(float) for machine in machines}
@@ -83,16 +87,19 @@ class _Nights:
                         shares[machine][name] += share * (step < own_steps)
                         longest[machine][name] = max(longest[machine][name], share * (step % 2))
         ready = [(d, levels[self._ready[d]] if d in self._ready else 0) for d in self._problem.demands]
-        return NightPlan(ready, steps, own_steps, shares, longest)
+        rows = zip(shared_by_machines(self._plant), self._shared[0], strict=True)
+        prices = {one.title: optimum.prices[row] for one, row in rows if optimum.prices[row] > TOLERANCE}
+        binding = max(prices, key=prices.__getitem__, default="") if self._stretches[0][1].attended else ""
+        return NightPlan(ready, steps, own_steps, shares, longest, binding or "the attended hours")
 
     def _rows(self, most: float, least: float = -math.inf) -> dict[str, int]:
         return {name: self._lp.row(most, least) for name in self._operations}
 
     def _offered(self, step: int) -> Mapping[str, float]:
-        """A night is filled to its end, since nobody can add to it if the floor does better than planned."""
+        """A night keeps no margin, since nobody can add to it if the floor does better than planned."""
         _, stretch = self._stretches[step // 2]
         if step % 2:
-            return {m: n * NIGHT_SHARE for m, n in stretch.by_night.items()}
+            return {m: n * OVERFILL for m, n in stretch.by_night.items()}
         return {machine: minutes_on_offer(self._plant, n) for machine, n in stretch.by_day.items()}
 
     def _shared_rows(self, stretch: Stretch) -> list[int]:
@@ -106,55 +113,48 @@ class _Nights:
 
     def _add_stretch(self, t: int, tooling: Tooling) -> None:
         lp, plant, problem = self._lp, self._plant, self._problem
-        period, stretch = self._stretches[t]
-        reach = self._horizon.periods[period].reach
+        reach = self._horizon.periods[self._stretches[t][0]].reach
         limit = problem.parts_to_cut(d.quantity * (d.rank <= reach) for d in problem.demands)
-        loaded = Counter(self._horizon.loaded if t == 0 else {})
         after, before = plant.operation_after, plant.operation_before
         # Only pieces that have come off a pallet can be delivered, or loaded for their next operation.
-        delivered = {
-            name: lp.row(problem.stock.get(name, 0)) for name in self._operations if name not in after
-        }
+        delivered = {n: lp.row(problem.stock.get(n, 0)) for n in self._operations if n not in after}
         behind = {
             n: lp.row(problem.waiting_for(n)) for n in self._operations if before.get(n) in problem.required
         }
-        faces = faces_of(plant)
-        on_faces = {fixtures: lp.row(count) for fixtures, count in faces.items()}
+        faces = {fixtures: lp.row(count) for fixtures, count in faces_of(plant).items()}
         for name in self._operations:
-            row = plant.operations[name]
-            held = [(on, 1 / row.per_face) for fixtures, on in on_faces.items() if row.fixture in fixtures]
-            shared = [
-                (on, one.minutes[name], one.kind == "pallets")
-                for on, one in zip(self._shared[t], shared_by_machines(plant), strict=True)
-                if name in one.minutes
-            ]
-            # What is on a pallet already needs no more handling today, and keeps its face until it is cut.
-            committed = [(lp.row(math.inf, least=min(loaded[name], limit[name])), 1.0)] * bool(loaded[name])
-            if committed:
-                lp.column(0, math.inf, committed + held)
-                lp.column(-1, math.inf, committed)
-                lp.column(0, loaded[name], [(on, -minutes) for on, minutes, own in shared if not own])
-            takes = round_minutes(plant, name)
-            rounds = math.floor(stretch.attended / takes) * faces.get(frozenset([row.fixture]), 0)
-            most_by_day = rounds * row.per_face + loaded[name] * (
-                row.minutes * row.per_face < stretch.attended
-            )
             unloaded = delivered.get(name, behind.get(after.get(name, "")))
             self._add_sum(2 * t, name, limit[name], [] if unloaded is None else [(unloaded, -1)])
             self._add_sum(2 * t + 1, name, limit[name], [(behind[name], 1)] if name in behind else [])
-            self._entries[2 * t, name] = [
-                *committed,
-                (lp.row(most_by_day), 1),
-                *((on, m) for on, m, _ in shared),
-            ]
-            self._entries[2 * t + 1, name] = [
-                *committed,
-                *held,
-                *((on, m) for on, m, own in shared if not own),
-            ]
+            loaded = min(limit[name], self._horizon.loaded.get(name, 0)) if t == 0 else 0
+            self._note_what_a_piece_takes(t, name, faces, loaded)
         for step in (2 * t, 2 * t + 1):
             self._add_cuts(step, tooling)
         self._add_deliveries(t, delivered)
+
+    def _note_what_a_piece_takes(
+        self, t: int, name: str, faces: Mapping[frozenset[str], int], loaded: int
+    ) -> None:
+        """Apart from its machine. `faces` are the rows that count the faces which are loaded for the night."""
+        lp, plant, (_, stretch) = self._lp, self._plant, self._stretches[t]
+        row = plant.operations[name]
+        face = [(on, 1 / row.per_face) for fixtures, on in faces.items() if row.fixture in fixtures]
+        handling, pallet = list[tuple[int, float]](), list[tuple[int, float]]()
+        for on, one in zip(self._shared[t], shared_by_machines(plant), strict=True):
+            if name in one.minutes:
+                (pallet if one.kind == "pallets" else handling).append((on, one.minutes[name]))
+        begun = [(lp.row(math.inf, least=loaded), 1.0)] if loaded else []
+        if loaded:  # Those keep their faces until they are cut, or else are taken off again, at a cost.
+            lp.column(0, math.inf, begun + face)
+            lp.column(-1, math.inf, begun)
+            lp.column(0, loaded, [(on, -minutes) for on, minutes in handling])  # Most of that is done.
+        # By day a pallet goes round a whole number of times.
+        rounds = (
+            stretch.attended // round_minutes(plant, name) * faces_of(plant).get(frozenset([row.fixture]), 0)
+        )
+        most = rounds * row.per_face + loaded * (row.minutes * row.per_face < stretch.attended)
+        self._entries[2 * t, name] = [*begun, *handling, *pallet, (lp.row(most), 1)]
+        self._entries[2 * t + 1, name] = [*begun, *handling, *face]
 
     def _add_sum(self, step: int, name: str, most: float, entries: Entries) -> None:
         later = [(rows[name], -1.0) for rows in self._sum[step + 1 : step + 2]]

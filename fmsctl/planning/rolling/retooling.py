@@ -24,7 +24,7 @@ WHOLE_MAGAZINE = 0.9  # To change every tool of one. Just less than one product,
 RISK = (0.1, 0.05, 0.018, 0.005, 0)  # For a product's worth of a part in each period, on 0, 1, 2… machines.
 STRANDED = (1.0, 0.5)  # A part that is due, and that no machine can cut; or only one that may be repaired.
 LEAST_GAIN = 0.02
-SPARE = 0.95
+SPARE = 0.95  # A machine has time to spare if what is due takes less than this share of it.
 TRIALS = 8  # The most promising changes that are solved in each step.
 
 
@@ -91,20 +91,22 @@ class Retooler:
     def improve(self, best: Trial, budget: Budget) -> Trial:
         """Until no single change pays."""
         while not budget.spent:
-            stranded = frozenset(self._due).difference(*(best.tooling[machine] for machine in self._sure))
-            trials = nlargest(
-                TRIALS,
-                self._changes_to(best),
-                key=lambda trial: (
-                    any(not stranded.isdisjoint(parts) for parts in trial[1].values()),
-                    trial[0],
-                ),
+            stranded = self.stranded(best)
+            # First those that give a machine a part which is due, and which none can cut.
+            guesses = (
+                (any(not stranded.isdisjoint(parts) for parts in tooling.values()), gain, tooling)
+                for gain, tooling in self._changes_to(best)
             )
-            better = max((self.judge(tooling) for _, tooling in trials), key=_value, default=best)
+            trials = nlargest(TRIALS, guesses, key=lambda guess: guess[:2])
+            better = max((self.judge(tooling) for *_, tooling in trials), key=_value, default=best)
             if better.value < best.value + LEAST_GAIN:
                 break
             best = better
         return best
+
+    def stranded(self, trial: Trial) -> frozenset[str]:
+        """The parts that are due, and that no machine can be counted on to cut."""
+        return frozenset(self._due).difference(*(trial.tooling[machine] for machine in self._sure))
 
     def take_from(self, proposal: Tooling, best: Trial) -> Trial:
         """As much of another method's loading as pays: all of it, less any machines better left alone."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import reduce
 from operator import or_
 
-from fmsctl.planning.capacity import minutes_on_offer
+from fmsctl.planning.capacity import minutes_on_offer, shared_on_offer
 from fmsctl.planning.magazines.changes import magazines_for
 from fmsctl.planning.plan import Plan, Shortfall
 from fmsctl.planning.problem import TODAY, Demand, Problem
@@ -18,8 +18,9 @@ from fmsctl.planning.solvers.budget import Budget
 from fmsctl.plant.model import Magazine, Plant
 
 SLIVER = 0.01  # Of a part or a product: less is rounding.
-SPARE_LIFE = 4  # A night's pallets are not shared out evenly, and its tools are not all fresh.
-ROUND = 0.5
+# Free slots get sisters for so many nights' wear. Pallets are not shared out evenly, tools are not all fresh,
+# and with a sister at hand a tool is used to the end of its life.
+SPARE_LIFE = 4
 
 Shares = Mapping[str, Mapping[str, float]]  # By machine, for each part that it is tooled for.
 
@@ -64,7 +65,7 @@ def plan_with_nights(horizon: Horizon, nights: NightPlan, tooling: Tooling, budg
         reached = Counter(targets[-1] if targets else {})
         for part, units in cut.items():
             face = plant.operations[part].per_face
-            reached[part] = max(reached[part], stock.get(part, 0) + face * math.floor(units / face + ROUND))
+            reached[part] = max(reached[part], stock.get(part, 0) + face * math.floor(units / face + 0.5))
         targets.append(dict(+reached))
     own = len(plan.targets) + nights.own_steps
     return replace(plan, targets=targets[:own], later=targets[own:])
@@ -89,10 +90,10 @@ def _shortfall(due: Problem, products: Counter[str]) -> Shortfall | None:
         return None
     parts = plant.operations_for(backlog.items()) & due.required
     minutes = plant.cutting_minutes(parts)
-    shift = minutes_on_offer(plant, plant.calendar.shift_minutes) * max(1, len(due.minutes))
-    return Shortfall(
-        math.ceil(minutes), math.ceil(minutes / shift), dict(sorted(parts.items())), dict(backlog)
-    )
+    length = plant.calendar.shift_minutes
+    shifts = [minutes / (minutes_on_offer(plant, length) * max(1, len(due.minutes)))]
+    shifts += [one.minutes_for(parts) / n for one, n in shared_on_offer(plant, length, length).items()]
+    return Shortfall(math.ceil(minutes), math.ceil(max(shifts)), dict(sorted(parts.items())), dict(backlog))
 
 
 def _magazines(problem: Problem, shares: Shares, lasting: Shares, budget: Budget) -> dict[str, Magazine]:

@@ -18,6 +18,7 @@ from fmsctl.twin.floor.floor import Floor
 from fmsctl.twin.floor.trace import Trace
 from fmsctl.twin.opening import opening_for
 from fmsctl.twin.simulation import simulate
+from fmsctl.twin.studies.horizon_settings import BetterSettings, better_settings
 
 CUTTING, TOOLS, DOWN, NO_WORK, NOBODY, HANDLING = USES = (
     "cutting",
@@ -52,6 +53,7 @@ class Run:
     minutes: dict[str, dict[str, float]] = field(default_factory=dict)  # By machine, for each of `USES`.
     bars: dict[str, dict[tuple[str, str], list[Bar]]] = field(default_factory=dict)  # By machine, use, part.
     workload: dict[date, tuple[float, float]] = field(default_factory=dict)  # The paper's RW and AW.
+    better: BetterSettings | None = None
 
 
 def run_case(case: Case) -> Run:
@@ -61,7 +63,9 @@ def run_case(case: Case) -> Run:
         case.plant, case.scenario, opening_for(case.plant, case.scenario, case.method), recorder.note
     )
     simulate(floor, case.method, recorder)
-    return recorder.run()
+    run = recorder.run()
+    run.better = better_settings(case.plant, case.scenario, case.method, run.figures["late_days"])
+    return run
 
 
 class _Recorder:

@@ -46,6 +46,7 @@ export function loaded({ value, fault }, render, waiting = "Loading…") {
 export function shortfall(short) {
   return short && el(".note.warning",
     el("b", `▲ Short by ${(short.minutes / 60).toFixed(1)} hours of cutting`),
+    short.limit && el("span", `The limit is ${short.limit}.`),
     el("span", `Work ${short.extra_shifts} extra ${short.extra_shifts === 1 ? "shift" : "shifts"},`),
     el("span", `or have a job shop make ${counts(short.job_shop)},`),
     el("span", `or deliver late ${counts(short.backlog)}.`));

@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 from fmsctl.control.events import RetoolingApproved
 from fmsctl.control.state.model import State
 from fmsctl.planning.analysis.outages import Outage
+from fmsctl.planning.plan import Source
 from fmsctl.plant.errors import OutdatedError
 from fmsctl.plant.fields import Section
 from fmsctl.plant.model import Magazine
@@ -47,6 +48,8 @@ class LastChange(BaseModel):
     reason: str
     products_before: int  # That are due, and were to be ready by the plan before.
     products: int
+    source: Source  # What gave its tooling.
+    bound: int | None  # With no limit on the magazines, so many products would be ready.
     retooling: list[Retooling]
 
 
@@ -125,6 +128,8 @@ def _whole_plan(desk: Desk) -> PlanPage:
             reason=request.reason,
             products_before=sum(request.products_before.values()),
             products=sum(state.plan.products.values()),
+            source=state.plan.source,
+            bound=state.plan.bound,
             retooling=retooling(
                 state,
                 request.found,

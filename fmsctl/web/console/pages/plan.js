@@ -19,11 +19,25 @@ function approval({ retooling: changes, version }) {
   return el(".wide.attention", panel(["▲ Waiting for approval", approve], retooling(changes)));
 }
 
+const SOURCES = {
+  present_tools: "The tools in the magazines were kept, because no change would pay.",
+  single_changes: "The tools were chosen one change at a time.",
+  milp: "The tools were chosen by the exact loading model (MILP).",
+  milp_no_better: "The exact loading model (MILP) was run, and found no better tools than single changes did.",
+  paper: "The tools were chosen by the paper's method.",
+  search: "The tools were chosen by a quick search, because the solver gave no plan.",
+};
+
+function distance({ products, bound }) {
+  if (bound === null) return "";
+  return bound > products ? `With no limit on the magazines, ${bound - products} more products would be ready.` : "Other tools would not make more of what is due.";
+}
+
 function lastPlan(last) {
   if (!last) return panel("Last re-plan", quiet("There is no plan yet."));
   const before = last.products_before === last.products ? "as before" : `against ${last.products_before} before`;
   return panel("Last re-plan", el("p", el("b", `${when(last.requested)}: ${last.reason}. `), `${last.products} products that are due will be ready, ${before}.`),
-    retooling(last.retooling, "It changed no tools."), shortfall(app.state.shortfall));
+    last.source && el("p", `${SOURCES[last.source]} ${distance(last)}`), retooling(last.retooling, "It changed no tools."), shortfall(app.state.shortfall));
 }
 
 function matrix({ machines, pooling }) {
