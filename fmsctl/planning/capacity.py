@@ -13,7 +13,8 @@ from fmsctl.plant.handling import handling_of
 from fmsctl.plant.model import Plant
 from fmsctl.plant.stations import LOAD
 
-LOAD_MOVES, CART_MOVES, VISIT_MOVES = 2, 3, 1
+# A round's moves through the rack, on top of its route. More, if pallets change cells or are loaded ahead.
+RACK_MOVES, FOR_CELLS, FOR_NIGHTS = 1, 0.4, 1
 
 SharedKind = Literal["stations", "carts", "forklifts", "pallets"]
 
@@ -114,14 +115,15 @@ def shared_by_machines(plant: Plant) -> list[Shared]:
         return []
     stations: dict[str, dict[str, float]] = defaultdict(dict)
     carts, forklifts = {}, {}
+    detours = RACK_MOVES + FOR_CELLS * (len(plant.cells) > 1) + FOR_NIGHTS * bool(plant.calendar.attended)
     for name, row in plant.operations.items():
         handling, pieces = handling_of(plant, name), row.per_face * faces_together(plant)[name]
         move = handling.cart_move
-        stations[LOAD][name] = (handling.load + handling.unload) / row.per_face + LOAD_MOVES * move / pieces
-        carts[name] = (CART_MOVES + handling.moves_after_cut) * move / pieces
+        stations[LOAD][name] = (handling.load + handling.unload) / row.per_face + 2 * move / pieces
+        carts[name] = (1 + detours + handling.moves_after_cut) * move / pieces
         for kind, visit in handling.visits.items():
             calls = sum(1 / every for other, every in plant.visits[name] if other == kind)
-            stations[kind][name] = (visit + VISIT_MOVES * calls * move) / pieces
+            stations[kind][name] = (visit + calls * move) / pieces
         if name not in plant.operation_before:
             forklifts[name] = plant.minutes.container_change / plant.castings.container_size
     shared = [_shared("carts", "cart", len(plant.cells), False, carts)]

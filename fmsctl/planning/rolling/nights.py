@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from fmsctl.planning.capacity import faces_of, minutes_on_offer, round_minutes, shared_by_machines
 from fmsctl.planning.problem import TODAY, Demand
-from fmsctl.planning.rolling.flow import Tooling
+from fmsctl.planning.rolling.flow import CERTAIN, Tooling
 from fmsctl.planning.rolling.horizon import Horizon, Stretch
 from fmsctl.planning.solvers.columns import ColumnLp, Entries
 from fmsctl.plant.model import TOLERANCE
@@ -187,8 +187,7 @@ class _Nights:
             due, work = demand.rank - TODAY, self._work[demand.product]
             late = range(max(first, due), last)
             worth = sum(
-                DISCOUNT**n
-                * (demand.priority + (AGE * (n - due) + demand.rush * RUSH) * self._best_rate * work)
+                DISCOUNT**n * (1 if n else CERTAIN) * (demand.priority + (AGE * (n - due) + demand.rush * RUSH) * self._best_rate * work)
                 for n in late
             )
             if due < soon and demand.rank <= self._horizon.periods[first].reach:
