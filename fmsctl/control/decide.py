@@ -26,7 +26,7 @@ from fmsctl.devices.kinds import CART
 def decide(state: State, now: float, *, preview: bool = False) -> Decision:
     """An earlier rule has first call on the carts and stations, and its reason for a wait stands."""
     board = Board(state, now, preview=preview)
-    work = Workload(board)
+    work = Workload.of(board)
     replanning.request_plan(board, work)
     stoppages.explain(board)
     if board.on_shift and state.mode is not Mode.PAUSE:

@@ -134,10 +134,19 @@ class Plant:
         return {station.id: station for station in listed}
 
     def stations_of(self, kind: str) -> list[str]:
-        return [name for name, station in self.stations.items() if station.kind == kind]
+        return self._stations_by_kind.get(kind, [])
+
+    @cached_property
+    def _stations_by_kind(self) -> Mapping[str, list[str]]:
+        stations = self.stations.values()
+        return {one.kind: [other.id for other in stations if other.kind == one.kind] for one in stations}
 
     def visit_minutes(self, station: str) -> float:
-        return self.stations[station].minutes or float(dict(self.minutes)[self.stations[station].kind])
+        return self.stations[station].minutes or self._minutes_by_kind[self.stations[station].kind]
+
+    @cached_property
+    def _minutes_by_kind(self) -> Mapping[str, float]:
+        return {kind: float(minutes) for kind, minutes in self.minutes}
 
     @cached_property
     def setup_stations(self) -> list[str]:
@@ -170,6 +179,14 @@ class Plant:
     def setups(self) -> Mapping[str, tuple[str, str]]:
         """The fixture type and setup that each operation needs."""
         return {name: (row.fixture, row.setup) for name, row in self.operations.items()}
+
+    @cached_property
+    def operations_on(self) -> Mapping[tuple[str, str], list[str]]:
+        """Those that need each fixture type and setup."""
+        found = defaultdict(list)
+        for name, holder in self.setups.items():
+            found[holder].append(name)
+        return dict(found)
 
     # Operations and their routes.
 

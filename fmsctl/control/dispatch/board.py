@@ -3,7 +3,6 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 from enum import StrEnum
-from functools import cached_property
 
 from fmsctl.control.events import CommandIssued, Event
 from fmsctl.control.handshake import next_sequence
@@ -76,26 +75,48 @@ class Board:
         self.plan_pending = state.pending_request is not None
         self._shadow = state.shadow and not preview
         self.unusable: set[str] = set()
+        self.unsteady = False  # Some device has failed again soon after its repair.
+        devices = state.devices
         for name in state.layout:
-            device = state.devices[name]
+            device = devices[name]
             if device.command:
                 self._open(device.command)
-            if device.offline or device.down or device.phase is Phase.IN_DOUBT:
+            if (device.health is not Health.WORKING or device.out_of_service or device.offline) and (
+                device.offline or device.down or device.phase is Phase.IN_DOUBT
+            ):
                 self.unusable.add(name)
-        self.pallets = [state.pallets[name] for name in self.plant.pallets]
-        self._at: dict[str, list[Pallet]] = defaultdict(list)
-        moving = {name for name, command in self.busy.items() if command.action is Action.MOVE}
-        for pallet in self.pallets:
-            if pallet.name not in moving:
-                self._at[pallet.place].append(pallet)
+            if device.steady_at > now:
+                self.unsteady = True
+        self.pallets = list(map(state.pallets.__getitem__, self.plant.pallets))
+        self._sort_pallets()
+        self._empty_in_rack: dict[Holder, list[Pallet]] | None = None
         self._recorded = {
-            place: positions_in(state, place) for place in state.without_plc & state.layout.keys()
+            place: positions_in(state, place) for place in state.without_plc if place in state.layout
         }
-        self.cut_off = {cell for cell in self.plant.cells if state.devices[cart_of(cell)].down}
-        # Pallets whose pieces, or whose fixtures, nobody can count on.
-        self.trapped = {p.name for p in self.pallets if not p.place or (p.out_of_service and not p.loads)}
+        self.cut_off: set[str] = set()  # Cells.
         if self.unusable:
+            self.cut_off = {cell for cell in self.plant.cells if devices[cart_of(cell)].down}
             self.trapped |= self._trapped()
+
+    def _sort_pallets(self) -> None:
+        self.empty: list[Pallet] = []  # And in service.
+        self.uncut: list[Pallet] = []  # Their next step is the cycle, or they are in it.
+        self.machined: list[Pallet] = []
+        self.trapped: set[str] = set()  # Pallets whose pieces, or whose fixtures, nobody can count on.
+        self._at: dict[str, list[Pallet]] = defaultdict(list)
+        busy, at, load, cut, move = self.busy, self._at, Step.LOAD, Step.CUT, Action.MOVE
+        for pallet in self.pallets:
+            if pallet.name not in busy or busy[pallet.name].action is not move:
+                at[pallet.place].append(pallet)
+            if not pallet.place or (pallet.out_of_service and not pallet.loads):
+                self.trapped.add(pallet.name)
+            if (step := pallet.step) == load:
+                if not (pallet.loads or pallet.out_of_service):
+                    self.empty.append(pallet)
+            elif step == cut:
+                self.uncut.append(pallet)
+            elif step != Step.IDENTIFY:
+                self.machined.append(pallet)
 
     def at(self, place: str) -> list[Pallet]:
         """The pallets that stood there when the turn began."""
@@ -104,13 +125,16 @@ class Board:
     def holders(self, pallet: Pallet) -> dict[Holder, int]:
         return holders_of(self.plant.faces[pallet.name], pallet.setups)
 
-    @cached_property
+    @property
     def empty_in_rack(self) -> dict[Holder, list[Pallet]]:
         """For each fixture type and setup. A pallet that can hold less else comes first."""
-        empty = defaultdict(list)
+        if self._empty_in_rack is not None:
+            return self._empty_in_rack
+        empty = self._empty_in_rack = defaultdict(list)
+        faces = self.plant.faces
         for pallet in self._at[RACK]:
-            if pallet.is_empty and not pallet.out_of_service:
-                for holder in self.holders(pallet):
+            if not (pallet.loads or pallet.out_of_service) and pallet.step == Step.LOAD:
+                for holder in holders_of(faces[pallet.name], pallet.setups):
                     empty[holder].append(pallet)
         if self.plant.named_pallets:
             for pallets in empty.values():
@@ -150,7 +174,7 @@ class Board:
         return machine not in self.commands and not self.being_tooled(machine)
 
     def carts_free(self) -> bool:
-        return any(cart_of(cell) not in self.commands for cell in self.plant.cells)
+        return not all(map(self.commands.__contains__, map(cart_of, self.plant.cells)))
 
     def unspoken_for(self, pallet: Pallet) -> bool:
         return pallet.name not in self.busy and pallet.name not in self.claimed

@@ -5,7 +5,7 @@ from copy import copy
 from dataclasses import replace
 
 from fmsctl.control.dispatch.board import Board
-from fmsctl.control.dispatch.rules.setups import best_change
+from fmsctl.control.dispatch.rules.setups import best_change, shifts_wanted
 from fmsctl.control.dispatch.task_texts import pieces_text, plain_text, setup_text, unload_text
 from fmsctl.control.dispatch.transport import reaches
 from fmsctl.control.dispatch.workload import Workload
@@ -36,7 +36,7 @@ def setups_ahead(state: State, now: float) -> Iterator[str]:
             del board.busy[coming.name]
             board.at(RACK).insert(0, coming)
             coming.place = RACK
-        if not (change := best_change(board, Workload(board), [RACK])):
+        if not (change := best_change(board, shifts_wanted(board, Workload(board)), [RACK])):
             return
         yield setup_text(state, change.pallet.name, change.face, change.setup)
         _suppose(*change)
@@ -78,7 +78,7 @@ def loads_ahead(board: Board, station: str) -> Iterator[str]:
     for machine in work.machines:
         names = [n for n in work.later[machine].operations if n in work.ready and work.falls_to(machine, n)]
         if names and reaches(board, machine, station):
-            yield f"Load {' or '.join(sorted(names, key=work.urgency)[:2])} for {machine}"
+            yield f"Load {' or '.join(sorted(names, key=lambda name: work.need(name)[1:])[:2])} for {machine}"
 
 
 def visits_ahead(board: Board, station: str) -> Iterator[str]:

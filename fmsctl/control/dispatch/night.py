@@ -4,11 +4,10 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from fmsctl.control.dispatch.board import Board
+from fmsctl.control.dispatch.sequence import cutting_order, loaded_pallets
 from fmsctl.control.dispatch.workload import Workload
 from fmsctl.control.state.magazines import is_enough
-from fmsctl.control.state.pallets import Pallet
 from fmsctl.control.state.tool_wear import too_worn
-from fmsctl.devices.kinds import Action
 
 
 @dataclass
@@ -31,7 +30,9 @@ def runs_ahead(board: Board, work: Workload, *, fresh_tools: bool) -> dict[str, 
     queued = {pallet.name: machine for machine in machines if (pallet := board.queued_at(machine))}
     waiting = {
         p.name: p.to_cut
-        for p in sorted(loaded_pallets(board), key=lambda p: (p.name not in queued, work.cutting_order(p)))
+        for p in sorted(
+            loaded_pallets(board), key=lambda p: (p.name not in queued, cutting_order(board, work, p))
+        )
     }
 
     def takes(machine: str, name: str) -> bool:
@@ -55,8 +56,3 @@ def runs_ahead(board: Board, work: Workload, *, fresh_tools: bool) -> dict[str, 
         else:
             machines.remove(machine)
     return runs
-
-
-def loaded_pallets(board: Board) -> list[Pallet]:
-    cutting = {name for name, command in board.busy.items() if command.action is Action.CUT}
-    return [p for p in board.pallets if p.to_cut and p.name not in cutting and p.name not in board.trapped]

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import takewhile
 
 from fmsctl.control.dispatch.board import Board
-from fmsctl.control.dispatch.workload import Workload
+from fmsctl.control.dispatch.counts import count_pieces
 from fmsctl.control.state.model import State
 from fmsctl.control.state.plans import Premises
 from fmsctl.control.state.requirements import WorkPeriod
@@ -61,11 +61,11 @@ def horizon_of(state: State, now: float) -> Horizon:
         if _is_known(state, name)
     }
     periods = periods_of(plant, state.requirements.periods, free_at, now, finishing)
-    work = Workload(board)
+    secured, uncut = count_pieces(board)
     problem = Problem(
         plant,
         state.requirements.demands,
-        {name: count for name, count in work.secured.items() if count > 0},
+        {name: count for name, count in secured.items() if count > 0},
         {m: periods[0].minutes[m] for m in request.premises.machines if m not in request.premises.frozen},
         {machine: state.magazine(machine) for machine in plant.magazine_slots},
         plant.minutes.tool_change,
@@ -82,7 +82,7 @@ def horizon_of(state: State, now: float) -> Horizon:
     ]
     before = state.plan_request.premises.machines if state.plan_request else ()
     breakdown = not set(before) <= set(request.premises.machines)
-    return Horizon(problem, periods, afresh, request.purpose, lives, guessed, work.uncut, breakdown)
+    return Horizon(problem, periods, afresh, request.purpose, lives, guessed, uncut, breakdown)
 
 
 def periods_of(

@@ -56,6 +56,9 @@ def advance(state: State, name: str, phase: Phase, at: float, *, bad_part: bool)
     device.phase, device.overdue = phase, False
     device.note_change(at)
     device.refusals = device.refusals + 1 if phase is Phase.REFUSED else 0
+    if command.action is Action.CUT:
+        pallet = state.pallet(command.text("pallet"))
+        pallet.refusals = pallet.refusals + 1 if phase is Phase.REFUSED else 0
     if phase not in (Phase.DONE, Phase.REFUSED):
         if begun and at - device.since > LATE_START_MINUTES:
             device.since = at

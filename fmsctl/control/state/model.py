@@ -18,7 +18,17 @@ from fmsctl.plant.model import Magazine, Plant, Pocketed
 from fmsctl.plant.orders import Order
 
 # The fields of `State` that are never stored.
-DERIVED = ("plant", "layout", "day_span", "shift_end", "cycle_times", "attendance", "requirements", "tooling")
+DERIVED = (
+    "plant",
+    "layout",
+    "day_span",
+    "shift_end",
+    "cycle_times",
+    "attendance",
+    "requirements",
+    "tooling",
+    "memo",
+)
 
 
 class Mode(StrEnum):
@@ -46,6 +56,13 @@ class Tooled:
     to_load: list[Pocketed] = field(default_factory=list)
     to_take_out: list[Pocketed] = field(default_factory=list)
     unapproved: Magazine | None = None  # What the plan wants, while that waits for approval.
+
+
+class Memo(dict[object, object]):
+    """What `decide` has worked out, and may use again. `apply` empties it, and no copy of a state has it."""
+
+    def __reduce__(self) -> tuple[type["Memo"], tuple[()]]:
+        return Memo, ()
 
 
 @dataclass(slots=True)
@@ -91,6 +108,7 @@ class State:
     attendance: Attendance = field(default_factory=Attendance)
     requirements: Requirements = field(default_factory=Requirements)
     tooling: defaultdict[str, Tooled] = field(default_factory=lambda: defaultdict(Tooled))
+    memo: Memo = field(default_factory=Memo, init=False, compare=False, repr=False)
 
     @classmethod
     def of(cls, plant: Plant) -> "State":

@@ -75,6 +75,7 @@ class Pallet:
     vouched: bool = False  # It is at its place on an operator's word, whatever the sensor shows.
     out_of_service: bool = False
     back_at: float | None = None
+    refusals: int = 0  # Of its cycle, in a row.
 
     @property
     def is_empty(self) -> bool:

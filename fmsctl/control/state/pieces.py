@@ -18,6 +18,7 @@ def take_off(state: State, pallet: Pallet, face: int, *, as_scrap: bool) -> None
     if not (load := pallet.loads.get(face)):
         return
     pallet.set_load(face, None)
+    pallet.refusals = 0
     if as_scrap or not load.good:
         _sample_the_next(state, load)
     elif load.last:

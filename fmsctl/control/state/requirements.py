@@ -33,6 +33,11 @@ class Requirements:
     due: dict[str, int] = field(default_factory=dict)  # By operation: for the current period and before.
     overdue: dict[str, int] = field(default_factory=dict)  # Those for before.
 
+    @property
+    def all(self) -> dict[str, int]:
+        """By operation: everything that may be built now."""
+        return self.targets[-1] if self.targets else {}
+
 
 def requirements_of(plant: Plant, orders: Iterable[Order], day: date, shift: int) -> Requirements:
     calendar = plant.calendar

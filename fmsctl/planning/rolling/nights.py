@@ -187,7 +187,9 @@ class _Nights:
             due, work = demand.rank - TODAY, self._work[demand.product]
             late = range(max(first, due), last)
             worth = sum(
-                DISCOUNT**n * (1 if n else CERTAIN) * (demand.priority + (AGE * (n - due) + demand.rush * RUSH) * self._best_rate * work)
+                DISCOUNT**n
+                * (1 if n else CERTAIN)
+                * (demand.priority + (AGE * (n - due) + demand.rush * RUSH) * self._best_rate * work)
                 for n in late
             )
             if due < soon and demand.rank <= self._horizon.periods[first].reach:

@@ -1,53 +1,38 @@
 """Loaded pallets go to pooled machines, chosen as late as possible. So do those queued at a stopped one."""
 
 from fmsctl.control.dispatch.board import Board, Cause
+from fmsctl.control.dispatch.sequence import LAST_MOMENT_MOVES, cutting_order, cutting_step
 from fmsctl.control.dispatch.transport import at_rest, has_room, move
 from fmsctl.control.dispatch.workload import Workload
-from fmsctl.control.state.pallets import Pallet, Step
+from fmsctl.control.state.pallets import Pallet
 from fmsctl.planning.capacity import faces_together
 from fmsctl.plant.handling import handling_of
 from fmsctl.plant.model import TOLERANCE
 from fmsctl.plant.stations import RACK
 
 WORTH_MOVING = 5  # A queued pallet changes machines only to save a wait of this many cart moves.
-LAST_MOMENT = 4
-PATIENT = 8
-STRICT = True
+WORTH_WAITING = 8  # A machine waits for the day's work only to avoid a cycle this many times as long.
 
 
 def feed_machines(board: Board, work: Workload) -> list[str]:
     """Returns the machines that still want a pallet, the most urgent first."""
-    reachable = (m for m in work.machines if not board.cut_off or board.cell_of(m) not in board.cut_off)
-    unfed = sorted((m for m in reachable if not board.queued_at(m)), key=board.minutes_to_finish)
+    unfed = [m for m in work.machines if not board.queued_at(m)]
+    if board.cut_off:
+        unfed = [machine for machine in unfed if board.cell_of(machine) not in board.cut_off]
     if not unfed:
         return []
-    loaded = [p for p in board.pallets if p.step == Step.CUT and _needs_a_machine(board, work, p)]
+    unfed.sort(key=board.minutes_to_finish)
+    loaded = [pallet for pallet in board.uncut if _needs_a_machine(board, work, pallet)]
     being_loaded = [board.state.pallets[name] for name, task in board.busy.items() if task.work.load]
-    takers = unfed
-    if board.plant.calendar.attended:  # Then pallets are loaded ahead, and not each for one machine.
-        takers = [machine for machine in unfed if _must_choose(board, machine)]
-        if takers:
-            loaded.sort(
-                key=lambda p: (not any(work.is_last_chance(m, p) for m in takers), work.cutting_order(p))
-            )
-    coming = {
-        m: _day_work_coming(board, work, m, being_loaded)
-        for m in takers
-        if board.attended and work.night_step >= 0
-    }
-    for pallet in loaded + being_loaded:
-        willing = [
-            m
-            for m in takers
-            if m in unfed and not (m in coming and _is_worth_waiting(board, work, pallet, *coming[m]))
-        ]
-        if willing and (machine := _send(board, work, pallet, willing)):
-            unfed.remove(machine)
+    if board.plant.calendar.attended:
+        _feed_from_the_rack(board, work, unfed, loaded, being_loaded)
+    else:  # Each was loaded for some machine.
+        for pallet in loaded + being_loaded:
+            if unfed and (machine := _send(board, work, pallet, unfed)):
+                unfed.remove(machine)
     # A machine with nothing left to load takes over a pallet that would wait long at another.
     idle = [m for m in unfed if board.idle(m) and (work.runs_out(m) or not board.attended)]
-    if not idle:
-        return unfed
-    for other in work.machines:
+    for other in work.machines if idle else ():
         long = board.minutes_to_finish(other) > WORTH_MOVING * board.plant.minutes.cart_move
         queued = board.queued_at(other) if long or board.being_tooled(other) else None
         if queued and at_rest(board, queued) and (machine := _send(board, work, queued, idle)):
@@ -56,31 +41,44 @@ def feed_machines(board: Board, work: Workload) -> list[str]:
     return unfed
 
 
-def _must_choose(board: Board, machine: str) -> bool:
-    """Its next pallet is chosen as late as the cart allows, since a more urgent one may yet be loaded."""
-    if (left := board.minutes_to_finish(machine) - LAST_MOMENT * board.plant.minutes.cart_move) > TOLERANCE:
-        board.wake_by(board.now + left)
-    return left <= TOLERANCE
+def _feed_from_the_rack(
+    board: Board, work: Workload, unfed: list[str], loaded: list[Pallet], being_loaded: list[Pallet]
+) -> None:
+    """Each machine's next pallet is chosen as late as the carts allow: a more urgent one may yet be loaded."""
+    takers, notice = [], LAST_MOMENT_MOVES * board.plant.minutes.cart_move
+    for machine in unfed:
+        if (early := board.minutes_to_finish(machine) - notice) > TOLERANCE:
+            board.wake_by(board.now + early)
+        else:
+            takers.append(machine)
+    if not (takers and loaded + being_loaded):
+        return
+    loaded.sort(
+        key=lambda p: (not any(work.is_last_chance(m, p) for m in takers), cutting_order(board, work, p))
+    )
+    by_day = board.attended and work.night_step >= 0
+    coming = {machine: _day_work_coming(board, work, machine, being_loaded) for machine in takers if by_day}
+    for pallet in loaded + being_loaded:
+        willing = [m for m in takers if not (by_day and _is_worth_waiting(board, work, pallet, *coming[m]))]
+        if willing and (chosen := _send(board, work, pallet, willing)):
+            takers.remove(chosen)
+            unfed.remove(chosen)
 
 
 def _day_work_coming(
     board: Board, work: Workload, machine: str, being_loaded: list[Pallet]
 ) -> tuple[int, float]:
-    """The most urgent target of the day's work that the machine could have soon, and in how many minutes."""
+    """The most urgent target that the machine could have a pallet for soon, and in how many minutes."""
     plant = board.plant
-    free = {
-        h
-        for p in board.pallets
-        if not (p.to_cut or p.out_of_service or p.name in board.trapped)
-        for h in board.holders(p)
-    }
+    usable = (p for p in board.empty + board.machined if not (p.out_of_service or p.name in board.trapped))
+    free = {holder for pallet in usable for holder in board.holders(pallet)}
     coming = [
-        (work.urgency(name)[0], faces_together(plant)[name] * (handling.load + handling.unload))
+        (work.need(name).step, faces_together(plant)[name] * (handling.load + handling.unload))
         for name in work.now[machine].operations
         if name in work.ready and plant.setups[name] in free and (handling := handling_of(plant, name))
     ]
     coming += [
-        (work.cutting_step(p), board.busy[p.name].work.minutes)
+        (cutting_step(work, p), board.busy[p.name].work.minutes)
         for p in being_loaded
         if work.can_cut(machine, p.to_cut)
     ]
@@ -90,19 +88,18 @@ def _day_work_coming(
 def _is_worth_waiting(board: Board, work: Workload, pallet: Pallet, step: int, minutes: float) -> bool:
     """A long cycle that can wait does not go ahead of work that must be done before people leave."""
     if (
-        step >= min(work.night_step, work.cutting_step(pallet))
+        step >= min(work.night_step, cutting_step(work, pallet))
         or board.now + 2 * minutes > board.people_until
     ):
         return False
-    if not STRICT and work.cutting_step(pallet) < work.night_step:
-        return False
-    return board.plant.cutting_minutes(pallet.to_cut) > PATIENT * minutes
+    known = {name: count for name, count in pallet.to_cut.items() if name in board.plant.operations}
+    return board.plant.cutting_minutes(known) > WORTH_WAITING * minutes
 
 
 def _needs_a_machine(board: Board, work: Workload, pallet: Pallet) -> bool:
     command = board.busy.get(pallet.name)
     if command is None:
-        return not work.can_cut(pallet.place, pallet.to_cut)
+        return pallet.place not in work.now or not work.can_cut(pallet.place, pallet.to_cut)
     return command.text("destination") == RACK
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from fmsctl.control.dispatch.board import Board
 from fmsctl.control.dispatch.loading import start_load
 from fmsctl.control.dispatch.rules import containers
+from fmsctl.control.dispatch.sequence import When, loaded_step, night_has_room, when_of
 from fmsctl.control.dispatch.transport import at_rest
 from fmsctl.control.dispatch.workload import Workload
 from fmsctl.control.state.pallets import Pallet, Step
@@ -39,19 +40,25 @@ def best_fill(board: Board, work: Workload, pallet: Pallet, station: str) -> Fil
     for face, fixtures in enumerate(plant.faces[pallet.name], start=1):
         for name in work.ready if face not in pallet.loads else ():
             fixture, setup = plant.setups[name]
-            if fixture in fixtures and setup == pallet.setup(face) and _belongs_with(work, pallet, name):
+            if (
+                fixture in fixtures
+                and setup == pallet.setup(face)
+                and _belongs_with(board, work, pallet, name)
+            ):
                 counts = [work.most_that_fit(machine, name, beside) for machine in machines]
                 pieces = containers.most_from_one(board, name, max(counts, default=0))
                 bay = containers.bay_for(board, cell, name, pieces)
                 if pieces and bay is not None and bay not in containers.in_use(board, cell):
-                    step, share_left = work.urgency(name)
+                    pressure, step, share_left = work.need(name)
                     narrows = not all(counts)
-                    rank = narrows, -work.pressure(name), step, -share_left
+                    rank = narrows, -pressure, step, -share_left
                     options.append((rank, Fill(face, name, pieces, bay)))
     return min(options)[1] if options else None
 
 
-def _belongs_with(work: Workload, pallet: Pallet, operation: str) -> bool:
+def _belongs_with(board: Board, work: Workload, pallet: Pallet, operation: str) -> bool:
     """The day's pallets get only the day's work. The night's get later work too, if the night has room."""
-    when = work.part_of_day(work.loaded_step(pallet))
-    return work.part_of_day(work.urgency(operation)[0]) <= when or (when == 0 and work.night_has_room)
+    when = when_of(work, loaded_step(work, pallet))
+    return when_of(work, work.need(operation).step) <= when or (
+        when is When.TONIGHT and night_has_room(board, work)
+    )

@@ -2,6 +2,7 @@
 
 from fmsctl.control.dispatch.board import Board, Cause
 from fmsctl.control.dispatch.rules.routing import kind_for
+from fmsctl.control.dispatch.sequence import is_passed_over
 from fmsctl.control.dispatch.transport import move, reaches
 from fmsctl.control.dispatch.workload import Workload
 from fmsctl.control.state.commands import Work
@@ -25,14 +26,17 @@ def clear_stations(board: Board, work: Workload) -> None:
     if not board.carts_free():
         return
     for pallet in board.pallets:
-        if pallet.place != RACK and board.unspoken_for(pallet) and _in_the_way(board, work, pallet):
+        free = pallet.place != RACK and pallet.name not in board.busy and pallet.name not in board.claimed
+        if free and _in_the_way(board, work, pallet):
             move(board, pallet, RACK)
 
 
 def _in_the_way(board: Board, work: Workload, pallet: Pallet) -> bool:
     machine, station = board.plant.machines.get(pallet.place), board.plant.stations.get(pallet.place)
     if machine and pallet.step == Step.CUT:
-        return not work.can_cut(pallet.place, pallet.to_cut)
+        return not work.can_cut(pallet.place, pallet.to_cut) or is_passed_over(
+            board, work, pallet.place, pallet
+        )
     if not pallet.is_machined or pallet.step == Step.SCRAP:
         return True
     if machine and machine.pallets == 3:
@@ -60,5 +64,5 @@ def _holds_others_up(board: Board, pallet: Pallet, kind: str) -> bool:
             other.place in board.plant.stations
             or all(pallet.step not in load.steps[1:2] for load in other.loads.values())
         )
-        for other in board.pallets
+        for other in board.machined
     )

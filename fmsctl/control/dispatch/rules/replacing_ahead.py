@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from fmsctl.control.dispatch.board import Board
-from fmsctl.control.dispatch.night import loaded_pallets, runs_ahead
+from fmsctl.control.dispatch.night import runs_ahead
+from fmsctl.control.dispatch.sequence import loaded_pallets
 from fmsctl.control.dispatch.workload import Workload
 from fmsctl.control.state.tool_wear import short_of_life
 from fmsctl.devices.layout import magazine_of

@@ -3,14 +3,15 @@
 from fmsctl.control import events
 from fmsctl.control.dispatch.board import Board
 from fmsctl.control.dispatch.planner_input import premises_of
-from fmsctl.control.dispatch.workload import Workload
+from fmsctl.control.dispatch.workload import Workload, has_stranded_work
 from fmsctl.control.state.devices import NOT_REACHED
 from fmsctl.control.state.model import State
 from fmsctl.control.state.plans import PlanRequest, Premises
 from fmsctl.planning.plan import Purpose
 
 # A plan keeps a margin, so the floor runs ahead of it. When products are short, it is made again more and
-# more often towards their deadline, so that the last parts make whole products.
+# more often towards their deadline, so that the last parts make whole products. So too before people
+# leave, so that the night gets the right pallets.
 LONGEST_MINUTES, SHORTEST_MINUTES = 180, 30
 REASONS: dict[Purpose, str] = {"stock": "planning today's stock", "tomorrow": "planning tomorrow"}
 
@@ -18,9 +19,9 @@ REASONS: dict[Purpose, str] = {"stock": "planning today's stock", "tomorrow": "p
 def request_plan(board: Board, work: Workload) -> None:
     state = board.state
     latest = state.pending_request or state.plan_request
-    premises = premises_of(state, board.now)
+    premises = premises_of(state, board.now) if board.unsteady else work.kept(_steady_premises)
     purpose = _purpose(board)
-    if premises.frozen or len(premises.machines) < len(board.plant.machines):
+    if board.unsteady:
         for device in state.devices.values():
             if device.steady_at > board.now:
                 board.wake_by(device.steady_at)
@@ -36,6 +37,10 @@ def request_plan(board: Board, work: Workload) -> None:
     if reason:
         board.plan_pending = True
         board.decision.events.append(events.PlanRequested(premises, reason, purpose))
+
+
+def _steady_premises(board: Board, _: Workload) -> Premises:
+    return premises_of(board.state, board.now)
 
 
 def _purpose(board: Board) -> Purpose | None:
@@ -63,25 +68,38 @@ def _difference(state: State, old: Premises, new: Premises) -> str:
 
 def _outdated(board: Board, work: Workload, request: PlanRequest) -> str:
     state = board.state
-    if not work.to_load and set().union(*(kit.operations for kit in work.now.values())).issuperset(
-        work.uncut
+    if not work.to_load and set(work.counts.uncut).issubset(
+        name for kit in work.now.values() for name in kit.operations
     ):
         return ""
-    for machine in work.machines:
+    for machine in work.kept(_machines_without_work):
         # Once for each time that it runs out: only if it has begun a part since the plan.
-        needed = (
-            state.plan.shortfall and work.stranded and not any(map(work.due, work.later[machine].operations))
-        )
-        idle = (needed or not work.has_work_coming(machine)) and not state.tooling[machine].to_load
-        if idle and any(cutter == machine for cutter, _ in request.cuts):
+        if any(cutter == machine for cutter, _ in request.cuts):
             return f"{machine} has finished its batches"
-    left = state.requirements.periods[0].end - request.requested_at
-    lasts = min(LONGEST_MINUTES, max(SHORTEST_MINUTES, left / 2)) if state.plan.shortfall else LONGEST_MINUTES
-    if state.attendance.minutes_alone:
-        if not board.attended:
-            return ""
-        lasts = min(LONGEST_MINUTES, max(SHORTEST_MINUTES, (board.people_until - request.requested_at) / 2))
+    nights = state.attendance.minutes_alone
+    if nights and not board.attended:  # Nothing could be loaded, and no tool changed.
+        return ""
+    left = (board.people_until if nights else state.requirements.periods[0].end) - request.requested_at
+    lasts = (
+        min(LONGEST_MINUTES, max(SHORTEST_MINUTES, left / 2))
+        if nights or state.plan.shortfall
+        else LONGEST_MINUTES
+    )
     if board.now < request.requested_at + lasts:
         board.wake_by(request.requested_at + lasts)
         return ""
     return "progress since the last plan"
+
+
+def _machines_without_work(board: Board, work: Workload) -> list[str]:
+    """Or with only stock to cut, while work that is due waits for a machine to get its tools."""
+    stranded = board.state.plan.shortfall and has_stranded_work(board, work)
+    return [
+        machine
+        for machine in work.machines
+        if not board.state.tooling[machine].to_load
+        and (
+            not work.has_work_coming(machine)
+            or (stranded and not any(map(work.due, work.later[machine].operations)))
+        )
+    ]

@@ -1,7 +1,9 @@
 """Fixture setups are phased in one pallet at a time (paper §4.3)."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
+from itertools import chain, repeat
 from typing import NamedTuple
 
 from fmsctl.control.dispatch.board import Board
@@ -19,7 +21,7 @@ WORTH_A_SETUP = 1.3
 STOCK_WORTH = 0.1  # Of work that is not yet due, against work that is.
 # So many of a setup's pallets, on average, wait for a machine to have room. It tells most on a lone one.
 IN_TRANSIT = 0.4
-PRESS = 1.0
+LOOK_MINUTES = 15  # The time that is left for due work is looked at again this often.
 
 
 class Change(NamedTuple):
@@ -39,9 +41,19 @@ def fixture_minutes(plant: Plant, pieces: Mapping[str, float]) -> dict[Holder, f
     return minutes
 
 
+class Shift(NamedTuple):
+    """A setup that should have one more face, and what such faces could be taken from, best first."""
+
+    holder: Holder
+    urgent: bool  # Its due work would be late on the faces that it has.
+    donors: list[tuple[tuple[str, ...], str]]  # The fixtures of a face, and its setup.
+
+
 def phase_setups(board: Board, work: Workload, *, urgent: bool = False) -> None:
-    """If `urgent`, only for work that would be late on the pallets that it has. That goes before all loading."""
+    """If `urgent`, only for work that would be late. That goes before any loading, so also before stock."""
     stations = board.plant.setup_stations
+    if not (stations and (shifts := [one for one in shifts_wanted(board, work) if one.urgent or not urgent])):
+        return
     arriving = (board.inbound[name] for name in stations if name in board.inbound)
     if any(pallet.is_empty and pallet.name not in board.claimed for pallet in arriving):
         return  # Which setup it gets is decided when it is there.
@@ -49,7 +61,7 @@ def phase_setups(board: Board, work: Workload, *, urgent: bool = False) -> None:
         if station in board.commands or station in board.inbound or not board.is_open(station):
             continue
         places = [station] if board.at(station) else [RACK, *board.plant.stations_of(LOAD) * urgent]
-        if (board.at(station) or board.carts_free()) and (change := best_change(board, work, places, urgent)):
+        if (board.at(station) or board.carts_free()) and (change := best_change(board, shifts, places)):
             pallet, face, setup = change
             board.claimed.add(pallet.name)
             if pallet.place != station:
@@ -60,56 +72,79 @@ def phase_setups(board: Board, work: Workload, *, urgent: bool = False) -> None:
             return
 
 
-def best_change(board: Board, work: Workload, places: Sequence[str], urgent: bool = False) -> Change | None:
-    """Give a setup that has run out of empty pallets a face from a setup with far less work for each."""
-    plant = board.plant
-    empty = [p for p in board.pallets if p.is_empty and not p.out_of_service]
-    has_empty = {h for p in empty if p.name not in board.trapped for h in _holders_soon(board, p)}
-    if not (lacking := {plant.setups[name][0] for name in work.ready if plant.setups[name] not in has_empty}):
+def best_change(board: Board, shifts: Sequence[Shift], places: Sequence[str]) -> Change | None:
+    """For a setup that has run out of empty pallets, from an empty pallet in one of these places."""
+    usable = [pallet for pallet in board.empty if pallet.name not in board.trapped]
+    has_empty = {holder for pallet in usable for holder in _holders_soon(board, pallet)}
+    if not (shifts := [shift for shift in shifts if shift.holder not in has_empty]):
         return None
     spare = {
-        (fixtures, p.setup(face)): (p, face)
-        for p in reversed(empty)
-        if p.place in places and board.unspoken_for(p)
-        for face, fixtures in enumerate(plant.faces[p.name], start=1)
-        if not lacking.isdisjoint(fixtures)
+        (fixtures, pallet.setup(face)): (pallet, face)
+        for pallet in reversed(board.empty)
+        if pallet.place in places and board.unspoken_for(pallet)
+        for face, fixtures in enumerate(board.plant.faces[pallet.name], start=1)
     }
-    if not spare:
-        return None
-    tooled = work.ready.keys() & set().union(*(kit.operations for kit in work.now.values()))
-    minutes = fixture_minutes(
-        plant, {name: work.due(name) + STOCK_WORTH * n for name, n in work.ready.items() if name in tooled}
+    changes = (
+        Change(*spare[donor], one.holder[1]) for one in shifts for donor in one.donors if donor in spare
     )
-    due = fixture_minutes(plant, {name: work.due(name) for name in work.ready if name in tooled})
-    faces = Counter(h for p in board.pallets if p.name not in board.trapped for h in _holders_soon(board, p))
-    left = PRESS * (board.state.requirements.periods[0].end - board.now)
+    return next(changes, None)
+
+
+def shifts_wanted(board: Board, work: Workload) -> list[Shift]:
+    left = board.state.requirements.periods[0].end - board.now
+    return work.kept(_shifts, max(0, left // LOOK_MINUTES * LOOK_MINUTES))
+
+
+def _shifts(board: Board, work: Workload, minutes_left: float) -> list[Shift]:
+    """Faces go to setups with far more work for each, and above all to due work that has too few."""
+    plant = board.plant
+    tooled = set().union(*(kit.operations for kit in work.now.values()))
+    due_pieces = {name: work.due(name) for name in work.ready if name in tooled}
+    due = fixture_minutes(plant, due_pieces)
+    minutes = fixture_minutes(
+        plant, {name: n + STOCK_WORTH * work.ready[name] for name, n in due_pieces.items()}
+    )
+    builds = Counter(
+        face for p in board.pallets if p.name not in board.trapped for face in _faces_soon(board, p)
+    )
+    faces: dict[Holder, int] = {}
+    for (fixtures, setup), count in builds.items():
+        for fixture in fixtures:
+            faces[fixture, setup] = faces.get((fixture, setup), 0) + count
 
     def burden(holder: Holder, less: int = 0) -> tuple[int, float]:
         """2 if work that is due has no face, and 1 if it has too few. Then the minutes of work for each."""
-        count = faces[holder] - less
-        pressed = (holder in due and not count) + (due.get(holder, 0) > max(0, left) * count)
+        count = faces.get(holder, 0) - less
+        pressed = (holder in due and not count) + (due.get(holder, 0) > minutes_left * count)
         return pressed, minutes.get(holder, 0) / max(count - IN_TRANSIT, 1e-9)
 
-    for holder in sorted((h for h in minutes if h not in has_empty), key=burden, reverse=True):
-        donors = {
-            (fixtures, setup): max(burden((fixture, setup), less=1) for fixture in fixtures)
-            for fixtures, setup in spare
-            if holder[0] in fixtures
-        }
-        if donors and (burden(holder)[0] or not urgent):
-            donor = min(donors, key=donors.__getitem__)
-            pressed, each = donors[donor]
-            if (pressed, WORTH_A_SETUP * each) < burden(holder):
-                return Change(*spare[donor], holder[1])
-    return None
+    costs = sorted(
+        (max(burden((fixture, setup), less=1) for fixture in fixtures), fixtures, setup)
+        for fixtures, setup in builds
+    )
+    shifts = []
+    for need, holder in sorted(((burden(holder), holder) for holder in minutes), reverse=True):
+        donors = [
+            (fixtures, setup)
+            for (pressed, each), fixtures, setup in costs
+            if holder[0] in fixtures and setup != holder[1] and (pressed, WORTH_A_SETUP * each) < need
+        ]
+        if donors:
+            shifts.append(Shift(holder, bool(need[0]), donors))
+    return shifts
 
 
-def _holders_soon(board: Board, pallet: Pallet) -> list[Holder]:
-    """Of each face, once a setup that is under way is done."""
-    task = board.busy.get(pallet.name)
-    changing = task.work.face if task and task.action is Action.SET_UP else 0
-    return [
-        (fixture, task.text("setup") if task and face == changing else pallet.setup(face))
-        for face, fixtures in enumerate(board.plant.faces[pallet.name], start=1)
-        for fixture in fixtures
-    ]
+def _holders_soon(board: Board, pallet: Pallet) -> Iterable[Holder]:
+    if pallet.name not in board.busy:
+        return board.holders(pallet)
+    return [(fixture, setup) for fixtures, setup in _faces_soon(board, pallet) for fixture in fixtures]
+
+
+def _faces_soon(board: Board, pallet: Pallet) -> Iterable[tuple[tuple[str, ...], str]]:
+    """The fixtures and the setup of each face, once a setup that is under way is done."""
+    task, setups = board.busy.get(pallet.name), pallet.setups
+    if task and task.action is Action.SET_UP:
+        changed = copy(pallet)
+        changed.set_setup(task.work.face, task.text("setup"))
+        setups = changed.setups
+    return zip(board.plant.faces[pallet.name], chain(setups, repeat("")), strict=False)

@@ -3,6 +3,7 @@
 from fmsctl.control.dispatch.board import Board, Cause
 from fmsctl.control.dispatch.loading import start_unload
 from fmsctl.control.dispatch.rules.routing import kind_for
+from fmsctl.control.dispatch.sequence import is_passed_over
 from fmsctl.control.dispatch.transport import at_rest
 from fmsctl.control.dispatch.workload import Workload
 from fmsctl.control.state.commands import Work
@@ -17,13 +18,14 @@ def start_work(board: Board, work: Workload) -> None:
     for machine in work.machines:
         if machine not in board.commands:
             _start_cycle(board, work, machine)
-    for name, station in board.plant.stations.items():
-        for pallet in board.at(name):
-            if pallet.is_machined and pallet.name not in board.busy and kind_for(pallet.step) == station.kind:
-                if board.usable(name):
-                    board.claimed.add(pallet.name)
-                if at_rest(board, pallet) and board.free(name):
-                    (start_unload if station.kind == LOAD else _start_visit)(board, pallet)
+    stations = board.plant.stations
+    for pallet in board.machined:
+        station = stations.get(pallet.place)
+        if station and pallet.name not in board.busy and kind_for(pallet.step) == station.kind:
+            if board.usable(station.id):
+                board.claimed.add(pallet.name)
+            if at_rest(board, pallet) and board.free(station.id):
+                (start_unload if station.kind == LOAD else _start_visit)(board, pallet)
 
 
 def _start_visit(board: Board, pallet: Pallet) -> None:
@@ -45,7 +47,7 @@ def _start_cycle(board: Board, work: Workload, machine: str) -> None:
     pallet = board.queued_at(machine)
     if pallet is None or pallet.step != Step.CUT or not work.can_cut(machine, pieces := pallet.to_cut):
         return
-    if _waits_for_the_tool_setter(board, machine, pallet):
+    if _waits_for_the_tool_setter(board, machine, pallet) or is_passed_over(board, work, machine, pallet):
         return
     if pallet.place != machine or not at_rest(board, pallet):
         board.wait(machine, Cause.PALLET_COMING, f"{pallet.name} is on its way with {' and '.join(pieces)}")

@@ -17,7 +17,8 @@ Change = tuple[str, Action, Pocketed]
 
 def change_tools(board: Board, work: Workload) -> None:
     plant = board.plant
-    managed = [machine for machine in work.machines if machine in plant.magazine_slots]
+    if not (managed := work.kept(_machines_to_look_at)):
+        return
     if not (within_reach := [machine for machine in managed if _is_within_reach(board, machine)]):
         return
     tooled = (board.state.devices[magazine_of(m)] for m in plant.magazine_slots if board.being_tooled(m))
@@ -34,6 +35,23 @@ def change_tools(board: Board, work: Workload) -> None:
             left = f"changing tools, {len(to_do.to_load) + len(to_do.to_take_out)} to go"
             worn = f"{command.text('tool')} is being replaced"
             board.wait(machine, Cause.TOOL_CHANGE, worn if command.action is Action.REPLACE else left)
+
+
+def _machines_to_look_at(board: Board, work: Workload) -> list[str]:
+    """Those whose tools are managed, if any of them has tools to change, or tools that wear."""
+    state = board.state
+    managed = [machine for machine in work.machines if machine in board.plant.magazine_slots]
+    return (
+        managed
+        if any(
+            state.tooling[m].to_load
+            or state.tooling[m].to_take_out
+            or state.devices[magazine_of(m)].wear
+            or board.being_tooled(m)
+            for m in managed
+        )
+        else []
+    )
 
 
 def _is_within_reach(board: Board, machine: str) -> bool:

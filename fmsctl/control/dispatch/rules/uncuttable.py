@@ -4,17 +4,25 @@ from fmsctl.control.dispatch.board import Board
 from fmsctl.control.dispatch.workload import Workload
 from fmsctl.control.events import CastingGivenUp
 from fmsctl.control.state.magazines import is_enough
-from fmsctl.control.state.pallets import Pallet, Step
+from fmsctl.control.state.pallets import Step
 from fmsctl.plant.stations import RACK
 
 
 def free_fixtures(board: Board, work: Workload) -> None:
     """Their order was cancelled, say, or their tools made way for a rushed one. They come off, uncut."""
     state, plant = board.state, board.plant
-    if board.plan_pending or not board.attended or any(t.unapproved for t in state.tooling.values()):
+    waiting = [pallet for pallet in board.uncut if pallet.place == RACK and board.unspoken_for(pallet)]
+    if not waiting or board.plan_pending or not board.attended:
         return
-    waiting = [p for p in board.at(RACK) if p.step == Step.CUT and board.unspoken_for(p)]
-    if not (stranded := [pallet for pallet in waiting if not _will_be_cut(board, pallet)]):
+    if any(tooled.unapproved for tooled in state.tooling.values()):
+        return
+    if not (
+        stranded := [
+            pallet
+            for pallet in waiting
+            if not work.kept(_will_be_cut, pallet.is_precious, *pallet.to_cut.items())
+        ]
+    ):
         return
     tooling = [state.tooling[machine] for machine in plant.machines if not state.devices[machine].down]
     cuttable = set().union(*(tooled.now.operations + tooled.planned.operations for tooled in tooling))
@@ -34,12 +42,12 @@ def free_fixtures(board: Board, work: Workload) -> None:
             return
 
 
-def _will_be_cut(board: Board, pallet: Pallet) -> bool:
+def _will_be_cut(board: Board, _: Workload, precious: bool, *loads: tuple[str, int]) -> bool:
     """More than one raw part is worth waiting for a machine that is down."""
-    state, pieces = board.state, pallet.to_cut
+    state, pieces = board.state, dict(loads)
     return any(
         is_enough(board.plant, kit, pieces)
         for machine in board.plant.machines
-        if not state.devices[machine].down or pallet.is_precious
+        if not state.devices[machine].down or precious
         for kit in (state.tooling[machine].now, state.tooling[machine].planned)
     )
