@@ -145,7 +145,7 @@ def read_problem(
     )
     if plant.calendar.attended:
         print(
-            f"This plan has what can be finished on {day}, before people leave. For the nights, run simulate.",
+            f"This plan has what can be finished on {day} before people leave. For nights, run simulate.",
             file=sys.stderr,
         )
     minutes, shared = whole_day(plant, down, day), shared_on_offer(plant, *minutes_of_day(plant, day))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from fmsctl.control.dispatch.rules.routing import kind_for
+from fmsctl.control.dispatch.sequence import REFUSALS_ALLOWED
 from fmsctl.control.dispatch.task_texts import wording
 from fmsctl.control.state.commands import Phase
 from fmsctl.control.state.devices import NOT_REACHED, DeviceState
@@ -30,6 +31,7 @@ class Alarm:
 def alarms(state: State, now: float) -> Iterator[Alarm]:
     yield from _devices(state, now)
     yield from _pallets(state)
+    yield from _refused_pallets(state)
     yield from _dead_ends(state)
     things: list[tuple[str, DeviceState | Pallet]] = [*state.devices.items(), *state.pallets.items()]
     for name, out in things:
@@ -167,6 +169,17 @@ def _pallets(state: State) -> Iterator[Alarm]:
         way = "Say where it is" if RACK in state.without_plc else "Put it in the rack"
         remedy = f"{way}, or take it out of service."
         yield Alarm("lost", ", ".join(lost), "No device has reported this pallet.", remedy)
+
+
+def _refused_pallets(state: State) -> Iterator[Alarm]:
+    """While a machine refuses one, that machine's own alarm says so."""
+    for name in state.plant.pallets:
+        pallet = state.pallets[name]
+        if pallet.refusals >= REFUSALS_ALLOWED and pallet.to_cut and pallet.place == RACK:
+            text = f"A machine has refused to cut it {pallet.refusals} times. Other pallets go first."
+            yield Alarm(
+                "refused_pallet", name, text, "Look at the machine's alarm log, the pallet and its program."
+            )
 
 
 def _dead_ends(state: State) -> Iterator[Alarm]:

@@ -5,27 +5,32 @@ from typing import Any
 
 from fmsctl.control import events
 from fmsctl.control.handshake import next_phase
-from fmsctl.control.state.devices import DeviceState
+from fmsctl.control.state.devices import DeviceState, pallets_in
 from fmsctl.control.state.model import State
 from fmsctl.control.state.pallets import Pallet, Step
 from fmsctl.devices.kinds import CART, PALLET_SENSORS, Action, Reading, Result
 from fmsctl.plant.stations import RACK
 
+SHOWING_PALLETS = (*PALLET_SENSORS, "pallets")
 
-def observe(state: State, name: str, reading: Reading) -> Iterator[events.Event]:
+
+def observe(state: State, name: str, reading: Reading) -> list[events.Event]:
     device = state.devices[name]
+    found: list[events.Event] = []
     if "tools" in reading:
         reading = {**reading, "tools": _each_once(state, reading["tools"])}
-    changed = {signal: value for signal, value in reading.items() if device.signals.get(signal) != value}
+    known = device.signals.get
+    changed = {signal: value for signal, value in reading.items() if known(signal) != value}
     if changed or device.offline:
-        yield events.SignalsRead(name, changed)
-    if command := device.command:
-        phase = next_phase(command, device.phase, reading)
-        if phase is not device.phase:
-            bad_part = reading["done"] == command.sequence and reading["result"] == Result.BAD_PART
-            yield events.CommandAdvanced(command.id, name, phase, bad_part)
-    if not state.layout[name].is_a(CART) and any(map(changed.get, (*PALLET_SENSORS, "pallets"))):
-        yield from _arrivals(state, name, DeviceState(dict(reading)))
+        found.append(events.SignalsRead(name, changed))
+    if (command := device.command) and (
+        phase := next_phase(command, device.phase, reading)
+    ) is not device.phase:
+        bad_part = reading["done"] == command.sequence and reading["result"] == Result.BAD_PART
+        found.append(events.CommandAdvanced(command.id, name, phase, bad_part))
+    if any(map(changed.get, SHOWING_PALLETS)) and not state.layout[name].is_a(CART):
+        found += _arrivals(state, name, reading)
+    return found
 
 
 def _each_once(state: State, listed: Any) -> tuple[str, ...]:
@@ -38,17 +43,19 @@ def _each_once(state: State, listed: Any) -> tuple[str, ...]:
     return tuple(tools)
 
 
-def _arrivals(state: State, place: str, now: DeviceState) -> Iterator[events.Event]:
+def _arrivals(state: State, place: str, reading: Reading) -> Iterator[events.Event]:
     """A pallet that no cart was told to bring is taken to be where it is seen."""
-    for name in sorted(now.pallets_seen() - state.devices[place].pallets_seen()):
+    for name in sorted(pallets_in(reading) - state.devices[place].pallets_seen()):
         pallet = state.pallets.get(name)
         if pallet is None:
             continue
-        moving = (command := state.command_on(name)) and command.action is Action.MOVE
+        moving = (
+            pallet.place != place and (command := state.command_on(name)) and command.action is Action.MOVE
+        )
         if found := pallet.place != place and not moving:
             yield events.PalletFound(name, place)
-        if place == RACK:
-            yield from _read_in_the_rack(state, pallet, now, found=found)
+        if place == RACK and (found or pallet.step == Step.IDENTIFY):
+            yield from _read_in_the_rack(state, pallet, DeviceState(dict(reading)), found=found)
         elif found and state.shadowed(place):
             yield events.PalletForgotten(name)
 

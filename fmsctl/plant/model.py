@@ -95,7 +95,7 @@ Magazine = tuple[Pocketed, ...]  # A tool with sisters appears once for each.
 
 
 def tools_of(magazine: Iterable[Pocketed]) -> Counter[str]:
-    return Counter(tool for _, tool in magazine)
+    return Counter([tool for _, tool in magazine])
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ It never waits. `loop.py` turns it in real time, and `twin/simulation.py` in a s
 """
 
 import logging
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Protocol
 
@@ -69,6 +70,7 @@ class Controller:
         self.onlookers: list[Onlooker] = []
         self.changes = 0  # Counts the events since the start.
         self.timeouts, self._look_at = timeouts or Timeouts(), 0.0
+        self._looks: dict[str, float] = {}  # By device: when time alone may next change it.
         self._decision, self._news = Decision(0), True
         self._journal = journal
         self._reports: dict[str, Reading | str] = {}  # Signals are levels, so only the latest matters.
@@ -120,13 +122,11 @@ class Controller:
             raise
         self._record(follow_calendar(self.state, now), now)
         self._keep_time(now)
-        self.wake()
 
     def change(self, *happened: events.Event) -> None:
         """Record what a person has asked for, and act on it."""
         self._record(happened, self.clock.now())
-        self._touched |= dict.fromkeys(self.state.layout)
-        self.wake()
+        self._look_again()
 
     def wake(self) -> None:
         """A turn is needed soon."""
@@ -157,16 +157,19 @@ class Controller:
             self._keep_time(now)
         if now >= self._look_at:
             for name in state.layout:
-                self._record(look(state, name, self.timeouts, now), now)
-            self._look_at = min(next_look(state, name, self.timeouts, now) for name in state.layout)
+                if now >= self._looks.get(name, now):
+                    self._record(look(state, name, self.timeouts, now), now)
+                    self._touched[name] = None
         self._adopt_plan(now)
         if self._news or now >= self._decision.wake_at:
             self._decide(now)
         for name in self._touched:
-            self._look_at = min(self._look_at, next_look(state, name, self.timeouts, now))
+            device = state.devices[name]
+            self._looks[name] = next_look(state, name, self.timeouts, now)
             if link := self._link_of.get(name):
-                link.owe(name, writes_owed(state.devices[name], link.devices[name].kind))
+                link.owe(name, writes_owed(device, link.devices[name].kind) if device.command else ())
         self._touched.clear()
+        self._look_at = min(self._looks.values(), default=math.inf)
         return min(self._decision.wake_at, self._look_at + GRACE_MINUTES)
 
     def _decide(self, now: float) -> None:
@@ -184,12 +187,18 @@ class Controller:
             before, self.proposals = self.proposals, proposals(self.state, now)
             log_proposals(before, self.proposals)
 
+    def _look_again(self) -> None:
+        """At every device."""
+        self._looks, self._look_at = {}, -math.inf
+        self.wake()
+
     def _check_the_clock(self, now: float) -> None:
         """Only a real clock can jump."""
 
     def _keep_time(self, now: float) -> None:
         self._record(turn_the_day(self.state, now), now)
         self._record(turn_the_shift(self.state, now), now)
+        self._look_again()
 
     def _adopt_plan(self, now: float) -> None:
         """A plan whose premises have changed is dropped; `decide` then asks for another."""

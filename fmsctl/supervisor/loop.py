@@ -69,7 +69,7 @@ class Supervisor(Controller):
             if abs(jump := passed - (self.turned_at - turned_then)) > JUMP_SECONDS:
                 minutes = jump / (self.clock.seconds_until(now + 1) - self.clock.seconds_until(now))
                 self._record([events.ClockJumped(minutes), *follow_calendar(self.state, now)], now)
-                self._look_at = now
+                self._look_again()
         self._clock_was = now, self.turned_at
 
     async def _solve(self, horizon: Horizon) -> None:

@@ -22,6 +22,7 @@ from fmsctl.devices.layout import Device, forklift_of
 from fmsctl.planning.plan import Requisition, Shortfall
 from fmsctl.plant.orders import fill
 from fmsctl.web.desk import Desk
+from fmsctl.web.night_view import NightView, night_view
 from fmsctl.web.pallet_view import PalletView, pallet_view
 from fmsctl.web.work_places import page_of, title_of
 
@@ -129,6 +130,7 @@ class StateView(BaseModel):
     shortfall: Shortfall | None  # Of what is due now.
     requisitions: list[Requisition]
     tools_to_prepare: list[WornTool]
+    night: NightView | None  # Only where machines work with nobody there.
 
 
 def state_view(desk: Desk) -> StateView:
@@ -184,6 +186,7 @@ def state_view(desk: Desk) -> StateView:
             wanted for wanted in state.requisitions.values() if state.day and wanted.day >= state.day
         ],
         tools_to_prepare=list(tools_to_prepare(state)),
+        night=night_view(board),
     )
 
 

@@ -50,6 +50,8 @@ class Ledger:
                     self._check_for_people(command.device, at, f"asked for: {command}")
                     if command.action is Action.CHECK:  # The floor's pallets are empty in the rack.
                         self.open[command.device].result = Result.DONE
+                case events.CommandAdvanced(_, device) if device not in self.open:
+                    self.breaches.append(f"lost: the end of the last command of {device}")
                 case events.CommandOverdue(_, device) if before.devices[device].phase is Phase.RUNNING:
                     began = before.devices[device].since
                     if (

@@ -10,7 +10,7 @@ from fmsctl.control.dispatch.transport import move
 from fmsctl.control.events import CommandIssued
 from fmsctl.control.state.commands import Phase
 from fmsctl.storage.journal import SqliteJournal, open_journal
-from fmsctl.supervisor import loop
+from fmsctl.supervisor import controller
 from fmsctl.supervisor.logs import configure_logs
 from fmsctl.supervisor.tasks import first_cause
 from tests.campaign import daemon
@@ -71,8 +71,8 @@ def test_it_catches_a_resend_under_a_new_number(tmp_path, monkeypatch):
             device.command = replace(device.command, sequence=reading["accepted"] + 1)
         return observe(state, name, reading)
 
-    observe = loop.observe
-    monkeypatch.setattr(loop, "observe", resending)
+    observe = controller.observe
+    monkeypatch.setattr(controller, "observe", resending)
     breach = first_breach(tmp_path, monkeypatch)
     assert "twice" in breach or "cannot" in breach
 

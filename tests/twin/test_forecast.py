@@ -1,4 +1,5 @@
 from copy import deepcopy
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -19,8 +20,10 @@ def rows(shop):
 
 
 @pytest.mark.parametrize("minute", [9, 47, 133, 201.5])
-def test_the_forecast_comes_true_and_leaves_the_state_alone(open_shop, minute):
-    shop = open_shop([Order("b", "body", 25, MONDAY), Order("r", "ring", 8, TUESDAY)], TOOLED)
+def test_the_forecast_comes_true_and_leaves_the_state_alone(open_shop, small, minute):
+    """With too few pallets for the bodies, a minute's difference would decide whether A2 cuts a ring."""
+    plant = replace(small, fixtures={"F1": 9, "F2": 4})
+    shop = open_shop([Order("b", "body", 25, MONDAY), Order("r", "ring", 8, TUESDAY)], TOOLED, plant=plant)
     shop.run(minutes=minute)
     before = deepcopy(
         shop.state, {id(shop.state.plant): shop.state.plant, id(shop.state.layout): shop.state.layout}

@@ -19,10 +19,9 @@ class Run:
     pieces: Counter[str] = field(default_factory=Counter)
 
 
-def runs_ahead(board: Board, work: Workload, *, fresh_tools: bool) -> dict[str, Run]:
-    """Whichever machine is free first takes the most urgent pallet that it can, as `feeding` does."""
+def runs_ahead(board: Board, work: Workload, within: float, *, fresh_tools: bool) -> dict[str, Run]:
+    """For so many working minutes. The first machine to be free takes the most urgent pallet it can."""
     plant, state = board.plant, board.state
-    within = state.attendance.minutes_until_back(board.now)
     machines = [
         m for m in work.machines if not state.needs_a_person(m) and board.cell_of(m) not in board.cut_off
     ]

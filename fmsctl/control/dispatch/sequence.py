@@ -10,6 +10,7 @@ from fmsctl.control.dispatch.workload import Workload
 from fmsctl.control.state.pallets import Pallet
 from fmsctl.devices.kinds import Action
 from fmsctl.plant.handling import handling_of
+from fmsctl.plant.stations import LOAD
 
 FULL_NIGHT = 0.85  # Of the machines' time until people are back. With less work, pallets are the limit.
 LAST_CALL_MINUTES = 120  # Before people leave. From then on, what is due is unloaded before all else.
@@ -45,7 +46,7 @@ def loaded_step(work: Workload, pallet: Pallet) -> int:
 
 
 def cutting_order(board: Board, work: Workload, pallet: Pallet) -> tuple[bool, int, float]:
-    """By day, first operations and short cycles go first. By night the longest, so that short ones are left."""
+    """By day, first operations and short cycles go first. By night the longest, to leave short ones."""
     plant, refused = board.plant, pallet.refusals >= REFUSALS_ALLOWED
     pieces = {name: count for name, count in pallet.to_cut.items() if name in plant.operations}
     step, minutes = cutting_step(work, pallet), plant.cutting_minutes(pieces)
@@ -58,12 +59,10 @@ def cutting_order(board: Board, work: Workload, pallet: Pallet) -> tuple[bool, i
         board.now + LAST_MOMENT_MOVES * plant.minutes.cart_move + minutes + visits + reloading
         > board.people_until
     ):
-        # It cannot be loaded again today. If pallets are the night's limit, any that can goes first.
-        return (
-            refused,
-            len(work.targets) + 1 if night_has_room(board, work) else max(step, work.night_step),
-            -minutes,
-        )
+        if not night_has_room(board, work):  # It cannot be loaded again today, so it is the night's work.
+            return refused, max(step, work.night_step), -minutes
+        # Pallets are the night's limit. So first go those that can be loaded again, if only in part.
+        return refused, len(work.targets) + 1, minutes
     if step < work.night_step:
         return refused, step, -max((plant.operations_to_go[name] for name in pieces), default=0)
     return refused, step, minutes
@@ -83,6 +82,12 @@ def unloading_step(board: Board, work: Workload, pallet: Pallet) -> float:
     """The first target that waits for a cut pallet: for its pieces, or for its fixtures."""
     state, plant, latest = board.state, board.plant, float(len(work.targets))
     loads, due = pallet.loads.values(), state.requirements.due
+    fitting = [
+        n for holder in board.holders(pallet) for n in plant.operations_on.get(holder, ()) if n in work.ready
+    ]
+    if fitting and _machines_are_starving(board, work):  # Then the quickest to unload, before any target.
+        known = (load for load in loads if load.operation in plant.operations)
+        return -1 / (1 + sum(handling_of(plant, load.operation).unload for load in known))
     if any(load.last and state.stock[load.part] < due.get(load.operation, 0) for load in loads):
         if board.people_until - board.now < LAST_CALL_MINUTES:
             return 0
@@ -91,9 +96,15 @@ def unloading_step(board: Board, work: Workload, pallet: Pallet) -> float:
     names = [
         n for n in following if n in work.to_load and work.ready.get(n, 0) < plant.operations[n].per_face
     ]
-    for holder in board.holders(pallet).keys() - board.empty_in_rack.keys():
-        names += [name for name in plant.operations_on.get(holder, ()) if name in work.ready]
+    names += [name for name in fitting if plant.setups[name] not in board.empty_in_rack]
     return min([latest, *(work.need(name).step for name in names)])
+
+
+def _machines_are_starving(board: Board, work: Workload) -> bool:
+    """More of them are idle than there are pallets on their way, as on a Monday morning."""
+    stations = board.plant.stations_of(LOAD)
+    coming = len(board.uncut) + sum(name in board.commands or name in board.inbound for name in stations)
+    return coming < len(work.machines)
 
 
 def night_has_room(board: Board, work: Workload) -> bool:

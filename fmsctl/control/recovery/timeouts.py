@@ -27,6 +27,8 @@ class Timeouts:
 
 def next_look(state: State, name: str, timeouts: Timeouts, now: float) -> float:
     device = state.devices[name]
+    if device.health is Health.WORKING and not device.refusals and device.phase is not Phase.IN_DOUBT:
+        return _overdue_at(state, name, timeouts) if device.command else math.inf
     again = now + timeouts.sensors if device.phase is Phase.IN_DOUBT or lost_on_a_move(device) else math.inf
     return min(
         again,

@@ -1,6 +1,7 @@
 """What is known of one device: its signals, its command and its health."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,10 @@ from fmsctl.devices.kinds import PALLET_SENSORS, Condition, Value
 NOT_REACHED = "not reached yet"
 # A device that fails again within this time of its repair is not planned on until it has run for as long.
 STEADY_MINUTES = 30
+
+
+def pallets_in(reading: Mapping[str, Any]) -> set[str]:
+    return set(filter(None, (*map(reading.get, PALLET_SENSORS), *reading.get("pallets", ()))))
 
 
 @dataclass(slots=True)
@@ -79,7 +84,7 @@ class DeviceState:
 
     def pallets_seen(self) -> set[str]:
         """By its sensors."""
-        return {*map(self.text, PALLET_SENSORS), *self.table("pallets")} - {""}
+        return pallets_in(self.signals)
 
     def number(self, signal: str) -> int:
         return self.signals.get(signal, 0)  # type: ignore[return-value]

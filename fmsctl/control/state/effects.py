@@ -1,11 +1,11 @@
 """How readings and commands change the devices and the pallets. Only `apply` calls these."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 from fmsctl.control.state import magazines, pieces, tool_wear
 from fmsctl.control.state.commands import Command, Phase
 from fmsctl.control.state.devices import DeviceState
+from fmsctl.control.state.health import Health
 from fmsctl.control.state.model import State
 from fmsctl.control.state.pallets import Pallet, Step
 from fmsctl.devices.kinds import Action, Value
@@ -42,7 +42,8 @@ def issue(state: State, command: Command, at: float) -> None:
         state.loads_made[load.operation] += 1
         if command.work.forklift in state.without_plc:
             _take_castings(state.devices[command.work.forklift], int(command.arguments["bay"]), load.good)
-    _count_cut(state, command, 1)
+    elif command.action is Action.CUT:
+        _count_cut(state, command, 1)
     if command.device in state.without_plc:  # It is on the console, and there is nobody else to take it.
         advance(state, command.device, Phase.RUNNING, at, bad_part=False)
 
@@ -52,9 +53,11 @@ def advance(state: State, name: str, phase: Phase, at: float, *, bad_part: bool)
     command = device.command
     assert command is not None
     begun = device.phase is Phase.SENT and phase is not Phase.REFUSED
-    tool_wear.note_command(state, command, begun=begun, done=phase is Phase.DONE)
-    device.phase, device.overdue = phase, False
-    device.note_change(at)
+    if command.action in (Action.CUT, Action.REPLACE):
+        tool_wear.note_command(state, command, begun=begun, done=phase is Phase.DONE)
+    device.phase, device.overdue, device.changed_at = phase, False, at
+    if device.health is not Health.WORKING or phase is Phase.IN_DOUBT:
+        device.note_change(at)
     device.refusals = device.refusals + 1 if phase is Phase.REFUSED else 0
     if command.action is Action.CUT:
         pallet = state.pallet(command.text("pallet"))
@@ -68,8 +71,8 @@ def advance(state: State, name: str, phase: Phase, at: float, *, bad_part: bool)
         _count_cut(state, command, -1)
     elif command.action is Action.CHECK:
         _checked(state, command)
-    if command.text("pallet"):
-        pallet = state.pallet(command.text("pallet"))
+    if name := command.text("pallet"):
+        pallet = state.pallet(name)
         if phase is Phase.DONE:
             _work_done(state, pallet, command, bad_part)
         elif command.action is Action.LOAD:
@@ -110,5 +113,5 @@ def _work_done(state: State, pallet: Pallet, command: Command, bad_part: bool) -
     else:
         for face, load in pallet.loads.items():
             if load.steps[0] == work.step:
-                done = replace(load, steps=load.steps[1:])
+                done = load.after_step()
                 pallet.set_load(face, done.all_spoilt() if bad_part else done)

@@ -1,6 +1,7 @@
 """What each magazine can cut, and what the plan changes in it."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 from fmsctl.control.state.model import Kit, State, Tooled
 from fmsctl.plant.model import TOLERANCE, Magazine, Plant, Pocketed, tools_of
@@ -21,10 +22,14 @@ def tooled(state: State, machine: str) -> Tooled:
         approved = state.approved.get(machine, held)
         if tools_of(aim) not in (tools_of(held), tools_of(approved)):
             aim, unapproved = approved, aim
+    return _tooled(state.plant, machine, held, aim, unapproved)
+
+
+@lru_cache(maxsize=256)
+def _tooled(plant: Plant, machine: str, held: Magazine, aim: Magazine, unapproved: Magazine | None) -> Tooled:
     ours, theirs = tools_of(held), tools_of(aim)
     now, later, planned = (
-        Kit(tuple(state.plant.cut_by(machine, tools.elements())), tools)
-        for tools in (ours, ours & theirs, theirs)
+        Kit(tuple(plant.cut_by(machine, tools.elements())), tools) for tools in (ours, ours & theirs, theirs)
     )
     return Tooled(now, later, planned, *changes_between(held, aim), unapproved)
 

@@ -5,6 +5,7 @@ from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from datetime import date
 from enum import StrEnum
+from functools import lru_cache
 
 from fmsctl.control.state.attendance import Attendance
 from fmsctl.control.state.commands import Command
@@ -132,11 +133,13 @@ class State:
         return bool(self.devices[device].signals) or device in self.without_plc
 
     def pallet(self, name: str) -> Pallet:
-        return self.pallets.setdefault(name, Pallet(name))
+        return self.pallets.get(name) or self.pallets.setdefault(name, Pallet(name))
 
     def command_on(self, pallet: str) -> Command | None:
-        commands = (device.command for device in self.devices.values() if device.command)
-        return next((command for command in commands if command.text("pallet") == pallet), None)
+        for device in self.devices.values():
+            if (command := device.command) and command.arguments.get("pallet") == pallet:
+                return command
+        return None
 
     def magazine_device(self, machine: str) -> DeviceState | None:
         """None if the machine's tools are not managed."""
@@ -144,8 +147,7 @@ class State:
 
     def magazine(self, machine: str) -> Magazine:
         device = self.magazine_device(machine)
-        pockets = enumerate(device.table("tools") if device else (), start=1)
-        return tuple(Pocketed(pocket, tool) for pocket, tool in pockets if tool)
+        return _magazine_of(device.table("tools") if device else ())
 
     def open_orders(self) -> list[Order]:
         """What is left of each that is not held. An old journal may name products that are no more."""
@@ -158,3 +160,8 @@ class State:
             and not order.held
             and order.product in self.plant.products
         ]
+
+
+@lru_cache(maxsize=256)
+def _magazine_of(tools: tuple[str, ...]) -> Magazine:
+    return tuple(Pocketed(pocket, tool) for pocket, tool in enumerate(tools, start=1) if tool)

@@ -58,6 +58,11 @@ class Load:
         kept = sorted(self.serials, key=self.spoilt.__contains__)[:quantity]
         return tuple(serial for serial in self.serials if serial in kept)
 
+    def after_step(self) -> "Load":
+        return Load(
+            self.operation, self.part, self.serials, self.steps[1:], self.before, self.last, self.spoilt
+        )
+
     def all_spoilt(self) -> "Load":
         return replace(self, spoilt=self.serials)
 
@@ -110,8 +115,10 @@ class Pallet:
 
     def set_load(self, face: int, load: Load | None) -> None:
         """The only way to change `loads`."""
-        loads = {**self.loads, face: load}
-        self.loads = {n: one for n, one in sorted(loads.items()) if one}
+        if load and face in self.loads:
+            self.loads = {**self.loads, face: load}
+        else:
+            self.loads = {n: one for n, one in sorted({**self.loads, face: load}.items()) if one}
         self.__dict__.pop("to_cut", None)
 
     def forget(self) -> None:
@@ -134,6 +141,8 @@ class Pallet:
 def next_step(loads: Mapping[int, Load]) -> str:
     """One step serves every face that waits for it."""
     routes = [load.steps for load in loads.values() if load.good]
+    if len(loads) == len(routes) == 1:
+        return routes[0][0]
     if not routes:
         return Step.SCRAP if loads else Step.LOAD
     firsts = [steps[0] for steps in routes]

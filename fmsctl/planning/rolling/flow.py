@@ -15,6 +15,7 @@ from fmsctl.plant.model import TOLERANCE
 
 DISCOUNT = 0.8  # For each period: the further off, the less sure.
 CERTAIN = 3  # Lateness in the first period is certain. Later, another plan may yet avoid it.
+AGE, RUSH, OV = 0.3, 10, 1
 JUST_IN_CASE = 0.3  # A product that is ready a period early; and half of it for each period more.
 LOOSE_PART = 0.01  # A part in stock, against a product of as many minutes.
 DOUBT = 0.005  # The same, for a part that is left to a machine which is still down.
@@ -39,6 +40,8 @@ class Flow:
         units = sum(demand.quantity for demand in problem.demands)
         self.product_minutes = sum(self._work[d.product] * d.quantity for d in problem.demands) / (units or 1)
         self._best_rate = max((d.priority / self._work[d.product] for d in problem.demands), default=0)
+        fits = plant.cutting_minutes(horizon.due.required) <= sum(horizon.periods[0].minutes.values())
+        self._first = CERTAIN if fits or not OV else 1
         self._time = {
             m: [self._lp.row(period.minutes.get(m, 0)) for period in horizon.periods] for m in candidates
         }
@@ -154,7 +157,8 @@ class Flow:
             if demand.rank <= period.reach:
                 age = t - (demand.rank - TODAY)
                 if age >= 0:  # Minute for minute, an older demand is worth more than any newer one.
-                    worth = (demand.priority + age * self._best_rate * work) * (1 if t else CERTAIN)
+                    days = min(age, 1) + AGE * max(0, age - 1) + RUSH * demand.rush
+                    worth = (demand.priority + days * self._best_rate * work) * (1 if t else self._first)
                 else:  # Stock stands for cutting time. Of equal time, the more products the better.
                     worth = JUST_IN_CASE * 2 ** (age + 1) * (0.9 * work / self.product_minutes + 0.1)
                 entries = [(self._use[part][t], each) for part, each in parts.items() if part in self._use]

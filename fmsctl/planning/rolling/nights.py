@@ -103,7 +103,7 @@ class _Nights:
         return {machine: minutes_on_offer(self._plant, n) for machine, n in stretch.by_day.items()}
 
     def _shared_rows(self, stretch: Stretch) -> list[int]:
-        """For what is loaded in a stretch. What is left to unload from the last night is taken to be as much."""
+        """For what is loaded in a stretch. As much is taken to be left to unload from the night before."""
         rows = []
         for shared in shared_by_machines(self._plant):
             by_night = not shared.by_hand and shared.kind != "pallets"
@@ -135,7 +135,7 @@ class _Nights:
     def _note_what_a_piece_takes(
         self, t: int, name: str, faces: Mapping[frozenset[str], int], loaded: int
     ) -> None:
-        """Apart from its machine. `faces` are the rows that count the faces which are loaded for the night."""
+        """Apart from its machine. `faces` are the rows that count the faces loaded for the night."""
         lp, plant, (_, stretch) = self._lp, self._plant, self._stretches[t]
         row = plant.operations[name]
         face = [(on, 1 / row.per_face) for fixtures, on in faces.items() if row.fixture in fixtures]

@@ -51,7 +51,7 @@ def stand_in(horizon: Horizon, budget: Budget) -> Plan:
 
 
 def written(horizon: Horizon, retooler: Retooler, trial: Trial, source: Source, budget: Budget) -> Plan:
-    """The plan for a tooling. Its bound is the products that would be ready with no limit on the magazines."""
+    """The plan for a tooling. Its bound is what would be ready with no limit on the magazines."""
     flow, optimum = retooler.flow, trial.optimum
     if horizon.has_nights:
         nights = plan_nights(horizon, trial.tooling, retooler.candidates)

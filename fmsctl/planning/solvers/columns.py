@@ -19,7 +19,7 @@ class Optimum:
 
 
 class ColumnLp:
-    """Maximises. It talks to HiGHS directly, and hands it new rows and columns all at once, which is faster."""
+    """Maximises. HiGHS is handed new rows and columns all at once, which is several times as fast."""
 
     def __init__(self) -> None:
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]  # Its stubs lack much.

@@ -1,6 +1,7 @@
 """A cell has floor space for only a few containers of castings (paper §2, §4.4)."""
 
 from collections.abc import Callable, Collection
+from functools import lru_cache
 
 from fmsctl.control.dispatch.board import Board
 from fmsctl.control.state.commands import Work
@@ -21,12 +22,20 @@ def most_from_one(board: Board, operation: str, count: int) -> int:
 
 def open_bays(board: Board, cell: str) -> dict[int, tuple[str, int]]:
     """The part in each bay that castings can be taken from, and how many it has."""
-    forklift = board.state.devices[forklift_of(cell)]
+    name = forklift_of(cell)
+    forklift, command = board.state.devices[name], board.commands.get(name)
     if forklift.offline:
         return {}
-    command = board.commands.get(forklift_of(cell))
-    changing = command and command.arguments["bay"]
-    bays = enumerate(zip(forklift.table("parts"), forklift.table("castings"), strict=True), start=1)
+    return _open_bays(
+        forklift.table("parts"), forklift.table("castings"), command and command.arguments["bay"]
+    )
+
+
+@lru_cache(maxsize=256)
+def _open_bays(
+    parts: tuple[str, ...], counts: tuple[int, ...], changing: object
+) -> dict[int, tuple[str, int]]:
+    bays = enumerate(zip(parts, counts, strict=True), start=1)
     return {bay: (part, castings) for bay, (part, castings) in bays if castings and bay != changing}
 
 
@@ -35,9 +44,10 @@ def bay_for(board: Board, cell: str, operation: str, count: int) -> int | None:
     if not needs_container(board, operation):
         return NO_BAY
     part = board.plant.operations[operation].part
-    return next(
-        (bay for bay, (held, n) in open_bays(board, cell).items() if held == part and n >= count), None
-    )
+    for bay, (held, castings) in open_bays(board, cell).items():
+        if held == part and castings >= count:
+            return bay
+    return None
 
 
 def in_use(board: Board, cell: str) -> set[int | str]:

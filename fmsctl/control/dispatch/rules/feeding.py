@@ -30,8 +30,8 @@ def feed_machines(board: Board, work: Workload) -> list[str]:
         for pallet in loaded + being_loaded:
             if unfed and (machine := _send(board, work, pallet, unfed)):
                 unfed.remove(machine)
-    # A machine with nothing left to load takes over a pallet that would wait long at another.
-    idle = [m for m in unfed if board.idle(m) and (work.runs_out(m) or not board.attended)]
+    # A machine for which nothing can be loaded takes over a pallet that would wait long at another.
+    idle = [m for m in unfed if board.idle(m) and not (board.attended and _can_be_loaded_for(board, work, m))]
     for other in work.machines if idle else ():
         long = board.minutes_to_finish(other) > WORTH_MOVING * board.plant.minutes.cart_move
         queued = board.queued_at(other) if long or board.being_tooled(other) else None
@@ -41,10 +41,17 @@ def feed_machines(board: Board, work: Workload) -> list[str]:
     return unfed
 
 
+def _can_be_loaded_for(board: Board, work: Workload, machine: str) -> bool:
+    free = {holder for pallet in board.empty for holder in board.holders(pallet)}
+    return any(
+        board.plant.setups[name] in free for name in work.later[machine].operations if name in work.ready
+    )
+
+
 def _feed_from_the_rack(
     board: Board, work: Workload, unfed: list[str], loaded: list[Pallet], being_loaded: list[Pallet]
 ) -> None:
-    """Each machine's next pallet is chosen as late as the carts allow: a more urgent one may yet be loaded."""
+    """The next pallet is chosen as late as the carts allow: a more urgent one may yet be loaded."""
     takers, notice = [], LAST_MOMENT_MOVES * board.plant.minutes.cart_move
     for machine in unfed:
         if (early := board.minutes_to_finish(machine) - notice) > TOLERANCE:

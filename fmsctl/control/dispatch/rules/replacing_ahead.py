@@ -11,7 +11,9 @@ from fmsctl.devices.layout import magazine_of
 from fmsctl.plant.model import Pocketed
 
 EVENING_MINUTES = 120  # By then, most of the night's pallets are loaded.
-MARGIN = 1.2  # On a night's wear: a machine may take other pallets than were foreseen.
+LAST_MINUTES = 20
+STOP = 1.2
+MARGIN = 2  # On a night's wear: a machine may take other pallets than were foreseen.
 NEARLY_FRESH = 0.9  # Of a tool's life. To replace one that has more gains too little.
 
 
@@ -27,13 +29,23 @@ def to_replace_ahead(board: Board, work: Workload, machines: list[str]) -> Itera
     for machine in machines:
         queued = None if machine in board.commands else board.queued_at(machine)
         following = queued.to_cut if queued and work.can_cut(machine, queued.to_cut) else {}
-        if until_evening <= plant.cutting_minutes(following):
-            runs = runs or runs_ahead(board, work, fresh_tools=True)
+        needed = frozenset().union(*map(plant.needs.__getitem__, following))
+        # A machine that loads while it cuts is stopped only if this is the last chance.
+        stops = bool(following) and plant.machines[machine].loads_while_cutting
+        last_chance = (
+            board.now + plant.cutting_minutes(following) + LAST_MINUTES > state.attendance.last_leave
+        )
+        if last_chance or (until_evening <= plant.cutting_minutes(following) and not stops):
+            runs = runs or runs_ahead(
+                board, work, state.attendance.minutes_until_back(board.now), fresh_tools=True
+            )
             pieces = runs[machine].pieces if machine in runs else {}
-            lives = {tool: MARGIN * used for tool, used in plant.wear_of(pieces).items()}
+            lives = {
+                tool: (STOP if stops and tool in needed else MARGIN) * used
+                for tool, used in plant.wear_of(pieces).items()
+            }
         else:
             lives = _for_any_one_pallet(board, work, machine) if machine in board.commands else {}
-        needed = frozenset().union(*map(plant.needs.__getitem__, following))
         worn = short_of_life(state.devices[magazine_of(machine)], lives)
         for life, placed in sorted(worn, key=lambda found: found[1].tool not in needed):
             if life < NEARLY_FRESH:

@@ -42,11 +42,11 @@ def fixture_minutes(plant: Plant, pieces: Mapping[str, float]) -> dict[Holder, f
 
 
 class Shift(NamedTuple):
-    """A setup that should have one more face, and what such faces could be taken from, best first."""
+    """A setup that should have one more face, and a kind of face that could be changed to it."""
 
     holder: Holder
     urgent: bool  # Its due work would be late on the faces that it has.
-    donors: list[tuple[tuple[str, ...], str]]  # The fixtures of a face, and its setup.
+    donor: tuple[tuple[str, ...], str]  # The fixtures of that face, and its setup.
 
 
 def phase_setups(board: Board, work: Workload, *, urgent: bool = False) -> None:
@@ -84,10 +84,7 @@ def best_change(board: Board, shifts: Sequence[Shift], places: Sequence[str]) ->
         if pallet.place in places and board.unspoken_for(pallet)
         for face, fixtures in enumerate(board.plant.faces[pallet.name], start=1)
     }
-    changes = (
-        Change(*spare[donor], one.holder[1]) for one in shifts for donor in one.donors if donor in spare
-    )
-    return next(changes, None)
+    return next((Change(*spare[one.donor], one.holder[1]) for one in shifts if one.donor in spare), None)
 
 
 def shifts_wanted(board: Board, work: Workload) -> list[Shift]:
@@ -101,6 +98,8 @@ def _shifts(board: Board, work: Workload, minutes_left: float) -> list[Shift]:
     tooled = set().union(*(kit.operations for kit in work.now.values()))
     due_pieces = {name: work.due(name) for name in work.ready if name in tooled}
     due = fixture_minutes(plant, due_pieces)
+    # If the machines cannot cut all that is due, more faces are of use only for the share that they can.
+    minutes_left = max(minutes_left, plant.cutting_minutes(due_pieces) / max(1, len(work.machines)))
     minutes = fixture_minutes(
         plant, {name: n + STOCK_WORTH * work.ready[name] for name, n in due_pieces.items()}
     )
@@ -125,12 +124,12 @@ def _shifts(board: Board, work: Workload, minutes_left: float) -> list[Shift]:
     shifts = []
     for need, holder in sorted(((burden(holder), holder) for holder in minutes), reverse=True):
         donors = [
-            (fixtures, setup)
+            (pressed, (fixtures, setup))
             for (pressed, each), fixtures, setup in costs
             if holder[0] in fixtures and setup != holder[1] and (pressed, WORTH_A_SETUP * each) < need
         ]
-        if donors:
-            shifts.append(Shift(holder, bool(need[0]), donors))
+        # From work that is just as pressed, a face is taken only if no machine wants it.
+        shifts += [Shift(holder, pressed < need[0], donor) for pressed, donor in donors]
     return shifts
 
 

@@ -134,6 +134,14 @@ function people() {
   return panel("Tasks", questions.map(question), tasks.toSorted((a, b) => first(a) - first(b)).map(line), !(tasks.length + questions.length) && quiet(app.state.attended ? "Nobody is needed now." : `No tasks are given until ${when(app.state.attended_from)}, when people are due.`));
 }
 
+function night() {
+  const { night: ahead } = app.state;
+  const line = ([name, machine]) => el(`.note.${machine.covered ? "" : "warning"}`,
+    el("b", machine.covered ? `${name} has work until people are back` : `▲ ${name} has work until ${when(machine.work_until)}`),
+    machine.to_extend.map((text) => el("span", text)));
+  return ahead && panel(["With nobody there", quiet(`until ${when(ahead.people_back)}`)], Object.entries(ahead.machines).map(line));
+}
+
 export function floorPage() {
   const { devices, machines } = app.state;
   const cells = devicesWhere((device) => device.kind === "cart").map((name) => devices[name].cell);
@@ -141,5 +149,5 @@ export function floorPage() {
   const longest = Math.max(...cells.map((name) => placesOf(name).length));
   const room = Math.max(1, Math.floor((innerWidth > 1500 ? innerWidth - 440 : innerWidth) / (tight ? 168 : 190)));
   const perRow = Math.max(Math.min(3, room), Math.ceil(longest / Math.ceil(longest / room)));
-  return [el(`.plant.${tight ? "tight" : ""}`, { style: `--cells: ${cells.length}` }, cells.map((name) => cell(name, perRow)), centre(room)), el("aside", today(), people())];
+  return [el(`.plant.${tight ? "tight" : ""}`, { style: `--cells: ${cells.length}` }, cells.map((name) => cell(name, perRow)), centre(room)), el("aside", today(), people(), night())];
 }
