@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import get_args
 
 from fmsctl.devices.layout import devices_of, magazine_of
-from fmsctl.planning.capacity import minutes_of_day, shared_on_offer, whole_day
+from fmsctl.planning.capacity import shared_in_a_day, whole_day
 from fmsctl.planning.methods import Method, MethodName
 from fmsctl.planning.paper.chain import CellLoading, MachineLoading
 from fmsctl.planning.problem import TODAY, Problem, demands_for
@@ -148,5 +148,5 @@ def read_problem(
             f"This plan has what can be finished on {day} before people leave. For nights, run simulate.",
             file=sys.stderr,
         )
-    minutes, shared = whole_day(plant, down, day), shared_on_offer(plant, *minutes_of_day(plant, day))
+    minutes, shared = whole_day(plant, down, day), shared_in_a_day(plant, day)
     return Problem(plant, demands, plant.operations_done(stock), minutes, magazines, lot=lot, shared=shared)

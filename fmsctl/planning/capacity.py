@@ -14,7 +14,9 @@ from fmsctl.plant.model import Plant
 from fmsctl.plant.stations import LOAD
 
 # A round's moves through the rack, on top of its route. More, if pallets change cells or are loaded ahead.
-RACK_MOVES, FOR_CELLS, FOR_NIGHTS = 1, 0.4, 1
+RACK_MOVES, FOR_CELLS, FOR_NIGHTS = 0.3, 1.1, 1.7
+
+FOR_THE_NIGHT = 0.3  # The most of their day that stations and carts spend on the night's pallets.
 
 SharedKind = Literal["stations", "carts", "forklifts", "pallets"]
 
@@ -48,25 +50,38 @@ def shared_on_offer(plant: Plant, working_minutes: float, attended_minutes: floa
 
 def whole_day(plant: Plant, down: Collection[str] = (), day: date | None = None) -> dict[str, float]:
     """Each working machine's cutting minutes in one production day (the paper's AW, Table II)."""
-    minutes = round(minutes_on_offer(plant, minutes_of_day(plant, day)[0]))
+    minutes = round(minutes_on_offer(plant, _minutes_of_day(plant, day)[0]))
     return {machine: minutes for machine in plant.machines if machine not in down}
 
 
-def minutes_of_day(plant: Plant, day: date | None) -> tuple[float, float]:
-    """The working minutes in which pieces can be finished on that day, and those of them with people there.
+def shared_in_a_day(plant: Plant, day: date) -> dict[Shared, float]:
+    """With attended hours, stations and carts also have every face to load for the night."""
+    offered = shared_on_offer(plant, *_minutes_of_day(plant, day))
+    for one, minutes in offered.items() if plant.calendar.attended else ():
+        if one.kind == "carts" or one.by_hand:
+            face = fmean([one.minutes.get(name, 0) * row.per_face for name, row in plant.operations.items()])
+            offered[one] -= min(FOR_THE_NIGHT * minutes, face * sum(map(len, plant.faces.values())))
+    return offered
+
+
+def _minutes_of_day(plant: Plant, day: date | None) -> tuple[float, float]:
+    """The working minutes in which pieces can be finished on that day, and those with people there.
 
     With attended hours, nothing is loaded before people come, or unloaded after they have left for good.
     In a break between two spans, the machines work for as long as the pallets last.
     """
     calendar = plant.calendar
-    if not (calendar.attended and day):
+    if not (calendar.attended and day and plant.operations):
         return calendar.day_minutes, calendar.day_minutes
     start, end = calendar.span(day if calendar.shifts_on(day) else calendar.day_after(day))
     spans = list(takewhile(lambda span: span[0] < end, calendar.attended_spans(start)))
-    face = fmean([row.minutes * row.per_face for row in plant.operations.values()] or [0])
+    face = fmean(row.minutes * row.per_face for row in plant.operations.values())
     pallets_last = face * sum(map(len, plant.faces.values())) / len(plant.machines)
     attended = sum(last - first for first, last in spans)
-    return attended + sum(min(pallets_last, after[0] - one[1]) for one, after in pairwise(spans)), attended
+    breaks = sum(min(pallets_last, after[0] - one[1]) for one, after in pairwise(spans))
+    # A later operation cannot begin with the day, and an earlier one is of no use at its end.
+    waiting = face * fmean(len(route) - 1 for route in plant.routes.values()) / 2
+    return max(0, attended + breaks - waiting), attended
 
 
 def can_bind(plant: Plant, shared: Shared, offered: float, pieces: Mapping[str, int], cutting: float) -> bool:
@@ -81,13 +96,16 @@ def can_bind(plant: Plant, shared: Shared, offered: float, pieces: Mapping[str, 
 @lru_cache(maxsize=16)
 def faces_of(plant: Plant) -> dict[frozenset[str], int]:
     """How many faces carry any of a set of fixtures: for each fixture, and for those that share faces."""
-    faces = [frozenset(face) for own in plant.faces.values() for face in own]
-    groups = {fixture: frozenset([fixture]) for face in faces for fixture in sorted(face)}
+    return _carriers([frozenset(face) for own in plant.faces.values() for face in own])
+
+
+def _carriers(carried: list[frozenset[str]]) -> dict[frozenset[str], int]:
+    groups = {fixture: frozenset([fixture]) for own in carried for fixture in sorted(own)}
     alone = list(groups.values())
-    for face in faces:
-        joined = frozenset().union(*(groups[fixture] for fixture in face))
+    for own in carried:
+        joined = frozenset().union(*(groups[fixture] for fixture in own))
         groups |= dict.fromkeys(joined, joined)
-    return {group: sum(not group.isdisjoint(face) for face in faces) for group in [*alone, *groups.values()]}
+    return {group: sum(not group.isdisjoint(own) for own in carried) for group in [*alone, *groups.values()]}
 
 
 @lru_cache(maxsize=16)
@@ -101,11 +119,15 @@ def faces_together(plant: Plant) -> dict[str, float]:
 
 
 def round_minutes(plant: Plant, operation: str) -> float:
-    """From one loading of a full pallet to the next, with no waiting. Its other faces are taken as alike."""
+    """What a full face adds to its pallet's round, with no waiting. It shares the moves with other faces."""
     row, handling = plant.operations[operation], handling_of(plant, operation)
-    each_face = row.minutes * row.per_face + handling.load + handling.unload
     moving = (1 + handling.moves_after_cut) * handling.cart_move + sum(handling.visits.values())
-    return faces_together(plant)[operation] * each_face + moving
+    return (
+        row.minutes * row.per_face
+        + handling.load
+        + handling.unload
+        + moving / faces_together(plant)[operation]
+    )
 
 
 @lru_cache(maxsize=16)
@@ -125,7 +147,7 @@ def shared_by_machines(plant: Plant) -> list[Shared]:
             calls = sum(1 / every for other, every in plant.visits[name] if other == kind)
             stations[kind][name] = (visit + calls * move) / pieces
         if name not in plant.operation_before:
-            forklifts[name] = plant.minutes.container_change / plant.castings.container_size
+            forklifts[name] = (plant.minutes.container_change + handling.load) / plant.castings.container_size
     shared = [_shared("carts", "cart", len(plant.cells), False, carts)]
     if plant.bay_cells:
         shared.append(_shared("forklifts", "forklift", len(plant.bay_cells), True, forklifts))
@@ -133,10 +155,10 @@ def shared_by_machines(plant: Plant) -> list[Shared]:
         own = [plant.stations[name] for name in plant.stations_of(kind)]
         by_hand = kind == LOAD or all(station.by_hand for station in own)
         shared.append(_shared("stations", f"{kind} station", len(own), by_hand, minutes))
-    for fixtures, count in faces_of(plant).items():
+    for fixtures, count in _carriers([frozenset().union(*own) for own in plant.faces.values()]).items():
         rows = {name: row for name, row in plant.operations.items() if row.fixture in fixtures}
         minutes = {name: round_minutes(plant, name) / row.per_face for name, row in rows.items()}
-        shared.append(_shared("pallets", f"{' or '.join(sorted(fixtures))} fixture", count, False, minutes))
+        shared.append(_shared("pallets", f"{' or '.join(sorted(fixtures))} pallet", count, False, minutes))
     return [one for one in shared if one.count]
 
 

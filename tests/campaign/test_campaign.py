@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+from fmsctl.control.decide import decide
 from fmsctl.control.dispatch.rules import feeding
 from fmsctl.control.dispatch.transport import move
 from fmsctl.control.events import CommandIssued
@@ -99,3 +100,13 @@ def test_it_catches_a_journal_that_does_not_wait_for_the_disk(tmp_path, monkeypa
 
     monkeypatch.setattr(daemon, "open_journal", unsynced)
     assert "lost" in first_breach(tmp_path, monkeypatch, range(1, 13))
+
+
+def test_what_decide_keeps_between_turns_changes_no_decision(tmp_path, monkeypatch):
+    def checked(state, now):
+        decision = decide(state, now)
+        assert decision == decide(replace(state), now)
+        return decision
+
+    monkeypatch.setattr(controller, "decide", checked)
+    assert all(run_seed(seed, tmp_path / str(seed))["commands"] for seed in range(12, 22))

@@ -42,6 +42,8 @@ def test_the_loading_is_solved_again_at_the_breakdown_and_at_the_repair(open_sho
     shop.run(minutes=20)
     assert shop.state.plan_request.reason == "A1 is down"
     assert shop.state.plan.products["body"] < 125
+    last = shop.get("plan")["last"]
+    assert (last["source"], last["bound"]) == ("present_tools", last["products"])
     shop.repair("A1")
     shop.run(minutes=2)
     assert (shop.state.plan_request.reason, shop.state.plan.products) == ("A1 is up", {"body": 125})

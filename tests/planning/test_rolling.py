@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from fmsctl.planning.methods import OPTIMAL, Method
+from fmsctl.planning.paper.running import matched
 from fmsctl.planning.paper.stock import select_stock
 from fmsctl.planning.problem import TODAY, Demand, Problem
 from fmsctl.planning.rolling.horizon import Horizon, Period
@@ -80,3 +81,65 @@ def test_the_papers_stock_is_whole_requirements_that_fit_and_first_those_not_nee
     assert chosen(310) == [("lid", 1), ("ring", 1)]
     assert chosen(450) == [("lid", 1), ("ring", 1), ("body", 1), ("body", 2)]
     assert chosen(450, cell_b="lid") == [("lid", 1), ("body", 1)]
+
+
+@pytest.mark.parametrize(
+    ("tooled_for_bodies", "breakdown", "sources"),
+    [
+        ("body lid", True, {"present_tools"}),
+        ("lid ring", True, {"milp", "milp_no_better"}),
+        ("lid ring", False, {"single_changes"}),
+    ],
+)
+def test_the_milp_runs_at_a_breakdown_unless_the_present_tools_lose_nothing(
+    small, tooled_for_bodies, breakdown, sources
+):
+    held = magazines(A1="body lid", A2=tooled_for_bodies, B1="body ring")
+    horizon = horizon_of(small, [Demand("body", 24, rank=TODAY)], held, down=["A1"])
+    plan = OPTIMAL.plan(replace(horizon, breakdown=breakdown))
+    assert (plan.source in sources, plan.products, plan.bound) == (True, {"body": 24}, 24)
+
+
+def test_the_bound_says_how_many_products_the_magazines_cost(small):
+    demands = [Demand(part, 4, rank=TODAY) for part in TOOLS]
+    plan = OPTIMAL.plan(horizon_of(small, demands, magazines(A1="body lid", A2="", B1=""), down=["A2", "B1"]))
+    assert (sum(plan.products.values()), plan.bound) == (8, 12)
+
+
+def test_the_paper_keeps_tooling_that_suffices(small):
+    held = magazines(A1="ring lid", A2="ring", B1="body")
+    demands = [Demand(part, 8, rank=TODAY) for part in TOOLS]
+    assert Method("paper").plan(horizon_of(small, demands, held)).magazines == held
+
+
+def test_the_paper_shifts_an_overload_to_the_other_cell_and_leaves_the_rest_alone(small):
+    held = magazines(A1="body", A2="body", B1="lid")
+    horizon = horizon_of(
+        small, [Demand("body", 20, rank=TODAY), Demand("lid", 4, rank=TODAY)], held, down=["A1"]
+    )
+    plan = Method("paper").plan(replace(horizon, breakdown=True))
+    assert (plan.products, tools_of(plan.magazines["A2"])) == ({"body": 20, "lid": 4}, tools_of(held["A2"]))
+
+
+def test_the_papers_loading_goes_to_the_machines_that_already_have_its_tools(small):
+    problem = Problem(
+        small, (), {}, dict.fromkeys(small.machines, 400), magazines(A1="body", A2="lid", B1="ring")
+    )
+    loading = {
+        machine: frozenset([part]) for machine, part in (("A1", "ring"), ("A2", "body"), ("B1", "lid"))
+    }
+    assert matched(problem, loading) == {"A1": {"body"}, "A2": {"lid"}, "B1": {"ring"}}
+
+
+@pytest.mark.parametrize(
+    ("days_late", "rush", "first"), [(1, False, "lid"), (4, False, "body"), (1, True, "body")]
+)
+def test_of_late_orders_a_slow_one_goes_first_once_it_is_some_days_older_or_is_rushed(
+    small, days_late, rush, first
+):
+    slow = replace(
+        small, parts={**small.parts, "body": small.parts["body"].model_copy(update={"minutes": 50})}
+    )
+    demands = [Demand("body", 900, rank=TODAY - 1 - days_late, rush=rush), Demand("lid", 900, rank=TODAY - 1)]
+    held = magazines(A1="body lid", A2="body lid", B1="body lid")
+    assert OPTIMAL.plan(horizon_of(slow, demands, held)).products.keys() == {first}

@@ -72,3 +72,10 @@ def test_a_misspelt_variable_is_named(load, monkeypatch):
 def test_a_bad_setting_is_named(load, text, message):
     with pytest.raises(InputError, match=message):
         load(text)
+
+
+def test_the_daemon_may_run_a_variant_of_the_paper(load):
+    variant = '[solver]\ncell_loading = "lpt"\nmachine_loading = "iii"\n'
+    assert load(f'{variant}method = "paper"\n{LINK}').solver.chosen.title == "paper:lpt:iii"
+    with pytest.raises(InputError, match='options of method = "paper"'):
+        load(f"{variant}{LINK}")

@@ -17,7 +17,8 @@ from fmsctl.twin.floor.floor import Floor
 from fmsctl.twin.floor.trace import Trace
 from fmsctl.twin.opening import opening_for
 from fmsctl.twin.simulation import simulate
-from tests.plants import MONDAY, planning, random_plant, write_folder
+from tests.plants import MONDAY, planning, random_plant, small_floor, write_folder
+from tests.virtual_daemon import VirtualDaemon
 
 ONE_DAY = BUNDLED / "scenarios" / "one-day"
 
@@ -111,3 +112,15 @@ def test_the_referee_agrees_with_a_random_plants_figures(tmp_path, seed, referee
     plant, scenario = random_case(tmp_path, seed)
     figures = run(plant, scenario, tmp_path / "trace.jsonl")
     assert referee("trace", tmp_path / "plant", scenario, tmp_path / "trace.jsonl") == figures
+
+
+def test_a_simulation_makes_what_the_daemons_own_loop_and_link_make(small, virtual):
+    orders, tooled, traces = {"body": 30, "lid": 20, "ring": 9}, {"A1": "body", "A2": "lid"}, ([], [])
+    simulate(small_floor(small, orders, tooled, traces[0].append))
+
+    async def run_daemon():
+        await VirtualDaemon(small_floor(small, orders, tooled, traces[1].append)).run()
+
+    virtual.run(run_daemon())
+    ours, theirs = ([e["end"] for e in trace if e["event"] == "unload"] for trace in traces)
+    assert (len(ours), len(theirs), max(ours)) == (59, 59, pytest.approx(max(theirs), rel=0.03))

@@ -45,13 +45,16 @@ def loaded_step(work: Workload, pallet: Pallet) -> int:
     return min(work.step_after(name, work.in_hand(name) - count) for name, count in pallet.to_cut.items())
 
 
-def cutting_order(board: Board, work: Workload, pallet: Pallet) -> tuple[bool, int, float]:
-    """By day, first operations and short cycles go first. By night the longest, to leave short ones."""
+def cutting_order(board: Board, work: Workload, pallet: Pallet) -> tuple[bool, int, int, float]:
+    """Of one target the longest goes first, so that short ones fill the end. By day, early operations do.
+
+    If the day's work runs out, the shortest of the night's goes first.
+    """
     plant, refused = board.plant, pallet.refusals >= REFUSALS_ALLOWED
     pieces = {name: count for name, count in pallet.to_cut.items() if name in plant.operations}
     step, minutes = cutting_step(work, pallet), plant.cutting_minutes(pieces)
     if work.night_step < 0 or not board.attended:
-        return refused, step, -minutes
+        return refused, step, 0, -minutes
     handling = [handling_of(plant, name) for name in pieces]
     visits = max((one.after_cut - one.unload for one in handling), default=0)
     reloading = sum(one.unload for one in handling) + sum(one.load for one in handling[1:])
@@ -60,12 +63,12 @@ def cutting_order(board: Board, work: Workload, pallet: Pallet) -> tuple[bool, i
         > board.people_until
     ):
         if not night_has_room(board, work):  # It cannot be loaded again today, so it is the night's work.
-            return refused, max(step, work.night_step), -minutes
+            return refused, max(step, work.night_step), 0, -minutes
         # Pallets are the night's limit. So first go those that can be loaded again, if only in part.
-        return refused, len(work.targets) + 1, minutes
+        return refused, len(work.targets) + 1, 0, minutes
     if step < work.night_step:
-        return refused, step, -max((plant.operations_to_go[name] for name in pieces), default=0)
-    return refused, step, minutes
+        return refused, step, -max((plant.operations_to_go[name] for name in pieces), default=0), -minutes
+    return refused, step, 0, minutes
 
 
 def is_passed_over(board: Board, work: Workload, machine: str, pallet: Pallet) -> bool:

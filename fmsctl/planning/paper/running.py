@@ -28,7 +28,7 @@ def by_the_paper(
         # §5: at a breakdown the pooled machines go on. Only a new day or new orders bring a new loading.
         if horizon.afresh and not horizon.breakdown:
             chosen = paper_tooling(today.due, budget.share(0.7), cell_loading, machine_loading)
-            loading = _matched(today.due, {machine: frozenset(parts) for machine, parts in chosen.items()})
+            loading = matched(today.due, {machine: frozenset(parts) for machine, parts in chosen.items()})
             trial = retooler.judge(retooler.with_changes(best.tooling, loading))
             best = trial if trial.value > best.value else best
         # §5: workload is shifted from an overloaded cell to another, with its tools if need be.
@@ -37,7 +37,7 @@ def by_the_paper(
     yield plan if horizon.has_nights else _with_stock(plan, today.problem, best.tooling)
 
 
-def _matched(problem: Problem, loading: Tooling) -> Tooling:
+def matched(problem: Problem, loading: Tooling) -> Tooling:
     """The paper's machines are alike. So two swap their parts if their magazines then need fewer tools."""
     plant, parts = problem.plant, {machine: loading.get(machine, frozenset()) for machine in problem.minutes}
 

@@ -7,15 +7,20 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 
-from fmsctl.planning.capacity import Shared, can_bind
+from fmsctl.planning.capacity import Shared
 from fmsctl.planning.problem import TODAY, Demand
 from fmsctl.planning.rolling.horizon import Horizon
 from fmsctl.planning.solvers.columns import ColumnLp, Optimum
 from fmsctl.plant.model import TOLERANCE
 
 DISCOUNT = 0.8  # For each period: the further off, the less sure.
-CERTAIN = 3  # Lateness in the first period is certain. Later, another plan may yet avoid it.
-AGE, RUSH, OV = 0.3, 10, 1
+# Lateness in the first period is certain, while a later plan may yet avoid the rest. So it counts this many
+# times, unless more is due than the machines can cut: then any time spent on tools is lost for good.
+CERTAIN = 3
+# What a late demand gains on the quickest product, minute for minute: all of it on its first day, and this
+# share for each day more, so that slow products never wait for ever. A rushed one gains far more.
+AGE, RUSH = 0.3, 10
+NEARLY_AS_BUSY = 0.9
 JUST_IN_CASE = 0.3  # A product that is ready a period early; and half of it for each period more.
 LOOSE_PART = 0.01  # A part in stock, against a product of as many minutes.
 DOUBT = 0.005  # The same, for a part that is left to a machine which is still down.
@@ -41,7 +46,7 @@ class Flow:
         self.product_minutes = sum(self._work[d.product] * d.quantity for d in problem.demands) / (units or 1)
         self._best_rate = max((d.priority / self._work[d.product] for d in problem.demands), default=0)
         fits = plant.cutting_minutes(horizon.due.required) <= sum(horizon.periods[0].minutes.values())
-        self._first = CERTAIN if fits or not OV else 1
+        self._first = CERTAIN if fits else 1
         self._time = {
             m: [self._lp.row(period.minutes.get(m, 0)) for period in horizon.periods] for m in candidates
         }
@@ -109,17 +114,21 @@ class Flow:
         )
 
     def _shared_rows(self) -> list[dict[Shared, int]]:
-        """For each period. With nights, `nights` counts these, and this program only chooses the tools."""
-        horizon, problem = self._horizon, self._horizon.problem
-        return [
-            {
-                one: self._lp.row(minutes)
-                for one, minutes in period.shared.items()
-                if not horizon.has_nights
-                and can_bind(problem.plant, one, minutes, problem.required, sum(period.minutes.values()))
-            }
-            for t, period in enumerate(horizon.periods)
+        """For each period: those that this mix of work would keep about as busy as the machines, or busier.
+
+        With nights, `nights` counts them, and this program only chooses the tools.
+        """
+        horizon, plant = self._horizon, self._horizon.problem.plant
+        machines, mixes = len(horizon.problem.minutes), (horizon.problem.required, horizon.due.required)
+        busy = [
+            one
+            for one in (() if horizon.has_nights else horizon.periods[0].shared)
+            if any(
+                machines * one.minutes_for(mix) > NEARLY_AS_BUSY * one.count * plant.cutting_minutes(mix)
+                for mix in mixes
+            )
         ]
+        return [{one: self._lp.row(period.shared[one]) for one in busy} for period in horizon.periods]
 
     def _count_parts(self) -> None:
         """A column for all that has been cut of a part by each period's end: no more than may be built.
@@ -156,7 +165,7 @@ class Flow:
         for t, period in enumerate(self._horizon.periods):
             if demand.rank <= period.reach:
                 age = t - (demand.rank - TODAY)
-                if age >= 0:  # Minute for minute, an older demand is worth more than any newer one.
+                if age >= 0:
                     days = min(age, 1) + AGE * max(0, age - 1) + RUSH * demand.rush
                     worth = (demand.priority + days * self._best_rate * work) * (1 if t else self._first)
                 else:  # Stock stands for cutting time. Of equal time, the more products the better.

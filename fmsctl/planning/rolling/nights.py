@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from fmsctl.planning.capacity import faces_of, minutes_on_offer, round_minutes, shared_by_machines
 from fmsctl.planning.problem import TODAY, Demand
-from fmsctl.planning.rolling.flow import CERTAIN, Tooling
+from fmsctl.planning.rolling.flow import AGE, CERTAIN, RUSH, Tooling
 from fmsctl.planning.rolling.horizon import Horizon, Stretch
 from fmsctl.planning.solvers.columns import ColumnLp, Entries
 from fmsctl.plant.model import TOLERANCE
@@ -20,10 +20,7 @@ from fmsctl.plant.model import TOLERANCE
 MOST_STRETCHES = 8  # So a weekend is in sight from the Monday before it.
 DISCOUNT = 0.97  # For each period.
 EARLY = 0.1  # A product that is ready one stretch before it must be.
-CUTTING = 2  # An average product's minutes of cutting, whatever they are for: an idle night is lost for good.
-# What a demand gains on the quickest product, minute for minute: for each day that it is late, so that slow
-# products do not wait for ever; and for being rushed.
-AGE, RUSH = 0.3, 10
+CUTTING = 4  # An average product's minutes of cutting, whatever they are for: an idle night is lost for good.
 OVERFILL = 1.1  # A night's work should last until the first pallets of the morning are loaded.
 
 Pieces = dict[str, float]  # By operation.

@@ -98,10 +98,10 @@ class Retooler:
                 for gain, tooling in self._changes_to(best)
             )
             trials = nlargest(TRIALS, guesses, key=lambda guess: guess[:2])
-            better = max((self.judge(tooling) for *_, tooling in trials), key=_value, default=best)
-            if better.value < best.value + LEAST_GAIN:
+            judged = (self.judge(tooling) for *_, tooling in trials)
+            if not (paying := [trial for trial in judged if trial.value >= best.value + LEAST_GAIN]):
                 break
-            best = better
+            best = max(paying, key=lambda trial: (len(self.stranded(trial)) < len(stranded), trial.value))
         return best
 
     def stranded(self, trial: Trial) -> frozenset[str]:

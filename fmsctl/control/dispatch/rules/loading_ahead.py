@@ -8,10 +8,11 @@ from fmsctl.control.dispatch.rules import containers
 from fmsctl.control.dispatch.rules.filling import best_fill
 from fmsctl.control.dispatch.rules.part_choice import Choice, free_fixtures
 from fmsctl.control.dispatch.rules.part_input import load_stations, put_in
-from fmsctl.control.dispatch.sequence import unloading_step
+from fmsctl.control.dispatch.sequence import loaded_pallets, loaded_step, unloading_step
 from fmsctl.control.dispatch.transport import move
 from fmsctl.control.dispatch.workload import Workload
 from fmsctl.control.state.pallets import Pallet, Step
+from fmsctl.planning.capacity import round_minutes
 from fmsctl.plant.stations import LOAD, RACK
 
 
@@ -50,10 +51,26 @@ def _best_load(
     fixtures = free_fixtures(board, [station], set() if there else set(board.empty_in_rack))
     names = [name for name in work.ready if plant.setups[name] in fixtures and work.need(name).step < before]
 
-    def rank(name: str) -> tuple[int, int, float]:
+    queue = (
+        [
+            (loaded_step(work, p), plant.cutting_minutes(p.to_cut))
+            for p in loaded_pallets(board)
+            if plant.operations.keys() >= p.to_cut.keys()
+        ]
+        if names
+        else []
+    )
+    cutting = sum(map(board.minutes_to_finish, work.machines))
+
+    def rank(name: str) -> tuple[float, int, float]:
         step, row = work.need(name).step, plant.operations[name]
-        to_go = plant.operations_to_go[name] if step < work.night_step else 0
-        return step, -to_go, -row.minutes * min(row.per_face, work.ready[name])
+        minutes = row.minutes * min(row.per_face, work.ready[name])
+        if step >= work.night_step:
+            return step, 0, -minutes
+        ahead = (cutting + sum(other for before, other in queue if before <= step)) / len(work.machines)
+        if board.now + ahead + round_minutes(plant, name) > board.people_until:
+            return work.night_step + 0.5, 0, -minutes  # It would keep its pallet from the night's work.
+        return step, -plant.operations_to_go[name], -minutes
 
     machines = [
         m

@@ -11,9 +11,9 @@ from fmsctl.devices.layout import magazine_of
 from fmsctl.plant.model import Pocketed
 
 EVENING_MINUTES = 120  # By then, most of the night's pallets are loaded.
-LAST_MINUTES = 20
-STOP = 1.2
-MARGIN = 2  # On a night's wear: a machine may take other pallets than were foreseen.
+LAST_MINUTES = 20  # A cycle that ends later than this before people leave gives no other chance.
+# On a night's wear: a machine may take other pallets than were foreseen, or those of one that breaks down.
+MARGIN, MARGIN_IF_IT_STOPS = 2, 1.2
 NEARLY_FRESH = 0.9  # Of a tool's life. To replace one that has more gains too little.
 
 
@@ -41,7 +41,7 @@ def to_replace_ahead(board: Board, work: Workload, machines: list[str]) -> Itera
             )
             pieces = runs[machine].pieces if machine in runs else {}
             lives = {
-                tool: (STOP if stops and tool in needed else MARGIN) * used
+                tool: (MARGIN_IF_IT_STOPS if stops and tool in needed else MARGIN) * used
                 for tool, used in plant.wear_of(pieces).items()
             }
         else:

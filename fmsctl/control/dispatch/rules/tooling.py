@@ -92,7 +92,7 @@ def _changes(board: Board, work: Workload, machines: list[str]) -> Iterator[Chan
         # Finish one machine before the next, so that only one stands.
         for machine in sorted(machines, key=lambda machine: magazine_of(machine) != state.last_tooled):
             if not _has_work_first(board, work, machine, queued.get(machine)):
-                yield from _for_the_plan(board, machine)
+                yield from _for_the_plan(board, work, machine)
     # While a sister stands in, a spent tool can wait until changing it costs no cutting time.
     for machine in machines:
         if machine not in queued or machine in board.commands:
@@ -100,7 +100,17 @@ def _changes(board: Board, work: Workload, machines: list[str]) -> Iterator[Chan
 
 
 def _has_work_first(board: Board, work: Workload, machine: str, queued: dict[str, int] | None) -> bool:
-    """A loaded pallet needs tools that the plan takes out."""
+    """A loaded pallet needs tools that the plan takes out. Or it is due, and the new tools are for stock."""
+    tooled = board.state.tooling[machine]
+    if not (tooled.to_load or tooled.to_take_out):
+        return False
+    if queued and machine not in board.commands and work.can_cut(machine, queued):
+        due, secured = board.state.requirements.due, work.counts.secured
+        new = set(tooled.planned.operations).difference(tooled.now.operations)
+        if any(secured.get(name, 0) < due.get(name, 0) for name in queued) and not any(
+            secured.get(name, 0) < due.get(name, 0) for name in new
+        ):
+            return True
     if queued and work.can_cut(machine, queued) and not work.can_cut(machine, queued, work.later[machine]):
         return True
     waiting = (p for p in board.pallets if p.name not in board.trapped and p.place != machine and p.to_cut)
@@ -109,7 +119,7 @@ def _has_work_first(board: Board, work: Workload, machine: str, queued: dict[str
     )
 
 
-def _for_the_plan(board: Board, machine: str) -> Iterator[Change]:
+def _for_the_plan(board: Board, work: Workload, machine: str) -> Iterator[Change]:
     """Load a tool if one can go in, else take one out. So a plan that is dropped midway has cost least."""
     state, plant = board.state, board.plant
     to_load = state.tooling[machine].to_load
@@ -119,13 +129,21 @@ def _for_the_plan(board: Board, machine: str) -> Iterator[Change]:
         room = plant.magazine_slots[machine] - plant.slots(tool for _, tool in held)
         taken = {pocket for placed in held for pocket in plant.pockets(placed)}
         leaving = tools_of(to_take_out)
-        for placed in to_load:
+        for placed in work.kept(_most_urgent_first, machine):
             tool = plant.tools.get(placed.tool)
             if tool and tool.slots <= room and not leaving[placed.tool]:
                 fits = not placed.pocket or taken.isdisjoint(plant.pockets(placed))
                 if fits and (tool.copies is None or tool.copies > _in_magazines(board, placed.tool)):
                     yield machine, Action.TOOL_IN, placed
     yield from ((machine, Action.TOOL_OUT, placed) for placed in to_take_out)
+
+
+def _most_urgent_first(board: Board, work: Workload, machine: str) -> list[Pocketed]:
+    """The tools to load, operation by operation, so that the machine can begin the first of them soon."""
+    tooled, first = board.state.tooling[machine], dict[str, int]()
+    for n, name in enumerate(sorted(tooled.planned.operations, key=lambda name: work.need(name).step)):
+        first = dict.fromkeys(board.plant.needs[name], n) | first
+    return sorted(tooled.to_load, key=lambda placed: first.get(placed.tool, len(tooled.planned.operations)))
 
 
 def _in_magazines(board: Board, tool: str) -> int:
