@@ -77,7 +77,7 @@ def is_same(case, earlier, scratch):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", help=f"Default: {' '.join(QUICK)}. Also: months, or one month.")
-    parser.add_argument("--commit", default=RELEASE_1, help="Default: release 1.")
+    parser.add_argument("--commit", default="HEAD", help="Default: the last commit.")
     given = parser.parse_args()
     cases = [case for name in given.cases or QUICK for case in (MONTHS if name == "months" else [name])]
     source = checked_out(subprocess.check_output(["git", "rev-parse", given.commit], text=True).strip())

@@ -113,7 +113,9 @@ def _tell_what_caps_the_machines(plant: Plant, orders: Sequence[Order]) -> None:
     pieces = pieces or plant.operations_for((product, 1) for product in plant.products)
     for shared in shared_by_machines(plant) if pieces else ():
         each_machine = plant.cutting_minutes(pieces) / len(plant.machines)
-        if (each := shared.minutes_for(pieces) / shared.count) > each_machine:
+        each = shared.minutes_for(pieces) / shared.count
+        # A few orders for one part say little about the pallets.
+        if each > each_machine and (shared.kind != "pallets" or each > plant.calendar.day_minutes):
             print(
                 f"Warning: with this mix of parts, {shared.title} can keep the machines cutting for only "
                 f"{each_machine / each:.0%} of their time. Add to that before you add a machine.",

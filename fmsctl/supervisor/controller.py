@@ -13,10 +13,11 @@ from fmsctl.control.apply import apply
 from fmsctl.control.decide import decide, is_news, proposals
 from fmsctl.control.dispatch.board import Decision, Wait
 from fmsctl.control.dispatch.planner_input import horizon_of, premises_of
+from fmsctl.control.dispatch.rules.tooling import is_held_back
 from fmsctl.control.handshake import writes_owed
 from fmsctl.control.observe import observe
 from fmsctl.control.recovery.timeouts import Timeouts, look, next_look
-from fmsctl.control.state.commands import Command
+from fmsctl.control.state.commands import Command, Phase
 from fmsctl.control.state.model import State
 from fmsctl.control.state.orders import follow_calendar, take_file, turn_the_day, turn_the_shift
 from fmsctl.control.without_plc import opening_records
@@ -163,12 +164,14 @@ class Controller:
         self._adopt_plan(now)
         if self._news or now >= self._decision.wake_at:
             self._decide(now)
-        for name in self._touched:
+        touched, self._touched = self._touched, {}
+        for name in touched:
             device = state.devices[name]
             self._looks[name] = next_look(state, name, self.timeouts, now)
-            if link := self._link_of.get(name):
+            if device.phase is Phase.SENT and is_held_back(state, name):
+                self._touched[name] = None
+            elif link := self._link_of.get(name):
                 link.owe(name, writes_owed(device, link.devices[name].kind) if device.command else ())
-        self._touched.clear()
         self._look_at = min(self._looks.values(), default=math.inf)
         return min(self._decision.wake_at, self._look_at + GRACE_MINUTES)
 

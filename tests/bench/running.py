@@ -1,11 +1,19 @@
 """The simulation's figures in `docs/measurements.md`. Name sections as arguments to run only those."""
 
+import shutil
 import sys
 import tempfile
+import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import tomli_w
+
 from fmsctl.plant.reading.folder import TORINO, read_plant
-from tests.bench.command import measured
+from fmsctl.plant.reading.orders import read_orders
+from tests.bench.command import cpu_seconds, measured
+from tests.plants import MONDAY, write_folder
+from tests.same_traces import RELEASE_1, ROOT, checked_out
 from tests.scenarios import write_scenario
 
 
@@ -24,6 +32,39 @@ def months(torino):
     )
 
 
+def one_day_of(folder, times):
+    """Torino with so many times the cells, pallets and orders, and central stations that much faster."""
+    toml = tomllib.loads((TORINO / "plant.toml").read_text())
+    toml["machines"] = [
+        m | {"id": f"{m['id']}-{n}", "cell": f"{m['cell']}{n}"}
+        for n in range(times)
+        for m in toml["machines"]
+    ]
+    toml["fixtures"] = {fixture: count * times for fixture, count in toml["fixtures"].items()}
+    toml["minutes"] |= {key: toml["minutes"][key] / times for key in ("wash", "measure", "fixture_setup")}
+    orders = read_orders(TORINO / "orders.csv", read_plant(TORINO))
+    rows = "".join(f"{order.product},{order.quantity * times},{MONDAY}\n" for order in orders)
+    files = {"plant.toml": tomli_w.dumps(toml), "orders.csv": f"product,quantity,due\n{rows}"}
+    return write_folder(shutil.copytree(TORINO, folder), files)
+
+
+def speed(_):
+    print("CPU time, beside release 1")
+    month = ("simulate", "--scenario", ROOT / "config" / "scenarios" / "nominal-1")
+    sources = {"release 1": checked_out(RELEASE_1), "now": ROOT}
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(2) as pool:
+        then, now = pool.map(lambda source: cpu_seconds(source, *month), sources.values())
+        print(f"  A Torino month: {now:.1f} s against {then:.1f} s, or {now / then:.0%}", flush=True)
+        folders = [one_day_of(Path(scratch) / str(times), times) for times in (1, 10)]
+
+        def days(source):
+            return [cpu_seconds(source, "simulate", folder, "--scenario", folder) for folder in folders]
+
+        for name, (six, sixty) in zip(sources, pool.map(days, sources.values()), strict=True):
+            print(f"  A day at 60 machines, {name}: {sixty:.1f} s, or {sixty / six:.1f} times Torino's day")
+
+
 if __name__ == "__main__":
-    if "months" in sys.argv[1:] or not sys.argv[1:]:
-        months(read_plant(TORINO))
+    for section in (speed, months):
+        if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            section(read_plant(TORINO))

@@ -110,3 +110,7 @@ def test_what_decide_keeps_between_turns_changes_no_decision(tmp_path, monkeypat
 
     monkeypatch.setattr(controller, "decide", checked)
     assert all(run_seed(seed, tmp_path / str(seed))["commands"] for seed in range(12, 22))
+
+
+def test_a_tool_change_that_a_lost_link_held_up_waits_for_the_tool_setter(tmp_path):
+    assert run_seed(90, tmp_path)["lost_link"]
