@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from fmsctl.control.dispatch.board import Board
 from fmsctl.control.dispatch.night import Run, runs_ahead
 from fmsctl.control.dispatch.workload import Workload
+from fmsctl.control.state.model import Mode
 from fmsctl.control.state.tool_wear import too_worn
 from fmsctl.plant.errors import counted, some_of
 
@@ -31,7 +32,8 @@ def night_view(board: Board) -> NightView | None:
         return None
     back = attendance.spans[-1][0] if board.attended else board.people_from
     work, needed = Workload(board), calendar.working_minutes(board.now, back)
-    runs, with_fresh_tools = (runs_ahead(board, work, needed, fresh_tools=fresh) for fresh in (False, True))
+    within = 0 if board.state.mode is Mode.PAUSE else needed
+    runs, with_fresh_tools = (runs_ahead(board, work, within, fresh_tools=fresh) for fresh in (False, True))
     machines = {}
     for name in board.plant.machines:
         run = runs.get(name, Run(0))
@@ -47,10 +49,13 @@ def night_view(board: Board) -> NightView | None:
 
 def _remedies(board: Board, work: Workload, machine: str, run: Run, fresh: Run | None) -> Iterator[str]:
     state, plant = board.state, board.plant
+    if state.mode is not Mode.RUN:
+        yield f"The cell is in {state.mode} mode, so no more work begins. Set it to run."
+        return
     if fresh is None:
-        by_hand = state.needs_a_person(machine)
+        by_hand = not state.works_alone(machine)
         yield (
-            "It has no PLC, so it works only while people are there."
+            "It or its cart has no PLC, so it works only while people are there."
             if by_hand
             else "Get it, and its cart, working again."
         )

@@ -122,3 +122,19 @@ def test_a_plant_in_which_people_are_always_there_has_no_night(open_system):
     shop = open_system({"hub": 4})
     shop.run(minutes=5)
     assert shop.get("state")["night"] is None
+
+
+def test_what_is_cut_after_people_have_left_is_not_counted_as_ready_that_day(open_pool):
+    shop = open_pool({"housing": (5, MONDAY)}, "part,minutes,fixture\nhousing,200,vice\n")
+    shop.run(minutes=BACK - 60)
+    shortfall = shop.get("state")["shortfall"]
+    assert (len(shop.events("cycle")), shortfall["backlog"]) == (5, {"housing": 3})
+    assert shortfall["limit"] == "the attended hours"
+
+
+def test_a_paused_cell_is_not_said_to_be_covered(open_pool):
+    shop = open_pool({"housing": (20, WEDNESDAY)}, "part,minutes,fixture\nhousing,200,vice\n")
+    shop.run(minutes=LEAVE + 1)
+    shop.tell("PUT", "mode", mode="pause").raise_for_status()
+    machine = shop.get("state")["night"]["machines"]["M1"]
+    assert (machine["covered"], machine["pallets"], "pause" in machine["to_extend"][0]) == (False, [], True)

@@ -22,9 +22,7 @@ class Run:
 def runs_ahead(board: Board, work: Workload, within: float, *, fresh_tools: bool) -> dict[str, Run]:
     """For so many working minutes. The first machine to be free takes the most urgent pallet it can."""
     plant, state = board.plant, board.state
-    machines = [
-        m for m in work.machines if not state.needs_a_person(m) and board.cell_of(m) not in board.cut_off
-    ]
+    machines = [m for m in work.machines if state.works_alone(m) and board.cell_of(m) not in board.cut_off]
     runs = {machine: Run(board.minutes_to_finish(machine)) for machine in machines}
     queued = {pallet.name: machine for machine in machines if (pallet := board.queued_at(machine))}
     waiting = {

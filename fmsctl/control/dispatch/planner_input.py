@@ -1,7 +1,7 @@
 """What the planner is told: the work that remains, the magazines as they are, and the time to be expected."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import takewhile
 
 from fmsctl.control.dispatch.board import Board
@@ -60,7 +60,8 @@ def horizon_of(state: State, now: float) -> Horizon:
         for name in plant.machines
         if _is_known(state, name)
     }
-    periods = periods_of(plant, state.requirements.periods, free_at, now, finishing)
+    by_hand = [machine for machine in free_at if not state.works_alone(machine)]
+    periods = periods_of(plant, state.requirements.periods, free_at, now, finishing, by_hand)
     secured, uncut = count_pieces(board)
     problem = Problem(
         plant,
@@ -82,14 +83,24 @@ def horizon_of(state: State, now: float) -> Horizon:
     ]
     before = state.plan_request.premises.machines if state.plan_request else ()
     breakdown = not set(before) <= set(request.premises.machines)
-    return Horizon(problem, periods, afresh, request.purpose, lives, guessed, uncut, breakdown)
+    return Horizon(
+        problem, periods, afresh, request.purpose, lives, guessed, uncut, breakdown, dict(state.stock)
+    )
 
 
 def periods_of(
-    plant: Plant, spans: Sequence[WorkPeriod], free_at: Mapping[str, float], now: float, finishing: float = 0
+    plant: Plant,
+    spans: Sequence[WorkPeriod],
+    free_at: Mapping[str, float],
+    now: float,
+    finishing: float = 0,
+    by_hand: Collection[str] = (),
 ) -> tuple[Period, ...]:
-    """What is cut in the last `finishing` minutes of the first is not ready by its end."""
-    stretches = _stretches(plant.calendar, spans, free_at, now) if plant.calendar.attended else {}
+    """What is cut in the last `finishing` minutes of the first is not ready by its end.
+
+    Machines that are worked `by_hand` stand while nobody is there.
+    """
+    stretches = _stretches(plant.calendar, spans, free_at, now, by_hand) if plant.calendar.attended else {}
     periods = []
     for n, span in enumerate(spans):
         end, own = span.end - finishing * (n == 0), tuple(stretches.get(n, ()))
@@ -101,7 +112,11 @@ def periods_of(
 
 
 def _stretches(
-    calendar: Calendar, periods: Sequence[WorkPeriod], free_at: Mapping[str, float], now: float
+    calendar: Calendar,
+    periods: Sequence[WorkPeriod],
+    free_at: Mapping[str, float],
+    now: float,
+    by_hand: Collection[str],
 ) -> dict[int, list[Stretch]]:
     """By the period in which they begin. If nobody is there now, the first has no attended minutes."""
     now, end = max(now, periods[0].start), periods[-1].end
@@ -121,7 +136,9 @@ def _stretches(
     found = defaultdict(list)
     for (n, start, stop), back in zip(spans, [*(span[1] for span in spans[1:]), end], strict=True):
         by_day = {machine: max(0, stop - max(start, at)) for machine, at in free_at.items()}
-        by_night = {machine: working(max(stop, at), back) for machine, at in free_at.items()}
+        by_night = {
+            machine: working(max(stop, at), back) for machine, at in free_at.items() if machine not in by_hand
+        }
         found[n].append(Stretch(stop - start, working(stop, back), by_day, by_night))
     return found
 

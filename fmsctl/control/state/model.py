@@ -13,7 +13,7 @@ from fmsctl.control.state.devices import DeviceState
 from fmsctl.control.state.pallets import Pallet
 from fmsctl.control.state.plans import PlanRequest
 from fmsctl.control.state.requirements import Requirements
-from fmsctl.devices.layout import Device, devices_of, magazine_of
+from fmsctl.devices.layout import Device, cart_of, devices_of, magazine_of
 from fmsctl.planning.plan import Plan, Purpose, Requisition
 from fmsctl.plant.model import Magazine, Plant, Pocketed
 from fmsctl.plant.orders import Order
@@ -127,6 +127,10 @@ class State:
     def needs_a_person(self, device: str) -> bool:
         """Its commands are tasks."""
         return self.layout[device].kind.manned or device in self.without_plc
+
+    def works_alone(self, machine: str) -> bool:
+        """It and its cart have PLCs, so it cuts on while nobody is there."""
+        return self.without_plc.isdisjoint((machine, cart_of(self.plant.machines[machine].cell)))
 
     def is_known(self, device: str) -> bool:
         """It has been read at some time, or there is nothing to read."""

@@ -44,6 +44,7 @@ class Horizon:
     guessed: Collection[str] = ()  # Machines that are down, and of whose return nobody has an estimate.
     loaded: Mapping[str, int] = field(default_factory=dict)  # By operation: on pallets, and not yet begun.
     breakdown: bool = False  # A machine of the last plan has stopped.
+    finished: Mapping[str, int] | None = None  # By part: what is off its pallets, if not all stock is.
 
     @property
     def has_nights(self) -> bool:

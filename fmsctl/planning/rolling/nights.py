@@ -6,7 +6,7 @@ leave. Its unit is one product that is one day late, as in `flow`.
 """
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -84,10 +84,24 @@ class _Nights:
                         shares[machine][name] += share * (step < own_steps)
                         longest[machine][name] = max(longest[machine][name], share * (step % 2))
         ready = [(d, levels[self._ready[d]] if d in self._ready else 0) for d in self._problem.demands]
+        if not any(stretch.attended for stretch in self._horizon.periods[0].stretches):
+            ready = self._from_what_is_unloaded(ready)
         rows = zip(shared_by_machines(self._plant), self._shared[0], strict=True)
         prices = {one.title: optimum.prices[row] for one, row in rows if optimum.prices[row] > TOLERANCE}
         binding = max(prices, key=prices.__getitem__, default="") if self._stretches[0][1].attended else ""
         return NightPlan(ready, steps, own_steps, shares, longest, binding or "the attended hours")
+
+    def _from_what_is_unloaded(self, ready: list[tuple[Demand, float]]) -> list[tuple[Demand, float]]:
+        """Pieces that are cut, but still on their pallets, stay there until people are back."""
+        if self._horizon.finished is None:
+            return ready
+        stock, capped = Counter(self._horizon.finished), []
+        for demand, units in sorted(ready, key=lambda item: item[0].rank):
+            parts = self._plant.products[demand.product]
+            count = min(round(units), *(stock[part] // each for part, each in parts.items()))
+            stock.subtract({part: each * count for part, each in parts.items()})
+            capped.append((demand, float(count)))
+        return capped
 
     def _rows(self, most: float, least: float = -math.inf) -> dict[str, int]:
         return {name: self._lp.row(most, least) for name in self._operations}

@@ -68,7 +68,7 @@ def plan_with_nights(horizon: Horizon, nights: NightPlan, tooling: Tooling, budg
             reached[part] = max(reached[part], stock.get(part, 0) + face * math.floor(units / face + 0.5))
         targets.append(dict(+reached))
     own = len(plan.targets) + nights.own_steps
-    return replace(plan, targets=targets[:own], later=targets[own:])
+    return replace(plan, targets=targets[:own], later=targets[own:] or targets[-1:])
 
 
 def targets_of(plant: Plant, products: Iterable[tuple[int, str, int]]) -> list[dict[str, int]]:
