@@ -114,3 +114,7 @@ def test_what_decide_keeps_between_turns_changes_no_decision(tmp_path, monkeypat
 
 def test_a_tool_change_that_a_lost_link_held_up_waits_for_the_tool_setter(tmp_path):
     assert run_seed(90, tmp_path)["lost_link"]
+
+
+def test_loading_ahead_and_an_idle_machine_do_not_take_a_bay_from_each_other_for_ever(tmp_path):
+    assert run_seed(386, tmp_path)["commands"]

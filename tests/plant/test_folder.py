@@ -164,3 +164,10 @@ def test_stock_fills_the_oldest_order_then_the_product_with_fewest_parts(torino)
     stock = dict.fromkeys(torino.parts, 1)
     assert fill(torino, orders, stock) == {"g3": 1}
     assert fill(torino, orders, stock | {"C03": 2}) == {"g3": 1, "g2": 1}
+
+
+def test_a_plants_own_run_does_not_begin_early_for_a_row_of_quantity_0(small, tmp_path):
+    folder = write_folder(
+        tmp_path, {"orders.csv": "product,quantity,due\nlid,0,2027-01-05\nlid,3,2027-01-14\n"}
+    )
+    assert min(read_own_scenario(folder, small, date(2026, 1, 1)).days) == date(2027, 1, 12)

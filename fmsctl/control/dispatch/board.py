@@ -71,6 +71,7 @@ class Board:
         self.busy: dict[str, Command] = {}  # By pallet.
         self.inbound: dict[str, Pallet] = {}  # By destination.
         self.claimed: set[str] = set()  # Pallets that a rule wants left where they are.
+        self.counted_on: dict[str, set[str]] = {}  # By cell: the parts whose containers must stay.
         self.expecting: set[str] = set()  # Machines whose next pallet waits only for a cart.
         self.plan_pending = state.pending_request is not None
         self._shadow = state.shadow and not preview

@@ -50,7 +50,8 @@ def read_own_scenario(
     calendar, file = plant.calendar, table_in(folder, "orders")
     orders = _on_working_days(plant, read_orders(file, plant))
     dates = [order.due for order in orders if order.due]
-    first = calendar.day_after(first - ONE_DAY) if first else _first_day(plant, dates, today)
+    wanted = [order.due for order in orders if order.due and order.quantity]
+    first = calendar.day_after(first - ONE_DAY) if first else _first_day(plant, wanted or dates, today)
     last = max([first, *dates])
     if last.year - first.year > MOST_YEARS:
         raise InputError(f"{file}: it would run from {first} to {last}. The limit is {MOST_YEARS} years.")

@@ -56,8 +56,10 @@ def put_in(board: Board, work: Workload, wanted: Iterable[tuple[str, list[str], 
             (board.plant.operations[name].part, containers.bay_for(board, cell, name, pieces))
             for name, _, pieces in choices
         ]
+        counted_on = board.counted_on.setdefault(cell, set())
+        counted_on.update(part for part, bay in bays if bay)
         for part in (part for part, bay in bays if bay is None):
-            containers.bring(board, cell, part, [kept for kept, bay in bays if bay], worth)
+            containers.bring(board, cell, part, counted_on, worth)
 
 
 def _worn_for_what_is_loaded(board: Board, work: Workload, machine: str) -> str:

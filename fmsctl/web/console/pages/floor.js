@@ -135,9 +135,9 @@ function people() {
 }
 
 function night() {
-  const { night: ahead } = app.state;
+  const { night: ahead, time } = app.state;
   const line = ([name, machine]) => el(`.note.${machine.covered ? "" : "warning"}`,
-    el("b", machine.covered ? `${name} has work until people are back` : `▲ ${name} has work until ${when(machine.work_until)}`),
+    el("b", machine.covered ? `${name} has work until people are back` : `▲ ${name} has ${Date.parse(machine.work_until) - Date.parse(time) > 60_000 ? `work until ${when(machine.work_until)}` : "no work"}`),
     machine.to_extend.map((text) => el("span", text)));
   return ahead && panel(["With nobody there", quiet(`until ${when(ahead.people_back)}`)], Object.entries(ahead.machines).map(line));
 }
