@@ -28,7 +28,7 @@ def observe(state: State, name: str, reading: Reading) -> list[events.Event]:
     ) is not device.phase:
         bad_part = reading["done"] == command.sequence and reading["result"] == Result.BAD_PART
         found.append(events.CommandAdvanced(command.id, name, phase, bad_part))
-    if any(map(changed.get, SHOWING_PALLETS)) and not state.layout[name].is_a(CART):
+    if (device.offline or any(map(changed.get, SHOWING_PALLETS))) and not state.layout[name].is_a(CART):
         found += _arrivals(state, name, reading)
     return found
 
@@ -45,7 +45,9 @@ def _each_once(state: State, listed: Any) -> tuple[str, ...]:
 
 def _arrivals(state: State, place: str, reading: Reading) -> Iterator[events.Event]:
     """A pallet that no cart was told to bring is taken to be where it is seen."""
-    for name in sorted(pallets_in(reading) - state.devices[place].pallets_seen()):
+    device = state.devices[place]
+    # While there was no link, a pallet may have left and come back.
+    for name in sorted(pallets_in(reading) - (set() if device.offline else device.pallets_seen())):
         pallet = state.pallets.get(name)
         if pallet is None:
             continue

@@ -112,9 +112,14 @@ def test_what_decide_keeps_between_turns_changes_no_decision(tmp_path, monkeypat
     assert all(run_seed(seed, tmp_path / str(seed))["commands"] for seed in range(12, 22))
 
 
-def test_a_tool_change_that_a_lost_link_held_up_waits_for_the_tool_setter(tmp_path):
-    assert run_seed(90, tmp_path)["lost_link"]
-
-
-def test_loading_ahead_and_an_idle_machine_do_not_take_a_bay_from_each_other_for_ever(tmp_path):
-    assert run_seed(386, tmp_path)["commands"]
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(90, id="a tool change that a lost link held up waits for the tool setter"),
+        pytest.param(386, id="loading ahead and an idle machine do not take a bay from each other for ever"),
+        pytest.param(486, id="a pallet that is scrapped on its way to a machine takes its entrance"),
+        pytest.param(677, id="a pallet that left the rack and came back while it had no link is found"),
+    ],
+)
+def test_a_seed_that_needs_a_rare_rule_passes(tmp_path, seed):
+    assert run_seed(seed, tmp_path)["commands"]

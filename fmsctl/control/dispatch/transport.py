@@ -24,6 +24,9 @@ def has_room(board: Board, place: str) -> bool:
     turning = place in board.commands and board.commands[place].action is Action.PASS_OUT
     if turning or board.queued_at(place) or len(board.at(place)) >= machine.pallets:
         return False
+    # One that was scrapped on its way here is not queued, but it takes the entrance all the same.
+    if any(load.uncut for p in board.at(place) if p.name not in board.busy for load in p.loads.values()):
+        return False
     return not any(board.shows(place, sensor) for sensor in ENTRANCES[machine.pallets])
 
 
