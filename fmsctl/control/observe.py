@@ -5,6 +5,7 @@ from typing import Any
 
 from fmsctl.control import events
 from fmsctl.control.handshake import next_phase
+from fmsctl.control.state.commands import Phase
 from fmsctl.control.state.devices import DeviceState, pallets_in
 from fmsctl.control.state.model import State
 from fmsctl.control.state.pallets import Pallet, Step
@@ -46,8 +47,11 @@ def _each_once(state: State, listed: Any) -> tuple[str, ...]:
 def _arrivals(state: State, place: str, reading: Reading) -> Iterator[events.Event]:
     """A pallet that no cart was told to bring is taken to be where it is seen."""
     device = state.devices[place]
-    # While there was no link, a pallet may have left and come back.
-    for name in sorted(pallets_in(reading) - (set() if device.offline else device.pallets_seen())):
+    known = device.pallets_seen()
+    if device.offline:  # The pallet of a failed command may have been put back here by hand meanwhile.
+        failed = (other.command for other in state.devices.values() if other.phase is Phase.IN_DOUBT)
+        known -= {command.text("pallet") for command in failed if command}
+    for name in sorted(pallets_in(reading) - known):
         pallet = state.pallets.get(name)
         if pallet is None:
             continue

@@ -119,6 +119,7 @@ def test_what_decide_keeps_between_turns_changes_no_decision(tmp_path, monkeypat
         pytest.param(386, id="loading ahead and an idle machine do not take a bay from each other for ever"),
         pytest.param(486, id="a pallet that is scrapped on its way to a machine takes its entrance"),
         pytest.param(677, id="a pallet that left the rack and came back while it had no link is found"),
+        pytest.param(839, id="a first reading that is older than a move does not undo that move"),
     ],
 )
 def test_a_seed_that_needs_a_rare_rule_passes(tmp_path, seed):
