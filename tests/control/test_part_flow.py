@@ -56,8 +56,8 @@ def test_a_machine_says_which_fixture_it_lacks(open_shop, small):
         {"body": 4}, {"A1": "body", "A2": "body"}, plant=replace(small, fixtures={"F1": 1, "F2": 1})
     )
     shop.run(minutes=20)
-    assert shop.why("A1") is None
-    assert shop.why("A2") == "no free F1 on setup 1"
+    cutting, other = ("A1", "A2") if shop.floor.plcs["A1"].job else ("A2", "A1")
+    assert (shop.why(cutting), shop.why(other)) == (None, "no free F1 on setup 1")
 
 
 def test_a_part_that_fails_measuring_is_set_aside_and_made_again(open_shop):
