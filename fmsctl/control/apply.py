@@ -12,26 +12,27 @@ from fmsctl.control.state.model import State
 from fmsctl.control.state.orders import follow_the_book, forget_old_orders, refile, revise
 from fmsctl.control.state.pallets import UNKNOWN_LOAD, Pallet
 from fmsctl.control.state.plans import PlanRequest
-from fmsctl.devices.kinds import Action
 from fmsctl.devices.layout import magazine_of
 from fmsctl.plant.model import tools_of
 
 MOST_REQUESTS = 10_000  # That are remembered, in case they are repeated.
-_OF_THE_WORK = frozenset({"condition", "tools", "wear"})  # Signals.
 
 
 def apply(state: State, event: events.Event, at: float) -> None:
-    if state.memo and not _leaves_the_work(state, event):
-        state.memo.clear()
+    """Nearly all events are of the first three kinds. Their effects leave most of the memo valid."""
+    if isinstance(event, events.SignalsRead):
+        effects.read(state, event.device, event.changed, at)
+        return
+    if isinstance(event, events.CommandAdvanced):
+        effects.advance(state, event.device, event.phase, at, bad_part=event.bad_part)
+        return
+    if isinstance(event, events.CommandIssued):
+        effects.issue(state, event.command, at)
+        return
+    state.memo.clear()
     match event:
-        case events.SignalsRead():
-            effects.read(state, event.device, event.changed, at)
         case events.RecordsKept():
             effects.read(state, event.device, event.tables, at)
-        case events.CommandIssued():
-            effects.issue(state, event.command, at)
-        case events.CommandAdvanced():
-            effects.advance(state, event.device, event.phase, at, bad_part=event.bad_part)
         case events.CommandSettled():
             phase = Phase.REFUSED if event.outcome is Outcome.NOT_DONE else Phase.DONE
             effects.advance(state, event.device, phase, at, bad_part=event.outcome is Outcome.SCRAP)
@@ -144,22 +145,6 @@ def derive(state: State) -> None:
     state.memo.clear()
     follow_the_book(state)
     _follow_the_tools(state)
-
-
-def _leaves_the_work(state: State, event: events.Event) -> bool:
-    """It changes nothing that a `Workload` keeps: what is to be loaded, the plan, the tools or the setups."""
-    if isinstance(event, events.SignalsRead):
-        return _OF_THE_WORK.isdisjoint(event.changed) and not state.devices[event.device].offline
-    if isinstance(event, events.CommandIssued):
-        return event.command.action not in (Action.LOAD, Action.SET_UP) and not event.command.work.wear
-    if not isinstance(event, events.CommandAdvanced):
-        return False
-    command = state.devices[event.device].command
-    if not command or command.work.wear or event.bad_part or event.phase not in (Phase.RUNNING, Phase.DONE):
-        return False
-    if command.action is Action.UNLOAD:  # A finished piece counts the same in stock as on its pallet.
-        return not state.plant.operation_before
-    return event.phase is Phase.RUNNING or command.action is Action.MOVE or bool(command.work.step)
 
 
 def _identify(pallet: Pallet, read: events.PalletIdentified) -> None:

@@ -1,5 +1,8 @@
 """What to do now. Reads the state, and changes nothing."""
 
+from operator import gt
+from typing import Any
+
 from fmsctl.control import events
 from fmsctl.control.dispatch.board import Board, Decision
 from fmsctl.control.dispatch.rules import (
@@ -20,7 +23,9 @@ from fmsctl.control.dispatch.rules import (
 from fmsctl.control.dispatch.workload import Workload
 from fmsctl.control.state.commands import Command, Phase
 from fmsctl.control.state.model import Mode, State
-from fmsctl.devices.kinds import CART
+from fmsctl.devices.kinds import CART, PALLET_SENSORS
+
+_NEVER_NEWS = frozenset({"accepted", "acknowledged", "revision", "setups", "loaded"})  # Signals.
 
 
 def decide(state: State, now: float, *, preview: bool = False) -> Decision:
@@ -60,35 +65,31 @@ def proposals(state: State, now: float) -> dict[str, Command]:
 
 def is_news(state: State, last: Decision, event: events.Event) -> bool:
     """Whether an event, not yet applied, may change the last decision. A command's start seldom does."""
-    if isinstance(event, events.CommandAdvanced):
-        machine = state.plant.machines.get(event.device)
-        frees_the_magazine = bool(machine and machine.loads_while_cutting)
-        return (
-            event.phase is not Phase.RUNNING or state.devices[event.device].written_off or frees_the_magazine
-        )
-    if not isinstance(event, events.SignalsRead):
-        return not isinstance(event, events.CommandIssued)
-    before = state.devices[event.device]
-    if before.offline:
-        return True
-    machine = state.plant.machines.get(event.device)
-    for signal, value in event.changed.items():
-        match signal, value:
-            case "pallet_in" | "pallet_on_table" | "pallet_out", _ if machine and machine.pallets < 3:
-                news = True
-            case "accepted" | "acknowledged" | "revision" | "setups" | "loaded" | "pallet_on_table", _:
-                news = False
-            case "pallet_here" | "pallet_in" | "pallet_out", _:
-                if state.layout[event.device].is_a(CART):  # One that is unloaded by hand is free again.
-                    news = not (value or before.command)
-                else:
-                    news = bool(value) or event.device in last.awaited
-            case "pallets" | "parts", tuple(names):
-                news = not {"", *before.table(signal)}.issuperset(names)
-            case "castings", tuple(counts):
-                news = any(new > old for new, old in zip(counts, before.table(signal), strict=True))
-            case _:
-                news = True
-        if news:
+    if isinstance(event, events.SignalsRead):
+        if state.devices[event.device].offline:
             return True
-    return False
+        for signal, value in event.changed.items():
+            if signal not in _NEVER_NEWS and _is_news(state, last, event.device, signal, value):
+                return True
+        return False
+    if isinstance(event, events.CommandAdvanced):
+        if event.phase is not Phase.RUNNING or state.devices[event.device].written_off:
+            return True
+        machine = state.plant.machines.get(event.device)
+        return bool(machine and machine.loads_while_cutting)  # Its magazine is free again.
+    return not isinstance(event, events.CommandIssued)
+
+
+def _is_news(state: State, last: Decision, name: str, signal: str, value: Any) -> bool:
+    before = state.devices[name]
+    if signal in PALLET_SENSORS:
+        if state.layout[name].is_a(CART):  # One that is unloaded by hand is free again.
+            return not (value or before.command)
+        if (machine := state.plant.machines.get(name)) and machine.pallets < 3:
+            return True
+        return signal != "pallet_on_table" and (bool(value) or name in last.awaited)
+    if signal in ("pallets", "parts"):
+        return not {"", *before.table(signal)}.issuperset(value)
+    if signal == "castings":
+        return any(map(gt, value, before.table(signal)))
+    return True

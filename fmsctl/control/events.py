@@ -7,6 +7,7 @@ from fmsctl.control.state.commands import Command, Outcome, Phase
 from fmsctl.control.state.model import Mode
 from fmsctl.control.state.pallets import Flaw, Load
 from fmsctl.control.state.plans import Premises
+from fmsctl.control.state.values import value
 from fmsctl.devices.kinds import Value
 from fmsctl.planning.plan import Plan, Purpose
 from fmsctl.plant.model import Magazine
@@ -192,7 +193,7 @@ class DayBegan:
     parts: dict[str, int]
 
 
-@dataclass(frozen=True)
+@value
 class SignalsRead:
     device: str
     changed: dict[str, Value]
@@ -258,12 +259,12 @@ class CastingGivenUp:
     face: int = 1
 
 
-@dataclass(frozen=True)
+@value
 class CommandIssued:
     command: Command
 
 
-@dataclass(frozen=True)
+@value
 class CommandAdvanced:
     command_id: int
     device: str

@@ -6,15 +6,17 @@ unless the PLC has restarted and forgotten it. Numbers are used again after a re
 also name the `boots` that they were meant for.
 """
 
-from enum import Enum, auto
+from enum import StrEnum, auto
 from typing import cast
 
 from fmsctl.control.state.commands import Command, Phase
 from fmsctl.control.state.devices import DeviceState
+from fmsctl.control.state.model import State
 from fmsctl.devices.kinds import MAX_NUMBER, Kind, Reading, Result, Value
+from fmsctl.devices.layout import magazine_of
 
 
-class Echo(Enum):
+class Echo(StrEnum):
     NONE = auto()
     ACCEPTED = auto()
     DONE = auto()
@@ -53,11 +55,7 @@ _ENDINGS: dict[Value, Echo] = {
 
 
 def next_sequence(device: DeviceState) -> int:
-    return _after(device.number("accepted"))
-
-
-def _after(number: int) -> int:
-    return number % MAX_NUMBER + 1
+    return device.number("accepted") % MAX_NUMBER + 1
 
 
 def next_phase(command: Command, phase: Phase, reading: Reading) -> Phase:
@@ -70,7 +68,7 @@ def next_phase(command: Command, phase: Phase, reading: Reading) -> Phase:
     elif reading["accepted"] == command.sequence:
         echo = Echo.ACCEPTED
     else:  # A PLC that is not waiting for this number has lost count, and will never take it.
-        awaited = _after(cast(int, reading["accepted"]))
+        awaited = cast(int, reading["accepted"]) % MAX_NUMBER + 1
         echo = Echo.NONE if awaited == command.sequence else Echo.RESTARTED
     return TRANSITIONS[phase].get(echo, phase)
 
@@ -81,11 +79,25 @@ def writes_owed(device: DeviceState, kind: Kind) -> tuple[Reading, ...]:
     if command is None or device.offline:
         return ()
     if device.phase is Phase.SENT:
-        signals = kind.arguments + kind.extras
-        arguments = {signal.name: command.arguments.get(signal.name, signal.blank) for signal in signals}
-        action = kind.actions.index(command.action) + 1
-        prepare = {"acknowledge": 0, "action": action, **arguments, "prepared": command.sequence}
-        return prepare | {"prepared_boots": command.boots}, {"sequence": command.sequence}
-    if device.phase is Phase.RUNNING and device.acknowledged:
+        prepare = {
+            "acknowledge": 0,
+            "action": kind.actions.index(command.action) + 1,
+            **kind.blank_arguments,
+            "prepared": command.sequence,
+            "prepared_boots": command.boots,
+        }
+        for name, argument in command.arguments.items():
+            if name in prepare:
+                prepare[name] = argument
+        return prepare, {"sequence": command.sequence}
+    if device.acknowledged and device.phase is Phase.RUNNING:
         return ({"acknowledge": command.sequence},)
     return ()
+
+
+def is_held_back(state: State, device: DeviceState) -> bool:
+    """Its tool change never arrived. While its link was lost, the tool setter went to another magazine."""
+    if not (device.command and "tool" in device.command.arguments and device.phase is Phase.SENT):
+        return False
+    others = (state.devices[magazine_of(machine)] for machine in state.plant.magazine_slots)
+    return any(other.command and other.command.id > device.command.id and not other.down for other in others)

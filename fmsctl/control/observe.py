@@ -12,24 +12,25 @@ from fmsctl.control.state.pallets import Pallet, Step
 from fmsctl.devices.kinds import CART, PALLET_SENSORS, Action, Reading, Result
 from fmsctl.plant.stations import RACK
 
-SHOWING_PALLETS = (*PALLET_SENSORS, "pallets")
+SHOWING_PALLETS = frozenset((*PALLET_SENSORS, "pallets"))
 
 
 def observe(state: State, name: str, reading: Reading) -> list[events.Event]:
     device = state.devices[name]
-    found: list[events.Event] = []
     if "tools" in reading:
         reading = {**reading, "tools": _each_once(state, reading["tools"])}
-    known = device.signals.get
-    changed = {signal: value for signal, value in reading.items() if known(signal) != value}
-    if changed or device.offline:
-        found.append(events.SignalsRead(name, changed))
+    known, changed, shows_pallets = device.signals, {}, False
+    for signal, value in reading.items():
+        if signal not in known or known[signal] != value:
+            changed[signal] = value
+            shows_pallets = shows_pallets or (bool(value) and signal in SHOWING_PALLETS)
+    found: list[events.Event] = [events.SignalsRead(name, changed)] if changed or device.offline else []
     if (command := device.command) and (
         phase := next_phase(command, device.phase, reading)
     ) is not device.phase:
         bad_part = reading["done"] == command.sequence and reading["result"] == Result.BAD_PART
         found.append(events.CommandAdvanced(command.id, name, phase, bad_part))
-    if (device.offline or any(map(changed.get, SHOWING_PALLETS))) and not state.layout[name].is_a(CART):
+    if (device.offline or shows_pallets) and not state.layout[name].is_a(CART):
         found += _arrivals(state, name, reading)
     return found
 

@@ -106,6 +106,11 @@ class Kind:
         return {signal.name: signal for signal in self.status + self.control}
 
     @cached_property
+    def blank_arguments(self) -> Mapping[str, int | str]:
+        """Extras included."""
+        return {signal.name: signal.blank for signal in self.arguments + self.extras}
+
+    @cached_property
     def control(self) -> tuple[Signal, ...]:
         """What fmsctl writes."""
         return CONTROL + self.arguments + (PREPARED if self.actions else ()) + self.extras

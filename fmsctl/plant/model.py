@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import Literal, NamedTuple
 
 from pydantic import ConfigDict, Field, NonNegativeInt, PositiveFloat, PositiveInt
@@ -341,12 +341,17 @@ class Plant:
             for name, uses in self._uses.items()
         }
 
+    @cached_property
+    def widths(self) -> Mapping[str, int]:
+        """The slots that each tool fills."""
+        return {name: tool.slots for name, tool in self.tools.items()}
+
     def slots(self, tools: Iterable[str]) -> int:
         """A tool that a magazine reports, but the plant does not list, is taken to fill one slot."""
-        return sum(self.tools[tool].slots if tool in self.tools else 1 for tool in tools)
+        return sum(map(self.widths.get, tools, repeat(1)))
 
     def pockets(self, placed: Pocketed) -> range:
-        return range(placed.pocket, placed.pocket + self.slots([placed.tool]))
+        return range(placed.pocket, placed.pocket + self.widths.get(placed.tool, 1))
 
     def tooled_parts(self, tools: Iterable[str]) -> list[str]:
         """The operations whose tools are among these."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from itertools import takewhile
+from operator import itemgetter
 
 from fmsctl.plant.model import Plant
 from fmsctl.plant.orders import Order
@@ -39,7 +40,7 @@ class Scenario:
 
     def day_index(self, minute: float) -> int:
         """Of the first day that has not ended before then."""
-        return bisect_left(self.spans, minute, key=lambda span: span[1])
+        return bisect_left(self.spans, minute, key=itemgetter(1))
 
     def at_work(self, minute: float) -> bool:
         return minute <= self.end and self.spans[self.day_index(minute)][0] <= minute

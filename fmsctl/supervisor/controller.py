@@ -13,11 +13,10 @@ from fmsctl.control.apply import apply
 from fmsctl.control.decide import decide, is_news, proposals
 from fmsctl.control.dispatch.board import Decision, Wait
 from fmsctl.control.dispatch.planner_input import horizon_of, premises_of
-from fmsctl.control.dispatch.rules.tooling import is_held_back
-from fmsctl.control.handshake import writes_owed
+from fmsctl.control.handshake import is_held_back, writes_owed
 from fmsctl.control.observe import observe
 from fmsctl.control.recovery.timeouts import Timeouts, look, next_look
-from fmsctl.control.state.commands import Command, Phase
+from fmsctl.control.state.commands import Command
 from fmsctl.control.state.model import State
 from fmsctl.control.state.orders import follow_calendar, take_file, turn_the_day, turn_the_shift
 from fmsctl.control.without_plc import opening_records
@@ -108,7 +107,7 @@ class Controller:
             )
             first += [events.WaitingCounted(name, n) for name, n in stock.items() if name in unfinished]
         self._record([started or events.Started(), *first], now)
-        self._record(opening_records(self.state, magazines or {}), now)
+        self._record([*opening_records(self.state, magazines or {})], now)
         self.take_files(self.state.plant, orders)
 
     def take_files(self, plant: Plant, orders: Iterable[Order]) -> None:
@@ -121,7 +120,7 @@ class Controller:
         except StorageError:
             self.state.plant = old
             raise
-        self._record(follow_calendar(self.state, now), now)
+        self._record([*follow_calendar(self.state, now)], now)
         self._keep_time(now)
 
     def change(self, *happened: events.Event) -> None:
@@ -148,7 +147,7 @@ class Controller:
             self._record([events.StorageMended(self.storage_fault)], now)
             self.storage_fault = ""
         self._check_the_clock(now)
-        for name, report in list(self._reports.items()):
+        for name, report in self._reports.copy().items():
             if not isinstance(report, str):
                 self._record(observe(state, name, report), now)
             elif report != state.devices[name].offline:
@@ -159,16 +158,17 @@ class Controller:
         if now >= self._look_at:
             for name in state.layout:
                 if now >= self._looks.get(name, now):
-                    self._record(look(state, name, self.timeouts, now), now)
+                    self._record([*look(state, name, self.timeouts, now)], now)
                     self._touched[name] = None
-        self._adopt_plan(now)
+        if self._solved:
+            self._adopt_plan(self._solved, now)
         if self._news or now >= self._decision.wake_at:
             self._decide(now)
         touched, self._touched = self._touched, {}
         for name in touched:
             device = state.devices[name]
             self._looks[name] = next_look(state, name, self.timeouts, now)
-            if device.phase is Phase.SENT and is_held_back(state, name):
+            if device.command and is_held_back(state, device):
                 self._touched[name] = None
             elif link := self._link_of.get(name):
                 link.owe(name, writes_owed(device, link.devices[name].kind) if device.command else ())
@@ -177,6 +177,7 @@ class Controller:
 
     def _decide(self, now: float) -> None:
         self._decision = decide(self.state, now)
+        self._news = True  # Its own events are no news, so they need no look.
         self._record(self._decision.events, now)
         self._news = False
         for event in self._decision.events:
@@ -199,36 +200,39 @@ class Controller:
         """Only a real clock can jump."""
 
     def _keep_time(self, now: float) -> None:
-        self._record(turn_the_day(self.state, now), now)
-        self._record(turn_the_shift(self.state, now), now)
+        self._record([*turn_the_day(self.state, now)], now)
+        self._record([*turn_the_shift(self.state, now)], now)
         self._look_again()
 
-    def _adopt_plan(self, now: float) -> None:
+    def _adopt_plan(self, plan: Plan, now: float) -> None:
         """A plan whose premises have changed is dropped; `decide` then asks for another."""
-        plan, pending = self._solved, self.state.pending_request
-        if plan and pending and pending.premises == premises_of(self.state, now):
+        pending = self.state.pending_request
+        if pending and pending.premises == premises_of(self.state, now):
             self._record([events.PlanAdopted(plan)], now)
         self._solved = None
 
-    def _record(self, happened: Iterable[events.Event], now: float) -> None:
+    def _record(self, batch: Sequence[events.Event], now: float) -> None:
         """The journal first: nothing is acted on that a restart would not know of."""
-        if batch := list(happened):
-            try:
-                self._journal.append(batch, now, self.state)
-            except StorageError as error:
-                if not self.storage_fault:
-                    log.error("no commands are given until this mends", cause=str(error))
-                self.storage_fault = str(error)
-                self.wake()
-                raise
-            self.changes += len(batch)
-            for event in batch:
-                for onlooker in self.onlookers:
-                    onlooker.before(self.state, event, now)
-                if self._logging:
-                    log_event(self.state, event, now)
-                self._news = self._news or is_news(self.state, self._decision, event)
-                apply(self.state, event, now)
+        if not batch:
+            return
+        state = self.state
+        try:
+            self._journal.append(batch, now, state)
+        except StorageError as error:
+            if not self.storage_fault:
+                log.error("no commands are given until this mends", cause=str(error))
+            self.storage_fault = str(error)
+            self.wake()
+            raise
+        self.changes += len(batch)
+        for event in batch:
+            for onlooker in self.onlookers:
+                onlooker.before(state, event, now)
+            if self._logging:
+                log_event(state, event, now)
+            if not self._news:
+                self._news = is_news(state, self._decision, event)
+            apply(state, event, now)
 
 
 def failed(error: Exception) -> Plan:

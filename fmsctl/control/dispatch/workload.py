@@ -66,9 +66,9 @@ class Workload:
     @classmethod
     def of(cls, board: Board) -> "Workload":
         """For one turn. It ends the use of the last turn's."""
-        work = board.state.memo.get(cls)
+        work = board.state.memo.work
         if not isinstance(work, cls) or work._stopped != (board.unusable, board.trapped):
-            work = board.state.memo[cls] = cls(board)
+            work = board.state.memo.work = cls(board)
         else:
             work._board, work._counts = board, None
             work.to_load, work.ready, work._needs = work._unpromised

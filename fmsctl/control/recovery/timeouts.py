@@ -14,6 +14,7 @@ from fmsctl.control.state.model import State
 from fmsctl.plant.model import TOLERANCE
 
 REST_MINUTES = 30  # For a machine that keeps refusing.
+_WORKING, _SENT, _IN_DOUBT = Health.WORKING, Phase.SENT, Phase.IN_DOUBT  # For speed, as in `effects`.
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Timeouts:
 
 def next_look(state: State, name: str, timeouts: Timeouts, now: float) -> float:
     device = state.devices[name]
-    if device.health is Health.WORKING and not device.refusals and device.phase is not Phase.IN_DOUBT:
+    if device.health is _WORKING and not device.refusals and device.phase is not _IN_DOUBT:
         return _overdue_at(state, name, timeouts) if device.command else math.inf
     again = now + timeouts.sensors if device.phase is Phase.IN_DOUBT or lost_on_a_move(device) else math.inf
     return min(
@@ -53,9 +54,9 @@ def look(state: State, name: str, timeouts: Timeouts, now: float) -> Iterator[ev
 def _overdue_at(state: State, name: str, timeouts: Timeouts) -> float:
     """For a person's task, only the time while people are there counts."""
     device = state.devices[name]
-    if not device.command or device.health is not Health.WORKING or state.shadowed(name):
+    if not device.command or device.health is not _WORKING or state.shadowed(name):
         return math.inf
-    if device.phase is Phase.SENT:
+    if device.phase is _SENT:
         return device.changed_at + timeouts.overdue
     allowed = 2 * device.command.work.minutes + timeouts.overdue
     limit = device.since + allowed

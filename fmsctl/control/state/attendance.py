@@ -33,4 +33,7 @@ class Attendance:
 
     def span_at(self, now: float) -> Span:
         """The one under way, or else the next."""
-        return next((span for span in self.spans if now < span[1]), self.spans[-1])
+        for span in self.spans:
+            if now < span[1]:
+                break
+        return span

@@ -1,9 +1,10 @@
 """A command to a device, and how far it has come."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from enum import StrEnum
 
 from fmsctl.control.state.pallets import Load
+from fmsctl.control.state.values import value
 from fmsctl.devices.kinds import Action
 
 
@@ -23,7 +24,7 @@ class Outcome(StrEnum):
     SCRAP = "scrap"
 
 
-@dataclass(frozen=True, slots=True)
+@value
 class Work:
     """What `apply` must know of a command beyond its arguments, so that it never asks the plant's files."""
 
@@ -37,7 +38,7 @@ class Work:
     pallets: tuple[str, ...] = ()  # That a person is to check.
 
 
-@dataclass(frozen=True, slots=True)
+@value
 class Command:
     id: int  # Never used again, unlike `sequence`.
     device: str

@@ -15,7 +15,7 @@ STEADY_MINUTES = 30
 
 
 def pallets_in(reading: Mapping[str, Any]) -> set[str]:
-    return set(filter(None, (*map(reading.get, PALLET_SENSORS), *reading.get("pallets", ()))))
+    return set(filter(None, reading.get("pallets") or map(reading.get, PALLET_SENSORS)))
 
 
 @dataclass(slots=True)

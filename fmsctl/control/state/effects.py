@@ -13,10 +13,21 @@ from fmsctl.devices.layout import magazine_of
 from fmsctl.plant.stations import RACK
 
 LATE_START_MINUTES = 1  # A command that is taken later than this is timed from then.
+_RARE_SIGNALS = frozenset({"condition", "tools", "wear"})
+_TOOL_CHANGES = frozenset({Action.TOOL_IN, Action.TOOL_OUT})
+_WITH_WEAR = frozenset({Action.CUT, Action.REPLACE})
+_TAKING_OFF = frozenset({Action.UNLOAD, Action.SCRAP})
+# Python 3.11 is slow to look up a member of an enum, and these are needed for every command.
+_SENT, _RUNNING, _DONE, _WORKING = Phase.SENT, Phase.RUNNING, Phase.DONE, Health.WORKING
+_MOVE, _CUT, _SET_UP = Action.MOVE, Action.CUT, Action.SET_UP
 
 
 def read(state: State, name: str, changed: Mapping[str, Value], at: float) -> None:
     device = state.devices[name]
+    if not device.offline and _RARE_SIGNALS.isdisjoint(changed):
+        device.signals.update(changed)
+        return
+    state.memo.clear()
     before = DeviceState(dict(device.signals)) if "tools" in changed or "wear" in changed else None
     device.signals.update(changed)
     if device.offline or "condition" in changed:
@@ -30,50 +41,59 @@ def read(state: State, name: str, changed: Mapping[str, Value], at: float) -> No
 
 
 def issue(state: State, command: Command, at: float) -> None:
-    device = state.devices[command.device]
-    device.command, device.phase, device.since, device.acknowledged = command, Phase.SENT, at, False
+    device, action = state.devices[command.device], command.action
+    device.command, device.phase, device.since, device.acknowledged = command, _SENT, at, False
     device.changed_at, state.last_command_id = at, command.id
-    if command.action in (Action.TOOL_IN, Action.TOOL_OUT):
+    if action in _TOOL_CHANGES:
         state.last_tooled = command.device
     elif load := command.work.load:
         pallet = state.pallet(command.text("pallet"))
         pieces.put_on(state, pallet, command.work.face, load)
         pallet.find_step()
         state.loads_made[load.operation] += 1
+        state.memo.work = None
         if command.work.forklift in state.without_plc:
             _take_castings(state.devices[command.work.forklift], int(command.arguments["bay"]), load.good)
-    elif command.action is Action.CUT:
+    elif action is _CUT:
         _count_cut(state, command, 1)
+    elif action is _SET_UP:
+        state.memo.clear()
     if command.device in state.without_plc:  # It is on the console, and there is nobody else to take it.
-        advance(state, command.device, Phase.RUNNING, at, bad_part=False)
+        advance(state, command.device, _RUNNING, at, bad_part=False)
 
 
 def advance(state: State, name: str, phase: Phase, at: float, *, bad_part: bool) -> None:
     device = state.devices[name]
     command = device.command
     assert command is not None
-    begun = device.phase is Phase.SENT and phase is not Phase.REFUSED
-    if command.action in (Action.CUT, Action.REPLACE):
-        tool_wear.note_command(state, command, begun=begun, done=phase is Phase.DONE)
+    running, done = phase is _RUNNING, phase is _DONE
+    refused = not (running or done) and phase is Phase.REFUSED
+    begun = device.phase is _SENT and not refused
+    if command.action in _WITH_WEAR:
+        tool_wear.note_command(state, command, begun=begun, done=done)
     device.phase, device.overdue, device.changed_at = phase, False, at
-    if device.health is not Health.WORKING or phase is Phase.IN_DOUBT:
-        device.note_change(at)
-    device.refusals = device.refusals + 1 if phase is Phase.REFUSED else 0
-    if command.action is Action.CUT:
+    if device.health is not _WORKING or not (running or done) or bad_part:
+        state.memo.clear()
+        if device.health is not _WORKING or phase is Phase.IN_DOUBT:
+            device.note_change(at)
+    device.refusals = device.refusals + 1 if refused else 0
+    if command.action is _CUT:
         pallet = state.pallet(command.text("pallet"))
-        pallet.refusals = pallet.refusals + 1 if phase is Phase.REFUSED else 0
-    if phase not in (Phase.DONE, Phase.REFUSED):
+        pallet.refusals = pallet.refusals + 1 if refused else 0
+    if not (done or refused):
         if begun and at - device.since > LATE_START_MINUTES:
             device.since = at
         return
     device.command, device.since = None, at
-    if phase is Phase.REFUSED:
+    if refused:
         _count_cut(state, command, -1)
-    elif command.action is Action.CHECK:
+    elif command.work.pallets:
         _checked(state, command)
     if name := command.text("pallet"):
         pallet = state.pallet(name)
-        if phase is Phase.DONE:
+        if done and command.action is _MOVE:
+            pallet.place, pallet.vouched = command.text("destination"), False
+        elif done:
             _work_done(state, pallet, command, bad_part)
         elif command.action is Action.LOAD:
             pieces.keep_only(state, pallet, command.work.face, 0)
@@ -89,7 +109,7 @@ def _take_castings(forklift: DeviceState, bay: int, count: int) -> None:
 
 def _count_cut(state: State, command: Command, sign: int) -> None:
     for request in (state.plan_request, state.pending_request):
-        if request and command.action is Action.CUT:
+        if request:
             for operation, count in command.work.pieces.items():
                 key = command.device, operation
                 request.cuts[key] = max(0, request.cuts[key] + sign * count)
@@ -97,6 +117,7 @@ def _count_cut(state: State, command: Command, sign: int) -> None:
 
 def _checked(state: State, command: Command) -> None:
     """But for those of which a sensor or an operator has told us more meanwhile."""
+    state.memo.clear()
     for pallet in map(state.pallet, command.work.pallets):
         if pallet.step == Step.IDENTIFY and pallet.place in ("", RACK):
             pallet.place, pallet.step = RACK, Step.LOAD
@@ -104,12 +125,14 @@ def _checked(state: State, command: Command) -> None:
 
 def _work_done(state: State, pallet: Pallet, command: Command, bad_part: bool) -> None:
     work = command.work
-    if command.action is Action.MOVE:
-        pallet.place, pallet.vouched = command.text("destination"), False
-    elif command.action is Action.SET_UP:
+    if command.action is _SET_UP:
         pallet.set_setup(work.face, command.text("setup"))
-    elif command.action in (Action.UNLOAD, Action.SCRAP):
-        pieces.take_off(state, pallet, work.face, as_scrap=bad_part or command.action is Action.SCRAP)
+        state.memo.clear()
+    elif command.action in _TAKING_OFF:
+        scrap = command.action is Action.SCRAP
+        pieces.take_off(state, pallet, work.face, as_scrap=bad_part or scrap)
+        if scrap or state.plant.operation_before:  # Else a piece counts the same in stock as on its pallet.
+            state.memo.work = None
     else:
         for face, load in pallet.loads.items():
             if load.steps[0] == work.step:

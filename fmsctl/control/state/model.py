@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from enum import StrEnum
 from functools import lru_cache
+from typing import Any
 
 from fmsctl.control.state.attendance import Attendance
 from fmsctl.control.state.commands import Command
@@ -59,8 +60,16 @@ class Tooled:
     unapproved: Magazine | None = None  # What the plan wants, while that waits for approval.
 
 
-class Memo(dict[object, object]):
+class Memo:
     """What `decide` has worked out, and may use again. `apply` empties it, and no copy of a state has it."""
+
+    def __init__(self) -> None:
+        # What follows from the devices' health, the orders, the plan, the magazines and the setups.
+        self.lasting: dict[object, Any] = {}
+        self.work: object = None  # What also follows from the counts of pieces, and from the tools' wear.
+
+    def clear(self) -> None:
+        self.lasting, self.work = {}, None
 
     def __reduce__(self) -> tuple[type["Memo"], tuple[()]]:
         return Memo, ()

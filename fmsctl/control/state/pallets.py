@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cache, cached_property
 
+from fmsctl.control.state.values import value
 from fmsctl.plant.model import Faces
 
 Holder = tuple[str, str]  # A fixture type, and one of its setups.
@@ -29,7 +30,7 @@ class Flaw(StrEnum):
     NO_CASTING = "no_casting"
 
 
-@dataclass(frozen=True, slots=True)
+@value
 class Load:
     """The pieces on one face. All of this is fixed at loading, so an edited file changes no load."""
 

@@ -100,6 +100,8 @@ def note_reading(state: State, magazine: DeviceState, before: DeviceState) -> No
 
 def note_command(state: State, command: Command, *, begun: bool, done: bool) -> None:
     """A cycle's whole wear is counted when it begins."""
+    if command.work.wear or command.action is Action.REPLACE:
+        state.memo.work = None
     if (
         begun
         and command.action is Action.CUT

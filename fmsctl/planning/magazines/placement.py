@@ -11,9 +11,11 @@ import numpy as np
 
 from fmsctl.planning.magazines.pockets import Room
 from fmsctl.planning.solvers.budget import Budget
+from fmsctl.planning.solvers.incremental_lp import Integers
 from fmsctl.plant.model import Plant, Pocketed
 
 STARTS, SWEEPS = 3, 6
+_NEVER = 2**60  # The cost of an exchange that cannot be made.
 
 Calls = Counter[tuple[str, str]]  # How often one tool is called straight after another.
 
@@ -32,6 +34,8 @@ def place(
     plant: Plant, size: int, room: Room, tools: Sequence[str], calls: Calls, budget: Budget
 ) -> list[Pocketed]:
     """Pockets for `tools`, around those that stay: first in the order of use, then better by exchanges."""
+    if not tools:
+        return []
     order = {tool: n for n, tool in enumerate(dict.fromkeys(tool for tool, _ in calls))}
     tools = sorted(tools, key=order.__getitem__)
     origins = range(1, size + 1, -(-size // STARTS) if room.staying else size)
@@ -86,25 +90,29 @@ class _Ring:
     def __init__(
         self, plant: Plant, size: int, loose: Sequence[Pocketed], fixed: Sequence[Pocketed], calls: Calls
     ) -> None:
-        names = np.array([tool for _, tool in (*loose, *fixed)])
+        names = [tool for _, tool in (*loose, *fixed)]
         self.at = np.array([pocket - 1 for pocket, _ in (*loose, *fixed)])
         self._widths = np.array([plant.slots([tool]) for tool in names])
         self._loose, self._size = len(loose), size
-        numbers = {tool: np.flatnonzero(names == tool) for tool in set(names)}
-        flow = np.zeros((len(names), len(names)))
+        kinds = {tool: n for n, tool in enumerate(dict.fromkeys(names))}
+        flow = np.zeros((len(kinds), len(kinds)), np.int64)
         for (one, other), times in calls.items():
-            flow[numbers[one][:, None], numbers[other]] += times * (one != other)
-        self._flow = flow + flow.T
+            flow[kinds[one], kinds[other]] += times * (one != other)
+        numbers = [kinds[tool] for tool in names]
+        # Whole numbers keep the products from BLAS, whose threads burn far more time than they save here.
+        self._flow = (flow + flow.T)[np.ix_(numbers, numbers)]
         apart = np.abs(np.arange(size)[:, None] - np.arange(size))
-        self._turn = np.minimum(apart, size - apart).astype(np.float64)
-        self._look()
-
-    def _look(self) -> None:
+        self._turn = np.minimum(apart, size - apart)
         self._costs = self._flow @ self._turn[self.at]  # Of each tool in each pocket, if the others stay.
-        self.total = self._costs[np.arange(len(self.at)), self.at].sum()
+        self._move(self.at)
+
+    def _move(self, at: Integers) -> None:
+        moved = np.flatnonzero(at != self.at)
+        self._costs += self._flow[:, moved] @ (self._turn[at[moved]] - self._turn[self.at[moved]])
+        self.at, self.total = at, self._costs[np.arange(len(at)), at].sum()
         self._owner = np.full(self._size, -1)
         for step in range(self._widths.max()):
-            self._owner[(self.at + step)[self._widths > step]] = np.flatnonzero(self._widths > step)
+            self._owner[(at + step)[self._widths > step]] = np.flatnonzero(self._widths > step)
 
     def exchange(self, tool: int) -> bool:
         """Let a tool change places with the run of empty pockets and whole loose tools that gains most."""
@@ -123,14 +131,13 @@ class _Ring:
             )
             change += np.where(taken & (first == there + step), theirs, 0)
             inside = (first >= there) & (first + self._widths[other] <= there + width)
-            change[taken & ((other >= self._loose) | ~inside | (np.abs(there - here) < width))] = np.inf
+            change[taken & ((other >= self._loose) | ~inside | (np.abs(there - here) < width))] = _NEVER
         if change[target := change.argmin()] >= 0:
             return False
-        before, total = self.at.copy(), self.total
-        self.at[(before >= target) & (before < target + width)] += here - target
-        self.at[tool] = target
-        self._look()
+        before, total = self.at, self.total
+        after = before + (here - target) * ((before >= target) & (before < target + width))
+        after[tool] = target
+        self._move(after)
         if self.total >= total:  # With several tools in the run, the change was an estimate.
-            self.at = before
-            self._look()
+            self._move(before)
         return bool(self.total < total)

@@ -21,6 +21,8 @@ from fmsctl.twin.floor.mechanics import Mechanics
 from fmsctl.twin.floor.places import Begun, FloorPallet, Places
 from fmsctl.twin.floor.plc import Job, Plc
 
+_ONLY_AT_WORK = frozenset({Action.LOAD, Action.CUT})
+
 
 @dataclass(frozen=True)
 class Opening:
@@ -52,7 +54,7 @@ class Floor:
         self.now = scenario.start
         self.fouls: list[str] = []
         self.watchers: list[Callable[[str], None]] = []  # Told the name of each device that changes.
-        self.plcs = {name: Plc(device, self._changed) for name, device in devices_of(plant).items()}
+        self.plcs = {name: Plc(device, self.watchers) for name, device in devices_of(plant).items()}
         self._trace, self._manual_setups, self._reread = trace, manual_setups, reread
         self._jobs: dict[Plc, Job] = {}
         self.without_plc = frozenset(without_plc)
@@ -140,9 +142,7 @@ class Floor:
         plc = self.plcs[device]
         kind = plc.device.kind
         if action in kind.actions:
-            plc.control |= {signal.name: signal.blank for signal in kind.arguments + kind.extras} | {
-                **arguments
-            }
+            plc.control |= {**kind.blank_arguments, **arguments}
             plc.control["action"] = kind.actions.index(action) + 1
             plc.control["sequence"] = plc.status["accepted"] % MAX_NUMBER + 1
             self._take_command(plc)
@@ -164,12 +164,15 @@ class Floor:
 
     def write(self, device: str, values: Reading) -> None:
         plc = self.plcs[device]
-        plc.control.update(values)
-        awaited = plc.status["accepted"] % MAX_NUMBER + 1
-        prepared = plc.control.get("prepared"), plc.control.get("prepared_boots")
-        if plc.control["sequence"] == awaited and prepared == (awaited, plc.status["boots"]):
+        control, status = plc.control, plc.status
+        control.update(values)
+        awaited = status["accepted"] % MAX_NUMBER + 1
+        if (
+            control["sequence"] == awaited == control.get("prepared")
+            and control["prepared_boots"] == status["boots"]
+        ):
             self._take_command(plc)
-        if plc.control["acknowledge"] == plc.status["accepted"]:
+        if control["acknowledge"] == status["accepted"]:
             self.press_button(device)
 
     def press_button(self, device: str) -> None:
@@ -179,10 +182,6 @@ class Floor:
             plc.job.needs_acknowledgement = False
             plc.show(acknowledged=plc.status["accepted"])
             self.advance(self.now)
-
-    def _changed(self, device: str) -> None:
-        for watcher in self.watchers:
-            watcher(device)
 
     def _open(self, opening: Opening) -> None:
         for name, pallet in self.pallets.items():
@@ -204,8 +203,8 @@ class Floor:
 
     def _take_command(self, plc: Plc) -> None:
         kind = plc.device.kind
-        arguments = {signal.name: plc.control[signal.name] for signal in kind.arguments + kind.extras}
-        action = dict(enumerate(kind.actions, start=1)).get(plc.control["action"])
+        arguments, number = plc.control, plc.control["action"]
+        action = kind.actions[number - 1] if 0 < number <= len(kind.actions) else None
         if self._reread and self._is_new(arguments):
             self.plant = self._mechanics.plant = self._magazines.plant = self._reread()
         try:
@@ -218,9 +217,12 @@ class Floor:
             job = self._mechanics.begin(plc, action, arguments)
         except (FoulError, NotNowError) as refusal:
             if isinstance(refusal, FoulError):
-                minute = self.now - self.scenario.start
+                minute, given = (
+                    self.now - self.scenario.start,
+                    {n: arguments[n] for n in kind.blank_arguments},
+                )
                 self.fouls.append(
-                    f"minute {minute:.1f}: {plc.device.name} cannot {action} {arguments}: {refusal}"
+                    f"minute {minute:.1f}: {plc.device.name} cannot {action} {given}: {refusal}"
                 )
             if not plc.job:
                 plc.end(Result.REFUSED)
@@ -231,7 +233,7 @@ class Floor:
 
     def _can_begin(self, plc: Plc, action: Action) -> bool:
         """A command may arrive just too late, so a no to these is no foul."""
-        if plc.down or (action in (Action.LOAD, Action.CUT) and not self.scenario.at_work(self.now)):
+        if plc.down or (action in _ONLY_AT_WORK and not self.scenario.at_work(self.now)):
             return False
         if not (plc.device.kind.manned and self.plant.calendar.attended):
             return True
@@ -257,4 +259,8 @@ class Floor:
     def _write(self, record: dict[str, Any], start: float, end: float) -> None:
         if end <= self.scenario.end:
             zero = self.scenario.start
-            self._trace({**record, "start": round(start - zero, 5), "end": round(end - zero, 5)})
+            self._trace({**record, "start": _rounded(start - zero), "end": _rounded(end - zero)})
+
+
+def _rounded(minute: float) -> float:
+    return minute if minute == int(minute) else round(minute, 5)

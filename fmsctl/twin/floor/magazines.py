@@ -1,6 +1,7 @@
 """Tool changes on the simulated floor, and what makes one impossible."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
+from functools import lru_cache
 
 from fmsctl.devices.layout import magazine_of
 from fmsctl.plant.model import Plant, Pocketed
@@ -12,6 +13,11 @@ from fmsctl.twin.floor.tool_life import ToolLives
 LATE_MOVE_MINUTES = 15
 
 
+@lru_cache(maxsize=256)
+def _held(pockets: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(pockets)
+
+
 class Magazines:
     def __init__(self, plant: Plant, plcs: Mapping[str, Plc], now: Callable[[], float]) -> None:
         self.plant, self.lives = plant, ToolLives()
@@ -19,11 +25,11 @@ class Magazines:
         self._machines = {plcs[magazine_of(machine)]: machine for machine in plant.magazine_slots}
         self._left_at: dict[tuple[str, str], float] = {}  # By machine and tool.
 
-    def check_delivery(self, machine: str, tools: Collection[str]) -> None:
+    def check_delivery(self, machine: str, tools: frozenset[str]) -> None:
         """Of a pallet that needs these tools."""
         if magazine := self._plcs.get(magazine_of(machine)):
             long_ago = self._now() - LATE_MOVE_MINUTES
-            for tool in sorted({*tools} - {*magazine.status["tools"]}):
+            for tool in sorted(tools - _held(magazine.status["tools"])):
                 require(self._left_at.get((machine, tool), long_ago) > long_ago, f"{machine} has no {tool}")
 
     def use(self, machine: str, pieces: Mapping[str, int], tools: frozenset[str]) -> None:
@@ -36,16 +42,17 @@ class Magazines:
                 self.plant.machines[machine].loads_while_cutting and not leaving,
                 "its tools are being changed",
             )
-        require(tools <= set(magazine.status["tools"]), "tools are missing")
+        require(tools <= _held(magazine.status["tools"]), "tools are missing")
         require(self.lives.cut(magazine, tools, self.plant.wear_of(pieces)), "a tool would not last")
 
     def tool_in(self, magazine: Plc, tool: str, pocket: int) -> Job:
         """Pocket 0 is the first place that has room."""
         plant, pockets = self.plant, magazine.status["tools"]
         require(tool in plant.tools, "no such tool")
-        taken = {p for at, name in enumerate(pockets, 1) if name for p in plant.pockets(Pocketed(at, name))}
+        widths = plant.widths
+        taken = {at + n for at, name in enumerate(pockets, 1) if name for n in range(widths.get(name, 1))}
         free = set(range(1, len(pockets) + 1)) - taken
-        places = [first for first in sorted(free) if free.issuperset(plant.pockets(Pocketed(first, tool)))]
+        places = [first for first in sorted(free) if free.issuperset(range(first, first + widths[tool]))]
         require(places, "the magazine is full")
         require(not pocket or pocket in places, "its pockets are not free")
         in_use = sum(other.status["tools"].count(tool) for other in self._machines)

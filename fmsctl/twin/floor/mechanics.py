@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from functools import reduce
+from operator import or_
 from typing import Any
 
 from fmsctl.devices.kinds import Action, for_face
@@ -27,28 +29,27 @@ class Mechanics:
 
     def begin(self, plc: Plc, action: Action, given: Arguments) -> Job:
         pallet, face = given.get("pallet", ""), given.get("face", 1)
-        match action:
-            case Action.MOVE:
+        match str(action):
+            case "move":
                 return self._move(plc, pallet, given["source"], given["destination"])
-            case Action.PASS_OUT:
+            case "load":
+                new = Clamped(given["part"], given.get("quantity", 1))
+                return self._load(plc, pallet, face, new, given["bay"])
+            case "cut":
+                return self._cut(plc, pallet, given)
+            case "unload":
+                return self._unload(plc, pallet, face, given)
+            case "scrap":
+                return self._take_off(pallet, face, self._on_face(plc, pallet, face), good=0)
+            case "pass_out":
                 return self._places.pass_out(plc, pallet)
-            case Action.TOOL_IN | Action.TOOL_OUT | Action.REPLACE:
+            case "tool_in" | "tool_out" | "replace":
                 change: Job = getattr(self._magazines, action)(plc, given["tool"], given["pocket"])
                 return change
-            case Action.BRING:
+            case "bring":
                 return self.bring(plc, given["part"], given["bay"])
-            case Action.SET_UP:
+            case "set_up":
                 return self._set_up(plc, pallet, face, given["setup"])
-            case Action.LOAD:
-                return self._load(
-                    plc, pallet, face, Clamped(given["part"], given.get("quantity", 1)), given["bay"]
-                )
-            case Action.CUT:
-                return self._cut(plc, pallet, given)
-            case Action.UNLOAD:
-                return self._unload(plc, pallet, face, given)
-            case Action.SCRAP:
-                return self._take_off(pallet, face, self._on_face(plc, pallet, face), good=0)
         return self._visit(plc, pallet)
 
     def bring(self, forklift: Plc, part: str, bay: int) -> Job:
@@ -75,8 +76,8 @@ class Mechanics:
                 job.record["quantity"] = quantity
 
     def _move(self, cart: Plc, pallet: str, source: str, destination: str) -> Job:
-        held = self._places.pallets.get(pallet, FloorPallet([]))
         if destination in self.plant.machines and self._plcs[destination].device.cell == cart.device.cell:
+            held = self._places.pallets.get(pallet) or FloorPallet([])
             self._magazines.check_delivery(destination, self._tools_for(destination, held))
         return self._places.move(cart, pallet, source, destination)
 
@@ -84,7 +85,7 @@ class Mechanics:
         operations = [clamped.operation for clamped in held.uncut.values()]
         for operation in operations:
             require(machine in self.plant.allowed_machines[operation], f"{machine} may not cut {operation}")
-        return frozenset().union(*(self.plant.needs[operation] for operation in operations))
+        return reduce(or_, map(self.plant.needs.__getitem__, operations)) if operations else frozenset()
 
     def _set_up(self, station: Plc, pallet: str, face: int, setup: str) -> Job:
         held = self._places.present(station, pallet)
@@ -216,10 +217,11 @@ class Mechanics:
 
     def _count_samples(self, clamped: Clamped) -> None:
         """Pallets overtake each other, so each load that is still on its way may yet be the sample."""
-        loads = (other for held in self._places.pallets.values() for other in held.faces.values())
-        sampled = [visit for visit in self.plant.visits[clamped.operation] if visit.every > 1]
-        on_the_way = sum(other.operation == clamped.operation for other in loads) if sampled else 0
-        for kind, every in sampled:
+        for kind, every in self.plant.visits[clamped.operation]:
+            if every == 1:
+                continue
+            loads = (other for held in self._places.pallets.values() for other in held.faces.values())
+            on_the_way = sum(other.operation == clamped.operation for other in loads)
             owed = self._unsampled[clamped.operation, kind] + 1 - every * (kind in clamped.visited)
             require(owed <= every * on_the_way, f"too few loads have been to {kind}")
             self._unsampled[clamped.operation, kind] = owed

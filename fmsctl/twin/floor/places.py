@@ -7,7 +7,7 @@ from fmsctl.devices.kinds import PALLET_SENSORS
 from fmsctl.devices.layout import places_of
 from fmsctl.plant.model import Plant
 from fmsctl.plant.stations import RACK
-from fmsctl.twin.floor.fouls import require
+from fmsctl.twin.floor.fouls import FoulError, require
 from fmsctl.twin.floor.plc import Job, Plc, job_of
 
 
@@ -56,9 +56,12 @@ class Places:
     def move(self, cart: Plc, pallet: str, source: str, destination: str) -> Job:
         cell = cart.device.cell
         for place in (source, destination):
-            require(place in self._places, f"{place} is no place for a pallet")
-            require(self._plcs[place].device.cell in ("", cell), f"{place} is out of its reach")
-        require(destination == RACK or self._has_room(destination), f"{destination} has no room")
+            if place not in self._places:
+                raise FoulError(f"{place} is no place for a pallet")
+            if self._plcs[place].device.cell not in ("", cell):
+                raise FoulError(f"{place} is out of its reach")
+        if destination != RACK and not self._has_room(destination):
+            raise FoulError(f"{destination} has no room")
         self._take(pallet, source)
         self._reserved.add(destination)
         cart.show(pallet_here=pallet)
@@ -128,7 +131,7 @@ class Places:
 
     def _has_room(self, place: str) -> bool:
         status = self._plcs[place].status
-        there = sum(bool(status.get(sensor)) for sensor in PALLET_SENSORS)
+        there = sum(map(bool, map(status.get, PALLET_SENSORS)))
         taken = status[self._entrance(place)] or (self._changer.get(place) == 2 and status["pallet_out"])
         return not taken and place not in self._reserved and there < self._holds.get(place, 1)
 

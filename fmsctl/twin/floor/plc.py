@@ -1,14 +1,16 @@
 """One simulated device's signals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from fmsctl.devices.kinds import MAX_NUMBER, Condition, Result
 from fmsctl.devices.layout import Device
 
+_READY = int(Condition.READY)
 
-@dataclass
+
+@dataclass(slots=True)
 class Job:
     """A command that is being carried out."""
 
@@ -29,28 +31,31 @@ def job_of(minutes: float, finish: Callable[[], None], event: str, **fields: Any
 
 
 class Plc:
-    def __init__(self, device: Device, changed: Callable[[str], None]) -> None:
+    def __init__(self, device: Device, watchers: Sequence[Callable[[str], None]]) -> None:
         self.device = device
         self.status: dict[str, Any] = {signal.name: device.blank(signal) for signal in device.kind.status}
-        self.status.update(signature=device.kind.signature, boots=1, condition=int(Condition.READY))
+        self.status.update(signature=device.kind.signature, boots=1, condition=_READY)
         self.control: dict[str, Any] = {signal.name: signal.blank for signal in device.kind.control}
         self.job: Job | None = None
-        self._changed = changed
+        self._watchers = watchers
 
     @property
     def down(self) -> bool:
-        return bool(self.status["condition"] == Condition.DOWN)
+        return bool(self.status["condition"] != _READY)
 
     def show(self, **values: Any) -> None:
         self.status.update(values)
-        self._changed(self.device.name)
+        for watcher in self._watchers:
+            watcher(self.device.name)
 
     def count(self, counter: str) -> None:
         self.show(**{counter: self.status[counter] % MAX_NUMBER + 1})
 
     def show_row(self, row: int, **cells: Any) -> None:
         for table, cell in cells.items():
-            self.status[table] = (*self.status[table][:row], cell, *self.status[table][row + 1 :])
+            rows = list(self.status[table])
+            rows[row] = cell
+            self.status[table] = tuple(rows)
         self.count("revision")
 
     def end(self, result: Result) -> None:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from itertools import compress
 
 from fmsctl.devices.kinds import WORN_OUT
 from fmsctl.plant.model import TOLERANCE
@@ -16,7 +17,7 @@ class ToolLives:
     def cut(self, magazine: Plc, tools: frozenset[str], shares: Mapping[str, float]) -> bool:
         """Wear the tools, the most worn sister first. False, and no wear, if one would not last."""
         after, status = {}, magazine.status
-        broken = {tool for tool, wear in zip(status["tools"], status["wear"], strict=True) if wear}
+        broken = set(compress(status["tools"], status["wear"])) if any(status["wear"]) else set()
         for tool in shares.keys() | broken & tools:
             pockets = [n for n, name in enumerate(status["tools"], start=1) if name == tool]
             sisters = [(self._used(magazine, pocket), pocket) for pocket in pockets]

@@ -8,6 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -50,14 +51,15 @@ class Trace:
     def __call__(self, record: dict[str, Any]) -> None:
         if self._file:
             self._file.write(json.dumps(record) + "\n")
-        start, end = self._zero + record["start"], self._zero + record["end"]
-        self._events[record["event"]] += record["end"] > 0
-        if record["event"] == "cycle":
-            self._cutting_minutes += min(
-                record["cutting_minutes"], self.minutes_up(record["machine"], start, end)
-            )
-        elif finished := finished_by(self._plant, record):
-            self._finished[self._scenario.day_index(end - 1e-3)][record["part"]] += finished
+        event = record["event"]
+        if event == "cycle":
+            up = self.minutes_up(record["machine"], self._zero + record["start"], self._zero + record["end"])
+            self._cutting_minutes += min(record["cutting_minutes"], up)
+        elif event == "unload" and (finished := finished_by(self._plant, record)):
+            day = self._scenario.day_index(self._zero + record["end"] - 1e-3)
+            self._finished[day][record["part"]] += finished
+        elif event in ("tool_in", "setup"):
+            self._events[event] += record["end"] > 0
 
     def figures(self, until: float = math.inf) -> dict[str, float]:
         """`late_days` counts each product once for every day's end at which it is overdue.
@@ -111,7 +113,7 @@ class Trace:
     def minutes_up(self, machine: str, start: float, end: float) -> float:
         """Working minutes between two instants in which a machine was not down."""
         spans, total = self._up[machine], 0.0
-        for n in range(bisect_right(spans, start, key=lambda span: span[1]), len(spans)):
+        for n in range(bisect_right(spans, start, key=itemgetter(1)), len(spans)):
             if spans[n][0] >= end:
                 break
             total += min(end, spans[n][1]) - max(start, spans[n][0])

@@ -7,7 +7,6 @@ from fmsctl.control.dispatch.rules.replacing_ahead import to_replace_ahead
 from fmsctl.control.dispatch.workload import Workload
 from fmsctl.control.state.commands import Phase, Work
 from fmsctl.control.state.health import Health
-from fmsctl.control.state.model import State
 from fmsctl.control.state.tool_wear import spent, too_worn
 from fmsctl.devices.kinds import Action
 from fmsctl.devices.layout import magazine_of
@@ -154,12 +153,3 @@ def _in_magazines(board: Board, tool: str) -> int:
         board.state.devices[magazine_of(m)].table("tools").count(tool) for m in board.plant.magazine_slots
     )
     return going_in.count(tool) + sum(shown)
-
-
-def is_held_back(state: State, device: str) -> bool:
-    """Its tool change never arrived. While its link was lost, the tool setter went to another magazine."""
-    known = state.devices[device]
-    if not (known.command and known.phase is Phase.SENT and known.command.text("tool")):
-        return False
-    others = (state.devices[magazine_of(machine)] for machine in state.plant.magazine_slots)
-    return any(other.command and other.command.id > known.command.id and not other.down for other in others)
