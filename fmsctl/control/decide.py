@@ -34,24 +34,26 @@ def decide(state: State, now: float, *, preview: bool = False) -> Decision:
     work = Workload.of(board)
     replanning.request_plan(board, work)
     stoppages.explain(board)
-    if board.on_shift and state.mode is not Mode.PAUSE:
+    running = state.mode is Mode.RUN
+    if board.on_shift and (running or state.mode is not Mode.PAUSE):
         checking.check_the_rack(board)
         tooling.change_tools(board, work)
         starting.start_work(board, work)
-        if state.mode is Mode.RUN:
+        if running:
             filling.fill_faces(board, work)
         unfed = feeding.feed_machines(board, work)
-        if state.mode is Mode.RUN:
+        if running:
             loading_ahead.load_ahead(board, work)
         routing.route_pallets(board, work)
-        if state.mode is Mode.RUN:
+        if running:
             setups.phase_setups(board, work, urgent=True)
             part_input.release_parts(board, work, unfed)
             setups.phase_setups(board, work)
         uncuttable.free_fixtures(board, work)
         parking.clear_tables(board, work)
         parking.clear_stations(board, work)
-    stoppages.explain_mode(board)
+    if not running:
+        stoppages.explain_mode(board)
     return board.decision
 
 

@@ -370,8 +370,8 @@ class Plant:
 
 
 def _added_up(contents: Mapping[str, Mapping[str, int]], products: Iterable[tuple[str, int]]) -> Counter[str]:
-    total: Counter[str] = Counter()
+    total: dict[str, int] = {}
     for product, quantity in products:
         for name, each in contents[product].items():
-            total[name] += each * quantity
-    return total
+            total[name] = total.get(name, 0) + each * quantity
+    return Counter(total)

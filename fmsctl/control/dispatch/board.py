@@ -1,8 +1,10 @@
 """One turn's view of the floor, on which the rules write their commands and their reasons."""
 
 from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any, TypeVar
 
 from fmsctl.control.events import CommandIssued, Event
 from fmsctl.control.handshake import next_sequence
@@ -16,6 +18,11 @@ from fmsctl.devices.layout import cart_of, magazine_of
 from fmsctl.plant.stations import RACK
 
 RETRY_MINUTES = 1  # The rest that a device gets after it refuses a command.
+# Python 3.11 is slow to look up a member of an enum, and these are needed many times in each turn.
+_IDENTIFY, _LOAD, _CUT = Step.IDENTIFY, Step.LOAD, Step.CUT
+_MOVE, _CUTTING, _BROKEN = Action.MOVE, Action.CUT, Health.BROKEN
+
+T = TypeVar("T")
 
 
 class Cause(StrEnum):
@@ -46,7 +53,7 @@ class Wait:
     text: str
 
 
-@dataclass
+@dataclass(slots=True)
 class Decision:
     wake_at: float  # When to decide again, even if nothing is reported.
     events: list[Event] = field(default_factory=list)
@@ -61,10 +68,11 @@ class Board:
         """In a preview, devices in shadow take commands too."""
         assert state.day is not None
         self.state, self.plant, self.now = state, state.plant, now
+        self._lasting = state.memo.lasting
         self.on_shift = now >= state.day_span[0]
-        self.decision = Decision(state.shift_end if self.on_shift else state.day_span[0])
         self.people_from, self.people_until = state.attendance.span_at(now)
         self.attended = now >= self.people_from
+        self.decision = Decision(state.shift_end if self.on_shift else state.day_span[0], [], {}, set())
         self.wake_by(self.people_until if self.attended else self.people_from)
         self.commands: dict[str, Command] = {}  # By device.
         self.issued: list[Command] = []  # On this turn.
@@ -75,72 +83,79 @@ class Board:
         self.expecting: set[str] = set()  # Machines whose next pallet waits only for a cart.
         self.plan_pending = state.pending_request is not None
         self._shadow = state.shadow and not preview
-        self.unusable: set[str] = set()
-        self.unsteady = False  # Some device has failed again soon after its repair.
-        devices = state.devices
-        for name in state.layout:
-            device = devices[name]
+        fixed = self.kept(_Fixed)
+        self.pallets, self.unusable, self.cut_off = fixed.pallets, fixed.unusable, fixed.cut_off
+        self._cells, self._carts = fixed.cells, fixed.carts
+        self.all_open = self.attended and not self.unusable
+        self.unsteady = fixed.steady_at > now  # Some device has failed again soon after its repair.
+        for device in fixed.devices:
             if device.command:
                 self._open(device.command)
-            if (device.health is not Health.WORKING or device.out_of_service or device.offline) and (
-                device.offline or device.down or device.phase is Phase.IN_DOUBT
-            ):
-                self.unusable.add(name)
-            if device.steady_at > now:
-                self.unsteady = True
-        self.pallets = list(map(state.pallets.__getitem__, self.plant.pallets))
         self._sort_pallets()
-        self._empty_in_rack: dict[Holder, list[Pallet]] | None = None
-        self._recorded = {
-            place: positions_in(state, place) for place in state.without_plc if place in state.layout
-        }
-        self.cut_off: set[str] = set()  # Cells.
+        self._empty_in_rack: set[Holder] | None = None
+        self._recorded = {place: positions_in(state, place) for place in fixed.without_plc}
         if self.unusable:
-            self.cut_off = {cell for cell in self.plant.cells if devices[cart_of(cell)].down}
             self.trapped |= self._trapped()
 
     def _sort_pallets(self) -> None:
-        self.empty: list[Pallet] = []  # And in service.
-        self.uncut: list[Pallet] = []  # Their next step is the cycle, or they are in it.
-        self.machined: list[Pallet] = []
-        self.trapped: set[str] = set()  # Pallets whose pieces, or whose fixtures, nobody can count on.
-        self._at: dict[str, list[Pallet]] = defaultdict(list)
-        busy, at, load, cut, move = self.busy, self._at, Step.LOAD, Step.CUT, Action.MOVE
+        empty: list[Pallet] = []
+        uncut: list[Pallet] = []
+        machined: list[Pallet] = []
+        outside: list[Pallet] = []
+        trapped: set[str] = set()
+        at: dict[str, list[Pallet]] = {}
+        busy, identify, load, cut = self.busy, _IDENTIFY, _LOAD, _CUT
         for pallet in self.pallets:
-            if pallet.name not in busy or busy[pallet.name].action is not move:
-                at[pallet.place].append(pallet)
-            if not pallet.place or (pallet.out_of_service and not pallet.loads):
-                self.trapped.add(pallet.name)
+            if (place := pallet.place) != RACK:
+                if pallet.name not in busy:
+                    outside.append(pallet)
+                if pallet.name not in busy or busy[pallet.name].action is not _MOVE:
+                    at.setdefault(place, []).append(pallet)
+                if not place:
+                    trapped.add(pallet.name)
+            if pallet.out_of_service and not pallet.loads:
+                trapped.add(pallet.name)
             if (step := pallet.step) == load:
                 if not (pallet.loads or pallet.out_of_service):
-                    self.empty.append(pallet)
+                    empty.append(pallet)
             elif step == cut:
-                self.uncut.append(pallet)
-            elif step != Step.IDENTIFY:
-                self.machined.append(pallet)
+                uncut.append(pallet)
+            elif step != identify:
+                machined.append(pallet)
+        self._at = at
+        self.empty = empty  # And in service.
+        self.uncut = uncut  # Their next step is the cycle, or they are in it.
+        self.machined = machined
+        self.outside = outside  # The rack. No command had them when the turn began.
+        self.trapped = trapped  # Pallets whose pieces, or whose fixtures, nobody can count on.
 
-    def at(self, place: str) -> list[Pallet]:
-        """The pallets that stood there when the turn began."""
-        return self._at[place]
+    def kept(self, find: Callable[..., T], *arguments: object) -> T:
+        """`find(board, *arguments)`, worked out once for as long as `Memo.lasting` holds."""
+        key = (find, *arguments) if arguments else find
+        if key not in self._lasting:
+            self._lasting[key] = find(self, *arguments)
+        found: T = self._lasting[key]
+        return found
+
+    def at(self, place: str) -> Sequence[Pallet]:
+        """The pallets that stood at a machine or a station when the turn began."""
+        return self._at.get(place, ())
 
     def holders(self, pallet: Pallet) -> dict[Holder, int]:
         return holders_of(self.plant.faces[pallet.name], pallet.setups)
 
+    def pallets_with(self, holder: Holder) -> Sequence[Pallet]:
+        """This fixture type and setup. A pallet that can hold less else comes first."""
+        return self.kept(pallets_by_holder).get(holder, ())
+
     @property
-    def empty_in_rack(self) -> dict[Holder, list[Pallet]]:
-        """For each fixture type and setup. A pallet that can hold less else comes first."""
-        if self._empty_in_rack is not None:
-            return self._empty_in_rack
-        empty = self._empty_in_rack = defaultdict(list)
-        faces = self.plant.faces
-        for pallet in self._at[RACK]:
-            if not (pallet.loads or pallet.out_of_service) and pallet.step == Step.LOAD:
-                for holder in holders_of(faces[pallet.name], pallet.setups):
-                    empty[holder].append(pallet)
-        if self.plant.named_pallets:
-            for pallets in empty.values():
-                pallets.sort(key=lambda pallet: len(self.holders(pallet)))
-        return empty
+    def empty_in_rack(self) -> set[Holder]:
+        """The fixture types and setups of the empty pallets that stood there when the turn began."""
+        if self._empty_in_rack is None:
+            leaving = self.busy.keys() - {command.text("pallet") for command in self.issued}
+            there = (pallet for pallet in self.empty if pallet.place == RACK and pallet.name not in leaving)
+            self._empty_in_rack = set().union(*map(self.holders, there))
+        return self._empty_in_rack
 
     def usable(self, device: str) -> bool:
         return device not in self.unusable
@@ -158,7 +173,7 @@ class Board:
         """It can be given a command."""
         if (
             device in self.commands
-            or not self.is_open(device)
+            or not (self.all_open or self.is_open(device))
             or (self._shadow and self.state.shadowed(device))
         ):
             return False
@@ -166,7 +181,7 @@ class Board:
         if known.refusals and self.now < known.since + RETRY_MINUTES:
             self.wake_by(known.since + RETRY_MINUTES)
             return False
-        return known.number("accepted") == known.number("done")
+        return known.signals.get("accepted") == known.signals.get("done")
 
     def being_tooled(self, machine: str) -> bool:
         return magazine_of(machine) in self.commands
@@ -175,7 +190,7 @@ class Board:
         return machine not in self.commands and not self.being_tooled(machine)
 
     def carts_free(self) -> bool:
-        return not all(map(self.commands.__contains__, map(cart_of, self.plant.cells)))
+        return not self._carts <= self.commands.keys()
 
     def unspoken_for(self, pallet: Pallet) -> bool:
         return pallet.name not in self.busy and pallet.name not in self.claimed
@@ -187,35 +202,38 @@ class Board:
         return self.state.devices[place].text(sensor)
 
     def cell_of(self, place: str) -> str:
-        return self.state.layout[place].cell if place in self.state.layout else ""
+        return self._cells.get(place, "")
 
     def queued_at(self, machine: str) -> Pallet | None:
         """The pallet that waits at a machine to be cut, or is on its way there."""
         if machine in self.inbound:
             return self.inbound[machine]
-        for pallet in self._at[machine]:
-            if pallet.step == Step.CUT and pallet.name not in self.busy:
+        for pallet in self._at.get(machine, ()):
+            if pallet.step == _CUT and pallet.name not in self.busy:
                 return pallet
         return None
 
     def minutes_to_finish(self, machine: str) -> float:
         """What is left of the cycle on a machine's table."""
         command = self.commands.get(machine)
-        if command is None or command.action is not Action.CUT:
+        if command is None or command.action is not _CUTTING:
             return 0
         known = self.state.devices[machine]
-        until = known.down_since if known.health is Health.BROKEN else self.now
-        return max(0, command.work.minutes - (until - known.since if known.command else 0))
+        until = known.down_since if known.health is _BROKEN else self.now
+        left = command.work.minutes - (until - known.since if known.command else 0)
+        return left if left > 0 else 0
 
     def issue(self, device: str, action: Action, work: Work, **arguments: int | str) -> None:
         """An argument for which the device has no signal is left out: it can have only one value."""
         state, known = self.state, self.state.devices[device]
         signals = state.layout[device].kind.signals
+        if not arguments.keys() <= signals.keys():
+            arguments = {name: value for name, value in arguments.items() if name in signals}
         command = Command(
             state.last_command_id + len(self.issued) + 1,
             device,
             action,
-            {name: value for name, value in arguments.items() if name in signals},
+            arguments,
             0 if device in state.without_plc else next_sequence(known),
             known.number("boots"),
             work,
@@ -226,16 +244,20 @@ class Board:
 
     def wait(self, machine: str, cause: Cause, text: str) -> None:
         """The first reason given stands. A machine that is cutting needs none."""
-        command = self.commands.get(machine)
-        if not (command and command.action is Action.CUT and self.working(machine)):
+        if not self.is_cutting(machine):
             self.decision.waits.setdefault(machine, Wait(cause, text))
+
+    def is_cutting(self, machine: str) -> bool:
+        command = self.commands.get(machine)
+        return bool(command and command.action is _CUTTING and (not self.unusable or self.working(machine)))
 
     def wait_for_people(self, machine: str, what: str) -> None:
         back = self.plant.calendar.moment(self.people_from)
         self.wait(machine, Cause.UNATTENDED, f"nobody is there to {what} until {back:%a %H:%M}")
 
     def wake_by(self, minute: float) -> None:
-        self.decision.wake_at = min(self.decision.wake_at, minute)
+        if minute < self.decision.wake_at:
+            self.decision.wake_at = minute
 
     def _trapped(self) -> set[str]:
         """The pallets in a device that has stopped, or in a cell whose cart has."""
@@ -252,7 +274,35 @@ class Board:
 
     def _open(self, command: Command) -> None:
         self.commands[command.device] = command
-        if pallet := command.text("pallet"):
+        arguments: Mapping[str, Any] = command.arguments
+        if pallet := arguments.get("pallet"):
             self.busy[pallet] = command
-            if command.action is Action.MOVE:
-                self.inbound[command.text("destination")] = self.state.pallets[pallet]
+            if command.action is _MOVE:
+                self.inbound[arguments["destination"]] = self.state.pallets[pallet]
+
+
+class _Fixed:
+    """What every board has in common, for as long as `Memo.lasting` holds."""
+
+    def __init__(self, board: Board) -> None:
+        state, plant = board.state, board.plant
+        self.devices = [state.devices[name] for name in state.layout]
+        self.pallets = [state.pallets[name] for name in plant.pallets]
+        self.cells = {name: device.cell for name, device in state.layout.items()}
+        self.carts = set(map(cart_of, plant.cells))
+        self.without_plc = state.without_plc & state.layout.keys()
+        self.unusable = {
+            name
+            for name, device in zip(state.layout, self.devices, strict=True)
+            if device.offline or device.down or device.phase is Phase.IN_DOUBT
+        }
+        self.cut_off = {cell for cell in plant.cells if state.devices[cart_of(cell)].down}  # Cells.
+        self.steady_at = max(device.steady_at for device in self.devices)
+
+
+def pallets_by_holder(board: Board) -> dict[Holder, list[Pallet]]:
+    found = defaultdict(list)
+    for pallet in sorted(board.pallets, key=lambda pallet: len(board.holders(pallet))):
+        for holder in board.holders(pallet):
+            found[holder].append(pallet)
+    return dict(found)

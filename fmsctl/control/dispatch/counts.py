@@ -14,18 +14,20 @@ class Counts(NamedTuple):
 
 def count_pieces(board: Board) -> Counts:
     state, plant = board.state, board.plant
-    latest = dict(state.stock) | {name: len(serials) for name, serials in state.waiting.items()}
+    latest = dict(state.stock)
+    for name, serials in state.waiting.items():
+        latest[name] = len(serials)
     uncut: dict[str, int] = {}
     trapped = []
+    operations, before, cut = plant.operations, plant.operation_before, Action.CUT
     for pallet in board.pallets:
-        for load in pallet.loads.values():
-            if (good := load.good) and (done := load.operation) in plant.operations:
-                command = board.busy.get(pallet.name)
+        for load in pallet.loads.values() if pallet.loads else ():
+            if (good := load.good) and (done := load.operation) in operations:
                 if pallet.name in board.trapped:
                     trapped.append(load)
-                elif load.uncut and not (command and command.action is Action.CUT):
+                elif load.uncut and not (pallet.name in board.busy and board.busy[pallet.name].action is cut):
                     uncut[done] = uncut.get(done, 0) + good
-                    done = plant.operation_before.get(done, "")
+                    done = before.get(done, "")
                 if done:
                     latest[done] = latest.get(done, 0) + good
     counts = Counts(plant.operations_done(latest), uncut)

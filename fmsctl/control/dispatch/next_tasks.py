@@ -31,10 +31,10 @@ def setups_ahead(state: State, now: float) -> Iterator[str]:
     for _ in range(MOST_SETUPS):
         for pallet in state.pallets.values():
             pallet.place = RACK if pallet.place in stations else pallet.place
+        state.memo.clear()
         board = Board(state, now)
         for coming in (board.inbound[name] for name in stations if name in board.inbound):
             del board.busy[coming.name]
-            board.at(RACK).insert(0, coming)
             coming.place = RACK
         if not (change := best_change(board, shifts_wanted(board, Workload(board)), [RACK])):
             return

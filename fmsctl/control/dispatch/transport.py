@@ -16,17 +16,19 @@ EXITS = {1: ("pallet_on_table",), 2: ("pallet_in", "pallet_out"), 3: ("pallet_in
 def has_room(board: Board, place: str) -> bool:
     """Both our records and the place's own sensor must say so: either can lag behind the other."""
     if place == RACK:
-        return board.usable(RACK)
-    if not board.is_open(place) or place in board.inbound:
+        return RACK not in board.unusable
+    if place in board.inbound or not (board.all_open or board.is_open(place)):
         return False
     if not (machine := board.plant.machines.get(place)):
         return not (board.at(place) or board.shows(place, "pallet_here"))
+    there = board.at(place)
     turning = place in board.commands and board.commands[place].action is Action.PASS_OUT
-    if turning or board.queued_at(place) or len(board.at(place)) >= machine.pallets:
+    if turning or len(there) >= machine.pallets:
         return False
     # One that was scrapped on its way here is not queued, but it takes the entrance all the same.
-    if any(load.uncut for p in board.at(place) if p.name not in board.busy for load in p.loads.values()):
-        return False
+    for pallet in there:
+        if pallet.name not in board.busy and any(load.uncut for load in pallet.loads.values()):
+            return False
     return not any(board.shows(place, sensor) for sensor in ENTRANCES[machine.pallets])
 
 
@@ -39,10 +41,9 @@ def at_rest(board: Board, pallet: Pallet) -> bool:
         return pallet.vouched or RACK in state.without_plc or name in state.devices[RACK].table("pallets")
     if pallet.vouched and place not in state.without_plc:
         return True
-    machine = board.plant.machines.get(place)
-    return any(
-        board.shows(place, s) == name for s in (EXITS[machine.pallets] if machine else ["pallet_here"])
-    )
+    if not (machine := board.plant.machines.get(place)):
+        return board.shows(place, "pallet_here") == name
+    return name in [board.shows(place, sensor) for sensor in EXITS[machine.pallets]]
 
 
 def reaches(board: Board, place: str, other: str) -> bool:
@@ -53,19 +54,28 @@ def reaches(board: Board, place: str, other: str) -> bool:
 
 def move(board: Board, pallet: Pallet, destination: str) -> bool:
     """Send a cart if one is free and there is room. Between two cells, a pallet goes by the rack."""
-    if not at_rest(board, pallet):
-        return False
-    cell = board.cell_of(pallet.place) or board.cell_of(destination)
-    if not reaches(board, pallet.place, destination):
-        destination = RACK
-    for cart in map(cart_of, [cell] if cell else board.plant.cells):
-        if board.free(cart) and not board.shows(cart, "pallet_here"):
+    carts, destination = board.kept(_next_leg, pallet.place, destination)
+    for cart in carts:
+        if cart not in board.commands and board.free(cart) and not board.shows(cart, "pallet_here"):
+            if not at_rest(board, pallet):
+                return False
             if not has_room(board, destination):
                 board.decision.awaited.add(destination)
                 return False
-            work = Work(board.plant.minutes.cart_move)
+            work = board.kept(_a_move)
             board.issue(
                 cart, Action.MOVE, work, pallet=pallet.name, source=pallet.place, destination=destination
             )
             return True
     return False
+
+
+def _next_leg(board: Board, source: str, destination: str) -> tuple[list[str], str]:
+    """The carts that could make it, and where it ends."""
+    cell = board.cell_of(source) or board.cell_of(destination)
+    carts = list(map(cart_of, [cell] if cell else board.plant.cells))
+    return carts, destination if reaches(board, source, destination) else RACK
+
+
+def _a_move(board: Board) -> Work:
+    return Work(board.plant.minutes.cart_move)

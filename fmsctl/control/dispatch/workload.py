@@ -29,16 +29,15 @@ class Workload:
         state, plant = board.state, board.plant
         self._board = board
         self._counts: Counts | None = None
-        self._stopped = board.unusable, board.trapped
-        self.machines = [machine for machine in plant.machines if board.working(machine)]
-        # The tools that each machine has, and those that it keeps once it is re-tooled.
-        self.now = {machine: state.tooling[machine].now for machine in self.machines}
-        self.later = {machine: state.tooling[machine].later for machine in self.machines}
-        for machine in self.machines:
+        self._trapped = board.trapped
+        # The tools that each working machine has, and those that it keeps once it is re-tooled.
+        self.machines, self.now, self.later = board.kept(_working_machines)
+        for machine in self.machines if board.unusable else ():
             if magazine_of(machine) in board.unusable:  # Nothing in it can be replaced.
                 kit = self.now[machine]
                 lasting = (name for name in kit.operations if not any(too_worn(state, machine, {name: 1})))
-                self.now[machine] = self.later[machine] = Kit(tuple(lasting), kit.tools)
+                worn = {machine: Kit(tuple(lasting), kit.tools)}
+                self.now, self.later = self.now | worn, self.later | worn
         # A plan's targets count stock, so they lapse when stock leaves or the orders change.
         asked = state.plan_request
         current = asked and (asked.premises.day, asked.premises.revision) == (state.day, state.revision)
@@ -51,27 +50,29 @@ class Workload:
             name: left
             for name, count in self._required.items()
             if (left := count - secured.get(name, 0) - uncut.get(name, 0)) > 0
-            and (name in plant.operation_before or plant.operations[name].part not in state.no_castings)
         }
+        for name in list(self.to_load) if state.no_castings else ():
+            if name not in plant.operation_before and plant.operations[name].part in state.no_castings:
+                del self.to_load[name]
         # So many of those can be loaded now: the others have not had the operation before.
         self.ready = dict(self.to_load)
         for name in self.to_load.keys() & plant.operation_before.keys():
             self._set_ready(
                 name, min(self.ready[name], len(state.waiting.get(plant.operation_before[name], ())))
             )
-        self._needs: dict[str, Need] = {}
-        self._unpromised = self.to_load, self.ready, self._needs
+        self._needs: dict[tuple[str, int], Need] = board.kept(_no_needs)  # By what is left to load.
+        self._unpromised = self.to_load, self.ready
         self._kept: dict[object, Any] = {}
 
     @classmethod
     def of(cls, board: Board) -> "Workload":
         """For one turn. It ends the use of the last turn's."""
         work = board.state.memo.work
-        if not isinstance(work, cls) or work._stopped != (board.unusable, board.trapped):
+        if not isinstance(work, cls) or work._trapped != board.trapped:
             work = board.state.memo.work = cls(board)
         else:
             work._board, work._counts = board, None
-            work.to_load, work.ready, work._needs = work._unpromised
+            work.to_load, work.ready = work._unpromised
         return work
 
     def kept(self, find: Callable[..., T], *arguments: object) -> T:
@@ -79,12 +80,12 @@ class Workload:
 
         So it may depend on the counts to load, the plan, the tools and the setups, and on nothing else.
         """
-        key = find, arguments
+        key = (find, *arguments) if arguments else find
         if key not in self._kept:
-            promised = self.to_load, self.ready, self._needs
-            self.to_load, self.ready, self._needs = self._unpromised
+            promised = self.to_load, self.ready
+            self.to_load, self.ready = self._unpromised
             self._kept[key] = find(self._board, self, *arguments)
-            self.to_load, self.ready, self._needs = promised
+            self.to_load, self.ready = promised
         found: T = self._kept[key]
         return found
 
@@ -98,8 +99,9 @@ class Workload:
         board, kit = self._board, kit or self.now.get(machine)
         if not (kit and is_enough(board.plant, kit, pieces)):
             return False
-        replaceable = machine not in board.plant.magazine_slots or board.is_open(magazine_of(machine))
-        return replaceable or not any(too_worn(board.state, machine, pieces))
+        if board.all_open or machine not in board.plant.magazine_slots or board.is_open(magazine_of(machine)):
+            return True
+        return not any(too_worn(board.state, machine, pieces))
 
     def most_that_fit(self, machine: str, operation: str, beside: Mapping[str, int]) -> int:
         """How many to put on a face: what is ready, if the machine keeps the tools for that many."""
@@ -134,18 +136,19 @@ class Workload:
         return max(0, self._board.state.requirements.due.get(operation, 0) - self.in_hand(operation))
 
     def need(self, operation: str) -> Need:
-        if (need := self._needs.get(operation)) is None:
-            have, wanted = self.in_hand(operation), self._board.state.requirements
-            due = have < wanted.due.get(operation, 0)
-            planned = due and have < self._planned.get(operation, 0)
-            step = self.step_after(operation, have) if operation in self.to_load else len(self.targets)
-            share_left = 0.0
-            if step < len(self.targets):
-                count = self.targets[step][operation]
-                share_left = (count - have) / (count - (step and self.targets[step - 1].get(operation, 0)))
-            pressure = due + 2 * planned + (have < wanted.overdue.get(operation, 0))
-            need = self._needs[operation] = Need(pressure, step, share_left)
-        return need
+        key = operation, self.to_load.get(operation, 0)
+        return self._needs.get(key) or self._needs.setdefault(key, self._need(operation))
+
+    def _need(self, operation: str) -> Need:
+        have, wanted = self.in_hand(operation), self._board.state.requirements
+        due = have < wanted.due.get(operation, 0)
+        planned = due and have < self._planned.get(operation, 0)
+        step = self.step_after(operation, have) if operation in self.to_load else len(self.targets)
+        share_left = 0.0
+        if step < len(self.targets):
+            count = self.targets[step][operation]
+            share_left = (count - have) / (count - (step and self.targets[step - 1].get(operation, 0)))
+        return Need(due + 2 * planned + (have < wanted.overdue.get(operation, 0)), step, share_left)
 
     def own_share(self, machine: str, operation: str) -> float:
         """How many more the plan has this very machine cut."""
@@ -178,12 +181,13 @@ class Workload:
                 any(before in kit.operations for kit in self.later.values()) and comes(before)
             )
 
+        if not self.runs_out(machine):
+            return True
         return any(comes(name) for name in self.later[machine].operations if name in self.to_load)
 
     def release(self, operation: str, count: int) -> None:
         """Count the pieces that this turn has promised to a machine."""
-        self.to_load, self.ready, self._needs = self.to_load.copy(), self.ready.copy(), self._needs.copy()
-        self._needs.pop(operation, None)
+        self.to_load, self.ready = self.to_load.copy(), self.ready.copy()
         self._set_ready(operation, self.ready[operation] - count)
         self.to_load[operation] -= count
         if not self.to_load[operation]:
@@ -193,6 +197,22 @@ class Workload:
         self.ready[operation] = count
         if not count:
             del self.ready[operation]
+
+
+def _working_machines(board: Board) -> tuple[list[str], dict[str, Kit], dict[str, Kit]]:
+    tooling = {
+        machine: board.state.tooling[machine] for machine in board.plant.machines if board.working(machine)
+    }
+    return (
+        list(tooling),
+        {m: own.now for m, own in tooling.items()},
+        {m: own.later for m, own in tooling.items()},
+    )
+
+
+def _no_needs(_: Board) -> dict[tuple[str, int], Need]:
+    """They follow from the plan and the orders, so they outlast a workload."""
+    return {}
 
 
 def has_stranded_work(board: Board, work: Workload) -> bool:

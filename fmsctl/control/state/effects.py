@@ -45,7 +45,7 @@ def issue(state: State, command: Command, at: float) -> None:
     device.command, device.phase, device.since, device.acknowledged = command, _SENT, at, False
     device.changed_at, state.last_command_id = at, command.id
     if action in _TOOL_CHANGES:
-        state.last_tooled = command.device
+        state.last_tooled, state.memo.work = command.device, None
     elif load := command.work.load:
         pallet = state.pallet(command.text("pallet"))
         pieces.put_on(state, pallet, command.work.face, load)

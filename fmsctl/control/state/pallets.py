@@ -21,6 +21,11 @@ class Step(StrEnum):
     SCRAP = "scrap"
 
 
+# Python 3.11 is slow to look up a member of an enum, and these are needed many times in each turn.
+_LOAD, _CUT = Step.LOAD, Step.CUT
+_BEFORE_THE_CUT = frozenset({Step.IDENTIFY, Step.LOAD, Step.CUT})
+
+
 class Flaw(StrEnum):
     """Why a piece has to come off its pallet."""
 
@@ -52,7 +57,7 @@ class Load:
 
     @property
     def uncut(self) -> bool:
-        return Step.CUT in self.steps
+        return _CUT in self.steps
 
     def first(self, quantity: int) -> tuple[int, ...]:
         """The serials that stay if only so many were put on. Scrap is the first to be left out."""
@@ -86,12 +91,12 @@ class Pallet:
     @property
     def is_empty(self) -> bool:
         """And known to be."""
-        return self.step == Step.LOAD and not self.loads
+        return self.step == _LOAD and not self.loads
 
     @property
     def is_machined(self) -> bool:
         """Only stations are left on its route."""
-        return self.step not in (Step.IDENTIFY, Step.LOAD, Step.CUT)
+        return self.step not in _BEFORE_THE_CUT
 
     @property
     def is_precious(self) -> bool:
@@ -116,7 +121,7 @@ class Pallet:
 
     def set_load(self, face: int, load: Load | None) -> None:
         """The only way to change `loads`."""
-        if load and face in self.loads:
+        if load and (face in self.loads or not self.loads):
             self.loads = {**self.loads, face: load}
         else:
             self.loads = {n: one for n, one in sorted({**self.loads, face: load}.items()) if one}
@@ -141,11 +146,12 @@ class Pallet:
 
 def next_step(loads: Mapping[int, Load]) -> str:
     """One step serves every face that waits for it."""
-    routes = [load.steps for load in loads.values() if load.good]
-    if len(loads) == len(routes) == 1:
-        return routes[0][0]
-    if not routes:
-        return Step.SCRAP if loads else Step.LOAD
+    if len(loads) <= 1:
+        for load in loads.values():
+            return load.step
+        return _LOAD
+    if not (routes := [load.steps for load in loads.values() if load.good]):
+        return Step.SCRAP
     firsts = [steps[0] for steps in routes]
     if Step.LOAD in firsts:
         return Step.LOAD

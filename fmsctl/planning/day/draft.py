@@ -30,9 +30,10 @@ class ToolBits:
 
     def of(self, tools: Mapping[str, int]) -> int:
         bits = 0
-        for tool in tools.keys() & self._places.keys():
-            first, width, most = self._places[tool]
-            bits |= (1 << min(most, tools[tool]) * width) - 1 << first
+        for tool, count in tools.items():
+            if place := self._places.get(tool):
+                first, width, most = place
+                bits |= (1 << (count if count < most else most) * width) - 1 << first
         return bits
 
     def held_by(self, machine: str) -> int:

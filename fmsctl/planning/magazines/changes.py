@@ -42,6 +42,8 @@ def _magazine(
     """A tool leaves only to make room, or because another machine needs that copy."""
     plant, size = problem.plant, problem.slots[machine]
     before = (problem.magazines or {}).get(machine, ())
+    if before and not unclaimed and needed <= problem.held[machine] and pockets_known(plant, size, before):
+        return tuple(sorted(before))
     wanted = needed.copy()
     in_use = []
     spare = []

@@ -21,7 +21,7 @@ from fmsctl.planning.solvers.columns import Optimum
 
 # In late products, as in `flow`.
 WHOLE_MAGAZINE = 0.9  # To change every tool of one. Just less than one product, so that none waits for ever.
-RISK = (0.1, 0.05, 0.018, 0.005, 0)  # For a product's worth of a part in each period, on 0, 1, 2… machines.
+RISK = (0.1, 0.05, 0.018, 0.005)  # For a product's worth of a part in each period, on 0, 1, 2… machines.
 STRANDED = (1.0, 0.5)  # A part that is due, and that no machine can cut; or only one that may be repaired.
 LEAST_GAIN = 0.02
 SPARE = 0.95  # A machine has time to spare if what is due takes less than this share of it.
@@ -47,6 +47,7 @@ class Retooler:
         self._needs = {part: bits.of(plant.kits[part]) for part in sorted(problem.required)}
         self._held = {machine: bits.held_by(machine) for machine in plant.machines}
         self._slots = problem.slots
+        self._changes_for: dict[tuple[str, frozenset[str]], int] = {}
         self._free = {machine: problem.free_slots(machine) for machine in plant.machines}
         self._scarce = [(bits.of({tool: 1 + n}) & bits.firsts, n) for tool, n in problem.copies.items()]
         self._managed = [machine for machine in problem.minutes if problem.is_managed(machine)]
@@ -66,7 +67,7 @@ class Retooler:
         self.flow = Flow(horizon, self.candidates)
         each_period = self.flow.product_minutes * len(horizon.periods)
         self._volume = {p: n * plant.operations[p].minutes / each_period for p, n in problem.required.items()}
-        self._due = [part for part in horizon.due.required if problem.waiting_for(part) > 0]
+        self._due = frozenset(part for part in horizon.due.required if problem.waiting_for(part) > 0)
         self.as_tooled: Tooling = {
             machine: self.cut_by(machine, held) for machine, held in self._held.items()
         }
@@ -79,7 +80,8 @@ class Retooler:
         )
 
     def cut_by(self, machine: str, tools: int) -> frozenset[str]:
-        return frozenset(part for part in self.candidates[machine] if not self._needs[part] & ~tools)
+        needs, lacking = self._needs, ~tools
+        return frozenset([part for part in self.candidates[machine] if not needs[part] & lacking])
 
     def judge(self, tooling: Tooling) -> Trial:
         stopped = {
@@ -106,7 +108,7 @@ class Retooler:
 
     def stranded(self, trial: Trial) -> frozenset[str]:
         """The parts that are due, and that no machine can be counted on to cut."""
-        return frozenset(self._due).difference(*(trial.tooling[machine] for machine in self._sure))
+        return self._due.difference(*(trial.tooling[machine] for machine in self._sure))
 
     def take_from(self, proposal: Tooling, best: Trial) -> Trial:
         """As much of another method's loading as pays: all of it, less any machines better left alone."""
@@ -148,11 +150,12 @@ class Retooler:
     def _changes_to(self, best: Trial) -> Iterator[tuple[float, Tooling]]:
         """Each that may pay, with a guess at its gain."""
         flow, optimum = self.flow, best.optimum
-        burden = optimum.value - best.value
+        burden, cutters = optimum.value - best.value, self._cutters(best.tooling)
+        working = Counter(chain.from_iterable(best.tooling[machine] for machine in self._problem.minutes))
         for machine in self._managed:
             own = best.tooling[machine]
             shares = flow.shares(optimum, machine, own)
-            others = Counter(p for m in self._problem.minutes if m != machine for p in best.tooling[m])
+            others = {part: working[part] - 1 for part in own}
             keep = sorted(shares, key=lambda part: (others[part], -sum(shares[part]), -self._volume[part]))
             # A machine with time to spare first finishes what only it can do, and is re-tooled afterwards.
             due = {part: min(units[0], self.horizon.due.required[part]) for part, units in shares.items()}
@@ -171,12 +174,13 @@ class Retooler:
                 # At best all risk goes. That rules out most changes at little cost.
                 if not parts <= own and gain - self._work(machine, parts) > LEAST_GAIN:
                     changes = {machine: parts}
-                    tooling = (
-                        self.with_changes(best.tooling, changes)
-                        if self._scarce
-                        else {**best.tooling, **changes}
-                    )
-                    if (gain := gain - self._burden(tooling)) > LEAST_GAIN:
+                    if self._scarce:
+                        tooling = self.with_changes(best.tooling, changes)
+                        gain -= self._burden(tooling)
+                    else:
+                        tooling = {**best.tooling, **changes}
+                        gain -= burden + self._added_burden(machine, own, parts, cutters)
+                    if gain > LEAST_GAIN:
                         yield gain, tooling
 
     def _work(self, machine: str, parts: frozenset[str]) -> float:
@@ -184,9 +188,9 @@ class Retooler:
 
     def _fill(self, machine: str, parts: Iterable[str]) -> int:
         """The tools of each of these in turn, if they fit."""
-        tools = 0
-        for part in parts:
-            if (more := tools | self._needs[part]).bit_count() <= self._slots[machine]:
+        tools, slots = 0, self._slots[machine]
+        for needed in map(self._needs.__getitem__, parts):
+            if (more := tools | needed).bit_count() <= slots:
                 tools = more
         return tools
 
@@ -196,12 +200,15 @@ class Retooler:
     def _uses(self, parts: Iterable[str], tool: int) -> int:
         return (self._tools(parts) & tool).bit_count()
 
-    def _changes(self, machine: str, parts: Iterable[str]) -> int:
+    def _changes(self, machine: str, parts: frozenset[str]) -> int:
         """Tools in and out. At worst, each new slot beyond the free ones takes an unload."""
         if self._problem.magazines is None:
             return 0
-        new = self._tools(parts) & ~self._held[machine]
-        return (new & self._firsts).bit_count() + max(0, new.bit_count() - self._free[machine])
+        if (machine, parts) not in self._changes_for:
+            new = self._tools(parts) & ~self._held[machine]
+            unloads = max(0, new.bit_count() - self._free[machine])
+            self._changes_for[machine, parts] = (new & self._firsts).bit_count() + unloads
+        return self._changes_for[machine, parts]
 
     def _burden(self, tooling: Tooling) -> float:
         work = sum(
@@ -209,10 +216,27 @@ class Retooler:
             for machine, parts in tooling.items()
             if parts is not self.as_tooled[machine]
         )
-        machines = Counter(chain.from_iterable(tooling[machine] for machine in self._sure))
-        risk = sum(volume * RISK[min(machines[p], len(RISK) - 1)] for p, volume in self._volume.items())
-        stranded = sum(STRANDED[part in self._hoped_for] for part in self._due if not machines[part])
-        return work + risk + stranded
+        return work + sum(map(self._risk, self._needs, map(self._cutters(tooling).__getitem__, self._needs)))
+
+    def _added_burden(
+        self, machine: str, old: frozenset[str], new: frozenset[str], cutters: Counter[str]
+    ) -> float:
+        """If only this machine changes."""
+        added = self._work(machine, new) - self._work(machine, old)
+        for part in sorted(old ^ new):
+            count = cutters[part]
+            added += self._risk(part, count + (1 if part in new else -1)) - self._risk(part, count)
+        return added
+
+    def _cutters(self, tooling: Tooling) -> Counter[str]:
+        """How many machines can be counted on for each part."""
+        return Counter(chain.from_iterable(tooling[machine] for machine in self._sure))
+
+    def _risk(self, part: str, machines: int) -> float:
+        if machines >= len(RISK):
+            return 0
+        stranded = not machines and part in self._due
+        return self._volume[part] * RISK[machines] + (STRANDED[part in self._hoped_for] if stranded else 0)
 
 
 def _value(trial: Trial) -> float:

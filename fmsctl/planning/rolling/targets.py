@@ -4,8 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import reduce
-from operator import or_
 
 from fmsctl.planning.capacity import minutes_on_offer, shared_on_offer
 from fmsctl.planning.magazines.changes import magazines_for
@@ -113,7 +111,12 @@ def _magazines(problem: Problem, shares: Shares, lasting: Shares, budget: Budget
 
 
 def _kit(plant: Plant, parts: Iterable[str]) -> Counter[str]:
-    return reduce(or_, (plant.kits[part] for part in parts), Counter())
+    kit: dict[str, int] = {}
+    for part in parts:
+        for tool, count in plant.kits[part].items():
+            if count > kit.get(tool, 0):
+                kit[tool] = count
+    return Counter(kit)
 
 
 def _add_sisters(

@@ -61,7 +61,7 @@ class ColumnLp:
         if self._new_columns:
             worths, mosts, entries = zip(*self._new_columns, strict=True)
             starts = np.cumsum([0, *map(len, entries[:-1])], dtype=np.int32)
-            rows, values = np.array([*chain(*entries)], np.float64).reshape(-1, 2).T
+            rows, values = np.fromiter(chain.from_iterable(chain(*entries)), np.float64).reshape(-1, 2).T
             lows = np.zeros(len(worths))
             self._highs.addCols(
                 len(worths), worths, lows, mosts, len(rows), starts, rows.astype(np.int32), values

@@ -141,6 +141,7 @@ def _settle(twin: State, now: float) -> Opening:
         device.out_of_service = False  # The floor has it down instead, until it is expected back.
         if wear := device.table("wear"):
             device.signals["wear"] = (0,) * len(wear)
+    twin.memo.clear()
     worn = {magazine_of(machine): twin.devices[magazine_of(machine)].wear for machine in plant.magazine_slots}
     bays = {cell: twin.devices[forklift_of(cell)].table("parts") for cell in plant.bay_cells}
     return Opening(

@@ -39,6 +39,13 @@ def _open_bays(
     return {bay: (part, castings) for bay, (part, castings) in bays if castings and bay != changing}
 
 
+def castings_at_hand(board: Board, cell: str) -> dict[str, int]:
+    """Of each part, in the fullest of its containers."""
+    if not board.plant.bay_cells:
+        return {}
+    return dict(sorted(open_bays(board, cell).values()))
+
+
 def bay_for(board: Board, cell: str, operation: str, count: int) -> int | None:
     """None if a container must be brought first."""
     if not needs_container(board, operation):

@@ -16,13 +16,13 @@ WORTH_WAITING = 8  # A machine waits for the day's work only to avoid a cycle th
 
 def feed_machines(board: Board, work: Workload) -> list[str]:
     """Returns the machines that still want a pallet, the most urgent first."""
-    unfed = [m for m in work.machines if not board.queued_at(m)]
+    loaded, unfed = _sort_out(board, work)
     if board.cut_off:
         unfed = [machine for machine in unfed if board.cell_of(machine) not in board.cut_off]
     if not unfed:
         return []
-    unfed.sort(key=board.minutes_to_finish)
-    loaded = [pallet for pallet in board.uncut if _needs_a_machine(board, work, pallet)]
+    if len(unfed) > 1:
+        unfed.sort(key=board.minutes_to_finish)
     being_loaded = [board.state.pallets[name] for name, task in board.busy.items() if task.work.load]
     if board.plant.calendar.attended:
         _feed_from_the_rack(board, work, unfed, loaded, being_loaded)
@@ -31,7 +31,9 @@ def feed_machines(board: Board, work: Workload) -> list[str]:
             if unfed and (machine := _send(board, work, pallet, unfed)):
                 unfed.remove(machine)
     # A machine for which nothing can be loaded takes over a pallet that would wait long at another.
-    idle = [m for m in unfed if board.idle(m) and not (board.attended and _can_be_loaded_for(board, work, m))]
+    idle = [m for m in unfed if board.idle(m)]
+    if idle and board.attended:
+        idle = [machine for machine in idle if not _can_be_loaded_for(board, work, machine)]
     for other in work.machines if idle else ():
         long = board.minutes_to_finish(other) > WORTH_MOVING * board.plant.minutes.cart_move
         queued = board.queued_at(other) if long or board.being_tooled(other) else None
@@ -42,10 +44,11 @@ def feed_machines(board: Board, work: Workload) -> list[str]:
 
 
 def _can_be_loaded_for(board: Board, work: Workload, machine: str) -> bool:
-    free = {holder for pallet in board.empty for holder in board.holders(pallet)}
-    return any(
-        board.plant.setups[name] in free for name in work.later[machine].operations if name in work.ready
-    )
+    for name in work.later[machine].operations:
+        for pallet in board.pallets_with(board.plant.setups[name]) if name in work.ready else ():
+            if pallet.is_empty and not pallet.out_of_service:
+                return True
+    return False
 
 
 def _feed_from_the_rack(
@@ -103,11 +106,20 @@ def _is_worth_waiting(board: Board, work: Workload, pallet: Pallet, step: int, m
     return board.plant.cutting_minutes(known) > WORTH_WAITING * minutes
 
 
-def _needs_a_machine(board: Board, work: Workload, pallet: Pallet) -> bool:
-    command = board.busy.get(pallet.name)
-    if command is None:
-        return pallet.place not in work.now or not work.can_cut(pallet.place, pallet.to_cut)
-    return command.text("destination") == RACK
+def _sort_out(board: Board, work: Workload) -> tuple[list[Pallet], list[str]]:
+    """The loaded pallets that need a machine, and the machines that need a pallet."""
+    loaded, fed = [], set(board.inbound)
+    for pallet in board.uncut:
+        if command := board.busy.get(pallet.name):
+            if command.arguments.get("destination") == RACK:
+                loaded.append(pallet)
+            continue
+        fed.add(pallet.place)
+        if pallet.place not in work.now or not work.can_cut(pallet.place, pallet.to_cut):
+            loaded.append(pallet)
+        elif not pallet.refusals:
+            board.claimed.add(pallet.name)
+    return loaded, [machine for machine in work.machines if machine not in fed]
 
 
 def _send(board: Board, work: Workload, pallet: Pallet, machines: list[str]) -> str | None:
@@ -116,18 +128,28 @@ def _send(board: Board, work: Workload, pallet: Pallet, machines: list[str]) -> 
     if pallet.name in board.trapped or not pieces:
         return None
 
-    def takes(machine: str) -> bool:
-        return work.can_cut(machine, pieces, work.later[machine] if board.being_tooled(machine) else None)
-
     def preference(machine: str) -> tuple[bool, bool, bool]:
         far = board.cell_of(machine) != board.cell_of(pallet.place)
         return not board.idle(machine), all(work.own_share(machine, name) <= 0 for name in pieces), far
 
-    machine = min(filter(takes, machines), key=preference, default=None)
+    tooled = board.kept(_tooled_for, *pieces)
+    takers = [
+        m
+        for m in machines
+        if m in tooled and work.can_cut(m, pieces, work.later[m] if board.being_tooled(m) else None)
+    ]
+    machine = min(takers, key=preference) if len(takers) > 1 else next(iter(takers), None)
     if machine:
-        if not move(board, pallet, machine) and has_room(board, machine):
+        if pallet.name not in board.busy and not move(board, pallet, machine) and has_room(board, machine):
             board.claimed.add(pallet.name)
-        if pallet.name not in board.busy and has_room(board, machine):
             board.expecting.add(machine)
-        board.wait(machine, Cause.PALLET_COMING, f"{pallet.name} is on its way with {' and '.join(pieces)}")
+        if not board.is_cutting(machine):
+            board.wait(
+                machine, Cause.PALLET_COMING, f"{pallet.name} is on its way with {' and '.join(pieces)}"
+            )
     return machine
+
+
+def _tooled_for(board: Board, *operations: str) -> set[str]:
+    tooling = board.state.tooling
+    return {m for m in board.plant.machines if all(name in tooling[m].now.operations for name in operations)}

@@ -48,7 +48,7 @@ def _best_load(
 ) -> tuple[str, Choice] | None:
     """For a target before that one, and with a machine that could cut it."""
     plant = board.plant
-    fixtures = free_fixtures(board, [station], set() if there else set(board.empty_in_rack))
+    fixtures = free_fixtures(board, [station], set() if there else board.empty_in_rack)
     names = [name for name in work.ready if plant.setups[name] in fixtures and work.need(name).step < before]
 
     queue = (
@@ -75,7 +75,7 @@ def _best_load(
     machines = [
         m
         for m in work.machines
-        if not board.state.needs_a_person(m) and station in work.kept(load_stations, m)
+        if not board.state.needs_a_person(m) and station in board.kept(load_stations, m)
     ]
     for name in sorted(names, key=rank) if machines else ():
         pieces, machine = max((work.most_that_fit(machine, name, {}), machine) for machine in machines)

@@ -1,9 +1,9 @@
 """A pallet that is in the way goes to the rack. The rack always has room, so nothing deadlocks."""
 
 from fmsctl.control.dispatch.board import Board, Cause
-from fmsctl.control.dispatch.rules.routing import kind_for
+from fmsctl.control.dispatch.rules.routing import next_places
 from fmsctl.control.dispatch.sequence import is_passed_over
-from fmsctl.control.dispatch.transport import move, reaches
+from fmsctl.control.dispatch.transport import move
 from fmsctl.control.dispatch.workload import Workload
 from fmsctl.control.state.commands import Work
 from fmsctl.control.state.pallets import Pallet, Step
@@ -13,8 +13,8 @@ from fmsctl.plant.stations import LOAD, RACK, SETUP
 
 def clear_tables(board: Board, work: Workload) -> None:
     """A rotary changer turns to bring a finished pallet out, unless the next cycle is about to do that."""
-    for machine in work.machines:
-        if board.plant.machines[machine].pallets == 2 and (pallet := board.shows(machine, "pallet_on_table")):
+    for machine in board.kept(_with_a_changer):
+        if machine in work.now and (pallet := board.shows(machine, "pallet_on_table")):
             outside = board.shows(machine, "pallet_in") or board.shows(machine, "pallet_out")
             coming = machine in board.inbound or machine in board.expecting or len(board.at(machine)) > 1
             if not (outside or coming or machine in board.state.without_plc) and board.free(machine):
@@ -22,21 +22,25 @@ def clear_tables(board: Board, work: Workload) -> None:
             board.wait(machine, Cause.OUTPUT_FULL, f"{pallet} has not left the table yet")
 
 
+def _with_a_changer(board: Board) -> list[str]:
+    return [name for name, machine in board.plant.machines.items() if machine.pallets == 2]
+
+
 def clear_stations(board: Board, work: Workload) -> None:
     if not board.carts_free():
         return
-    for pallet in board.pallets:
-        free = pallet.place != RACK and pallet.name not in board.busy and pallet.name not in board.claimed
+    for pallet in board.outside:
+        free = pallet.name not in board.busy and pallet.name not in board.claimed
         if free and _in_the_way(board, work, pallet):
             move(board, pallet, RACK)
 
 
 def _in_the_way(board: Board, work: Workload, pallet: Pallet) -> bool:
-    machine, station = board.plant.machines.get(pallet.place), board.plant.stations.get(pallet.place)
+    machine = board.plant.machines.get(pallet.place)
     if machine and pallet.step == Step.CUT:
-        return not work.can_cut(pallet.place, pallet.to_cut) or is_passed_over(
-            board, work, pallet.place, pallet
-        )
+        if not work.can_cut(pallet.place, pallet.to_cut):
+            return True
+        return bool(pallet.refusals) and is_passed_over(board, work, pallet.place, pallet)
     if not pallet.is_machined or pallet.step == Step.SCRAP:
         return True
     if machine and machine.pallets == 3:
@@ -44,6 +48,7 @@ def _in_the_way(board: Board, work: Workload, pallet: Pallet) -> bool:
         soon = 3 * board.plant.minutes.cart_move
         behind = pallet.place in board.commands or board.shows(pallet.place, "pallet_on_table")
         return bool(behind) and board.usable(pallet.place) and board.minutes_to_finish(pallet.place) < soon
+    station = board.plant.stations.get(pallet.place)
     if station and station.kind not in (LOAD, SETUP):
         return not _can_go_on(board, pallet) or _holds_others_up(board, pallet, station.kind)
     return True
@@ -51,8 +56,8 @@ def _in_the_way(board: Board, work: Workload, pallet: Pallet) -> bool:
 
 def _can_go_on(board: Board, pallet: Pallet) -> bool:
     """A station for its next step is open, and only busy."""
-    stations = board.plant.stations_of(kind_for(pallet.step))
-    return any(board.is_open(name) and reaches(board, pallet.place, name) for name in stations)
+    places = board.kept(next_places, pallet.place, pallet.step)
+    return RACK not in places and any(map(board.is_open, places))
 
 
 def _holds_others_up(board: Board, pallet: Pallet, kind: str) -> bool:

@@ -5,16 +5,16 @@ machine needs it, so the central stations never jam. What is due first goes firs
 choice keeps the parts in step with each other, so that what is made makes whole products.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from fmsctl.control.dispatch.board import Board, Cause
+from fmsctl.control.dispatch.board import Board, Cause, pallets_by_holder
 from fmsctl.control.dispatch.rules import containers
-from fmsctl.control.dispatch.workload import Workload, has_stranded_work
+from fmsctl.control.dispatch.workload import Need, Workload, has_stranded_work
 from fmsctl.control.state.pallets import Holder, Pallet
 from fmsctl.devices.layout import forklift_of
 from fmsctl.plant.handling import handling_of
-from fmsctl.plant.model import TOLERANCE
+from fmsctl.plant.model import TOLERANCE, Plant
 from fmsctl.plant.stations import RACK
 
 # How much further behind, as a share of its target, a part must be to go before one that saves handling.
@@ -32,47 +32,67 @@ class Choice(NamedTuple):
     pieces: int
 
 
+class _Option(NamedTuple):
+    """An operation that a machine has the tools for, and that is ready to be loaded."""
+
+    name: str
+    holder: Holder
+    pieces: int  # For one face. 0 if the tools would not last for one.
+    part: str  # Blank if its pieces come from no container.
+
+
 def choose(board: Board, work: Workload, machine: str, stations: Sequence[str]) -> Choice | None:
     plant, left = board.plant, board.minutes_to_finish(machine)
-    handling = work.kept(_longest_handling, machine)
+    options, handling = work.kept(_options, machine)
     lead = LEAD_WITH_FEW_PALLETS if len(board.pallets) < FEW_PALLETS * len(work.machines) else LEAD
     if (early := left - lead * handling) > TOLERANCE:
         board.wake_by(board.now + early)
         return None
-    ready = work.ready
-    pressure = {name: work.need(name).pressure for name in work.later[machine].operations if name in ready}
-    most = max(pressure.values())
+    ready, need = work.ready, work.need
+    wanted = every = [(need(option.name), option) for option in options if option.name in ready]
+    most = max([one.pressure for one, _ in every])
     if _waits_for_tools(board, work, machine, most):
         return None
     cell = plant.stations[stations[0]].bay_cell
     hurried = left < handling or forklift_of(cell) in board.unusable
     # While there is time, a fixture may yet come free for what is most pressing.
     time_in_hand = 0 if hurried or plant.calendar.attended else left - handling - plant.minutes.cart_move
-    wanted = [name for name in pressure if pressure[name] == most or time_in_hand < TOLERANCE]
-    fixtures = free_fixtures(board, stations, {plant.setups[name] for name in wanted})
-    choices = [
-        Choice(name, fixtures[plant.setups[name]], containers.most_from_one(board, name, pieces))
-        for name in wanted
-        if plant.setups[name] in fixtures and (pieces := work.most_that_fit(machine, name, {}))
-    ]
-    if len(choices) > 1:
-        return _best(board, work, machine, cell, choices, hurried=hurried)
-    if choices:
-        return choices[0]
-    if len(wanted) < len(pressure):
+    if time_in_hand >= TOLERANCE:
+        wanted = [pair for pair in every if pair[0].pressure == most]
+    fixtures = free_fixtures(board, stations, {option.holder for _, option in wanted})
+    if possible := [pair for pair in wanted if pair[1].holder in fixtures and pair[1].pieces]:
+        return _best(board, work, machine, cell, possible, fixtures, hurried=hurried)
+    if len(wanted) < len(every):
         board.wake_by(board.now + time_in_hand)
-    fixture, setup = plant.setups[max(wanted, key=pressure.__getitem__)]
+    fixture, setup = next(option.holder for one, option in wanted if one.pressure == most)
     board.wait(
         machine, Cause.NO_FIXTURE, f"no free {fixture} on setup {setup}" if setup else f"no free {fixture}"
     )
     return None
 
 
-def _longest_handling(board: Board, work: Workload, machine: str) -> float:
-    """From the choice to the machine."""
-    plant, names = board.plant, [name for name in work.later[machine].operations if name in work.ready]
+def _options(board: Board, work: Workload, machine: str) -> tuple[list[_Option], float]:
+    """And the longest handling of any of them, from the choice to the machine."""
+    options, longest = [], 0.0
+    for name in work.later[machine].operations:
+        if name in work.ready:
+            option, handling = board.kept(_option, name, work.most_that_fit(machine, name, {}))
+            options.append(option)
+            longest = max(longest, handling)
+    return options, longest
+
+
+def _option(board: Board, name: str, pieces: int) -> tuple[_Option, float]:
+    plant = board.plant
+    part = plant.operations[name].part if containers.needs_container(board, name) else ""
+    option = _Option(name, plant.setups[name], containers.most_from_one(board, name, pieces), part)
+    return option, notice_for(plant, name)
+
+
+def notice_for(plant: Plant, operation: str) -> float:
+    """The minutes from its choice to the machine, if a container must be fetched too."""
     fetching = plant.minutes.container_change * plant.castings.containers
-    return fetching + max(handling_of(plant, name).before_cut for name in names)
+    return fetching + handling_of(plant, operation).before_cut
 
 
 def _waits_for_tools(board: Board, work: Workload, machine: str, pressure: int) -> bool:
@@ -89,63 +109,75 @@ def _waits_for_tools(board: Board, work: Workload, machine: str, pressure: int) 
 
 
 def _best(
-    board: Board, work: Workload, machine: str, cell: str, choices: list[Choice], *, hurried: bool
+    board: Board,
+    work: Workload,
+    machine: str,
+    cell: str,
+    possible: list[tuple[Need, _Option]],
+    fixtures: Mapping[Holder, Pallet],
+    *,
+    hurried: bool,
 ) -> Choice:
-    plant, arriving = board.plant, containers.arriving(board, cell)
-    last_to_fit = _last_to_fit(board, work, machine, choices)
+    arriving, castings = containers.arriving(board, cell), containers.castings_at_hand(board, cell)
+    last_to_fit, ready, busy = _last_to_fit(board, work, machine, possible), work.ready, board.busy
     ranked = []
-    for n, (name, pallet, pieces) in enumerate(choices):
-        pressure, step, share_left = work.need(name)
-        at_hand = containers.bay_for(board, cell, name, pieces) is not None
-        delay = 0 if at_hand else 1 if plant.operations[name].part == arriving else 2
-        freed = pallet.place != RACK or pallet.name in board.busy
-        worth = share_left + OPEN_CONTAINER_WORTH * (delay < 2) + FREED_FIXTURE_WORTH * freed
-        ranked.append(
-            ((not pressure, delay * hurried, -pressure, -last_to_fit.get(name, 0)), step, -worth, n)
-        )
-    first = min(ranked)[0]
-    equals = [choices[n] for rank, *_, n in sorted(ranked) if rank == first]
-    own = (choice for choice in equals if work.falls_to(machine, choice.operation))
-    return next(own, equals[0]) if len(equals) > 1 else equals[0]
+    for n, ((pressure, step, worth), (name, holder, pieces, part)) in enumerate(possible):
+        pallet, pieces = fixtures[holder], pieces if pieces < ready[name] else ready[name]
+        delay = 0 if not part or castings.get(part, 0) >= pieces else 1 if part == arriving else 2
+        worth += OPEN_CONTAINER_WORTH * (delay < 2)
+        worth += FREED_FIXTURE_WORTH * (pallet.place != RACK or pallet.name in busy)
+        rank = not pressure, delay * hurried, -pressure, -last_to_fit.get(name, 0)
+        ranked.append((rank, step, -worth, n, name, pallet, pieces))
+    ranked.sort()
+    for one in ranked:
+        if one[0] != ranked[0][0]:
+            break
+        if work.falls_to(machine, one[4]):
+            return Choice(*one[4:])
+    return Choice(*ranked[0][4:])
 
 
-def _last_to_fit(board: Board, work: Workload, machine: str, choices: list[Choice]) -> dict[str, float]:
+def _last_to_fit(
+    board: Board, work: Workload, machine: str, possible: list[tuple[Need, _Option]]
+) -> dict[str, float]:
     """When two due cycles no longer fit the day, the minutes of each that does: the longest goes first."""
-    plant = board.plant
+    plant, (_, handling) = board.plant, work.kept(_options, machine)
     to_go = board.state.requirements.periods[0].end - board.now - board.minutes_to_finish(machine)
-    handling = work.kept(_longest_handling, machine)
-    if to_go > 2 * work.kept(_longest_round) + handling:
+    if to_go > 2 * board.kept(_longest_round) + handling:
         return {}
     cycles = {
-        name: plant.operations[name].minutes * pieces + handling_of(plant, name).after_cut
-        for name, _, pieces in choices
-        if work.need(name).pressure
+        name: plant.operations[name].minutes * min(pieces, work.ready[name])
+        + handling_of(plant, name).after_cut
+        for need, (name, _, pieces, _) in possible
+        if need.pressure
     }
     if to_go >= sum(sorted(cycles.values())[-2:]) + handling:
         return {}
     return {name: minutes for name, minutes in cycles.items() if minutes < to_go}
 
 
-def _longest_round(board: Board, work: Workload) -> float:
+def _longest_round(board: Board) -> float:
     plant = board.plant
     return max(
         row.minutes * row.per_face + handling_of(plant, name).after_cut
-        for name in work.ready
-        if (row := plant.operations[name])
+        for name, row in plant.operations.items()
     )
 
 
 def free_fixtures(board: Board, stations: Sequence[str], holders: set[Holder]) -> dict[Holder, Pallet]:
     """For each of these fixture types and setups, the empty pallet nearest to these load stations."""
-    claimed, busy, free = board.claimed, board.busy, dict[Holder, Pallet]()
-    coming = [board.inbound[name] for name in stations if name in board.inbound]
-    standing = [pallet for name in reversed(stations) for pallet in board.at(name) if pallet.name not in busy]
-    for pallet in coming + standing:
+    claimed, busy, pallets = board.claimed, board.busy, board.kept(pallets_by_holder)
+    free: dict[Holder, Pallet] = {}
+    near = [board.inbound[name] for name in stations if name in board.inbound]
+    for name in reversed(stations):
+        near += [pallet for pallet in board.at(name) if pallet.name not in busy]
+    for pallet in near:
         if pallet.is_empty and not pallet.out_of_service and pallet.name not in claimed:
             free |= dict.fromkeys(board.holders(pallet), pallet)
     for holder in holders.difference(free):
-        for pallet in board.empty_in_rack.get(holder, ()):
-            if pallet.name not in claimed and pallet.name not in busy:
+        for pallet in pallets.get(holder, ()):
+            unclaimed = pallet.place == RACK and pallet.name not in claimed and pallet.name not in busy
+            if unclaimed and pallet.is_empty and not pallet.out_of_service:
                 free[holder] = pallet
                 break
     return free

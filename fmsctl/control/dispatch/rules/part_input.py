@@ -1,18 +1,17 @@
 """Parts go in for the machines that need them: a pallet is fetched, and its castings, and it is loaded."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from fmsctl.control.dispatch.board import Board, Cause
 from fmsctl.control.dispatch.loading import start_load
 from fmsctl.control.dispatch.rules import containers
-from fmsctl.control.dispatch.rules.part_choice import Choice, choose
+from fmsctl.control.dispatch.rules.part_choice import Choice, choose, notice_for
 from fmsctl.control.dispatch.transport import at_rest, move, reaches
 from fmsctl.control.dispatch.workload import Workload
 from fmsctl.control.state.magazines import is_enough
-from fmsctl.control.state.pallets import Step
 from fmsctl.control.state.tool_wear import too_worn
 from fmsctl.devices.layout import cart_of, forklift_of
+from fmsctl.plant.model import TOLERANCE
 from fmsctl.plant.stations import LOAD, RACK
 
 
@@ -34,38 +33,55 @@ def _choices(
             board.wait(machine, *_why_no_work(board, work, machine))
         elif not board.attended:
             board.wait_for_people(machine, "load a pallet")
-        elif choice := choose(board, work, machine, stations := work.kept(load_stations, machine)):
+        elif not _can_be_put_off(board, machine, stations := board.kept(load_stations, machine)) and (
+            choice := choose(board, work, machine, stations)
+        ):
             yield machine, stations, choice
+
+
+def _can_be_put_off(board: Board, machine: str, stations: Sequence[str]) -> bool:
+    """No station can begin on the machine's next part now, and there is time in hand."""
+    for name in stations:
+        if name not in board.commands and name not in board.inbound:
+            there, cell = board.at(name), board.cell_of(name) or board.cell_of(machine)
+            if there[0].is_empty if there else cart_of(cell) not in board.commands:
+                return False
+    if (in_hand := board.minutes_to_finish(machine) - board.kept(_least_notice)) <= TOLERANCE:
+        return False
+    board.wake_by(board.now + in_hand)
+    return True
+
+
+def _least_notice(board: Board) -> float:
+    return max(notice_for(board.plant, name) for name in board.plant.operations)
 
 
 def put_in(board: Board, work: Workload, wanted: Iterable[tuple[str, list[str], Choice]]) -> None:
     """Each choice is for a machine, at one of some stations. It is acted on before the next is made."""
-    chosen: dict[str, list[Choice]] = defaultdict(list)  # By the cell of their containers.
+    lacking = []
     for machine, stations, choice in wanted:
+        cell, part = _bay_cell(board, stations), board.plant.operations[choice.operation].part
+        bay = containers.bay_for(board, cell, choice.operation, choice.pieces)
         work.release(choice.operation, choice.pieces)
-        chosen[_bay_cell(board, stations)].append(choice)
-        _put_in(board, machine, stations, choice)
+        _put_in(board, machine, stations, choice, bay)
+        if bay is None:
+            lacking.append((cell, part))
+        elif bay:
+            board.counted_on.setdefault(cell, set()).add(part)
 
     def worth(part: str) -> float:
         _, step, share_left = work.need(board.plant.routes.get(part, [part])[0])
         return share_left - step
 
     # Containers come last, so that none leaves that a less urgent machine has just counted on.
-    for cell, choices in chosen.items():
-        bays = [
-            (board.plant.operations[name].part, containers.bay_for(board, cell, name, pieces))
-            for name, _, pieces in choices
-        ]
-        counted_on = board.counted_on.setdefault(cell, set())
-        counted_on.update(part for part, bay in bays if bay)
-        for part in (part for part, bay in bays if bay is None):
-            containers.bring(board, cell, part, counted_on, worth)
+    for cell, part in lacking:
+        containers.bring(board, cell, part, board.counted_on.get(cell, ()), worth)
 
 
 def _worn_for_what_is_loaded(board: Board, work: Workload, machine: str) -> str:
     """A tool that keeps the machine from a pallet in the rack."""
-    for pallet in board.at(RACK):
-        if pallet.step == Step.CUT and is_enough(board.plant, work.now[machine], pallet.to_cut):
+    for pallet in board.uncut:
+        if pallet.place == RACK and is_enough(board.plant, work.now[machine], pallet.to_cut):
             for _, placed in too_worn(board.state, machine, pallet.to_cut):
                 return placed.tool
     return ""
@@ -85,7 +101,7 @@ def _why_no_work(board: Board, work: Workload, machine: str) -> tuple[Cause, str
     )
 
 
-def load_stations(board: Board, _: Workload, machine: str) -> list[str]:
+def load_stations(board: Board, machine: str) -> list[str]:
     """Those that its cart reaches. If they or their forklift are down, the others, by way of the rack."""
     plant, devices = board.plant, board.state.devices
     everywhere = sorted(plant.stations_of(LOAD), key=lambda name: not reaches(board, machine, name))
@@ -115,9 +131,8 @@ def _bay_cell(board: Board, stations: Sequence[str]) -> str:
     return board.plant.stations[stations[0]].bay_cell
 
 
-def _put_in(board: Board, machine: str, stations: Sequence[str], choice: Choice) -> None:
+def _put_in(board: Board, machine: str, stations: Sequence[str], choice: Choice, bay: int | None) -> None:
     (operation, pallet, pieces), cell = choice, _bay_cell(board, stations)
-    bay = containers.bay_for(board, cell, operation, pieces)
     # While its castings are fetched, an empty pallet must not block the station, or get another setup there.
     if bay is None and pallet.place in board.plant.setup_stations:
         move(board, pallet, RACK)

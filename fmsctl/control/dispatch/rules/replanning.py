@@ -19,7 +19,7 @@ REASONS: dict[Purpose, str] = {"stock": "planning today's stock", "tomorrow": "p
 def request_plan(board: Board, work: Workload) -> None:
     state = board.state
     latest = state.pending_request or state.plan_request
-    premises = premises_of(state, board.now) if board.unsteady else work.kept(_steady_premises)
+    premises = premises_of(state, board.now) if board.unsteady else board.kept(_steady_premises)
     purpose = _purpose(board)
     if board.unsteady:
         for device in state.devices.values():
@@ -39,7 +39,7 @@ def request_plan(board: Board, work: Workload) -> None:
         board.decision.events.append(events.PlanRequested(premises, reason, purpose))
 
 
-def _steady_premises(board: Board, _: Workload) -> Premises:
+def _steady_premises(board: Board) -> Premises:
     return premises_of(board.state, board.now)
 
 

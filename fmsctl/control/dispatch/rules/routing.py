@@ -7,6 +7,8 @@ from fmsctl.control.dispatch.workload import Workload
 from fmsctl.control.state.pallets import Pallet, Step
 from fmsctl.plant.stations import LOAD, RACK
 
+_OFF_THE_PALLET = frozenset({Step.UNLOAD, Step.SCRAP})
+
 
 def route_pallets(board: Board, work: Workload) -> None:
     """From the end of the route backwards, so that each move makes room for the next."""
@@ -17,22 +19,34 @@ def route_pallets(board: Board, work: Workload) -> None:
         awaited = unloading_step(board, work, pallet) if work.night_step >= 0 and board.attended else 0
         return steps, pallet.place == RACK, awaited, board.minutes_to_finish(pallet.place)
 
-    if not board.carts_free():
+    if not (board.machined and board.carts_free()):
         return
-    waiting = [pallet for pallet in board.machined if pallet.loads and board.unspoken_for(pallet)]
-    if board.plant.calendar.attended:  # In the morning the rack is full of them.
-        vacant = {station.kind for name, station in board.plant.stations.items() if has_room(board, name)}
-        waiting = [pallet for pallet in waiting if pallet.place != RACK or kind_for(pallet.step) in vacant]
+    # Many may wait for the same few stations, as in the morning. Only those with room need an order.
+    full: set[str] = set()
+    waiting = []
+    for pallet in board.machined:
+        if pallet.loads and pallet.name not in board.busy and pallet.name not in board.claimed:
+            for place in board.kept(next_places, pallet.place, pallet.step):
+                if place not in full and has_room(board, place):
+                    waiting.append(pallet)
+                    break
+                full.add(place)
+                if place not in board.decision.awaited:
+                    move(board, pallet, place)  # It only notes that a cart waits for room there.
     if len(waiting) > 1:
         waiting.sort(key=urgency)
     for pallet in waiting:
-        stations = board.plant.stations_of(kind_for(pallet.step))
-        near = [name for name in stations if reaches(board, pallet.place, name)]
-        for station in near or stations:
-            if move(board, pallet, station):
+        for place in board.kept(next_places, pallet.place, pallet.step):
+            if move(board, pallet, place):
                 break
+
+
+def next_places(board: Board, place: str, step: str) -> list[str]:
+    """The stations for that step which a cart reaches from here. The way to any other is by the rack."""
+    stations = board.plant.stations_of(kind_for(step))
+    return [name for name in stations if reaches(board, place, name)] or [RACK] * bool(stations)
 
 
 def kind_for(step: str) -> str:
     """Of station."""
-    return LOAD if step in (Step.UNLOAD, Step.SCRAP) else step
+    return LOAD if step in _OFF_THE_PALLET else step

@@ -1,8 +1,9 @@
 """Fixture setups are phased in one pallet at a time (paper §4.3)."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
+from functools import lru_cache
 from itertools import chain, repeat
 from typing import NamedTuple
 
@@ -23,6 +24,8 @@ STOCK_WORTH = 0.1  # Of work that is not yet due, against work that is.
 IN_TRANSIT = 0.4
 LOOK_MINUTES = 15  # The time that is left for due work is looked at again this often.
 
+Build = tuple[tuple[str, ...], str]  # A kind of face: its fixtures, and its setup.
+
 
 class Change(NamedTuple):
     pallet: Pallet
@@ -33,12 +36,20 @@ class Change(NamedTuple):
 def fixture_minutes(plant: Plant, pieces: Mapping[str, float]) -> dict[Holder, float]:
     """How long these pieces keep each setup's fixtures: a cycle in the queue, their own, and handling."""
     minutes: dict[Holder, float] = {}
+    each = _minutes_a_piece(plant)
     for name, count in pieces.items():
         if count > 0:
-            row, key = plant.operations[name], plant.setups[name]
-            each = 2 * row.minutes + handling_of(plant, name).whole_round / row.per_face
-            minutes[key] = minutes.get(key, 0) + count * each
+            holder, own = each[name]
+            minutes[holder] = minutes.get(holder, 0) + count * own
     return minutes
+
+
+@lru_cache(maxsize=16)
+def _minutes_a_piece(plant: Plant) -> dict[str, tuple[Holder, float]]:
+    return {
+        name: (plant.setups[name], 2 * row.minutes + handling_of(plant, name).whole_round / row.per_face)
+        for name, row in plant.operations.items()
+    }
 
 
 class Shift(NamedTuple):
@@ -46,13 +57,15 @@ class Shift(NamedTuple):
 
     holder: Holder
     urgent: bool  # Its due work would be late on the faces that it has.
-    donor: tuple[tuple[str, ...], str]  # The fixtures of that face, and its setup.
+    donor: Build
 
 
 def phase_setups(board: Board, work: Workload, *, urgent: bool = False) -> None:
     """If `urgent`, only for work that would be late. That goes before any loading, so also before stock."""
     stations = board.plant.setup_stations
-    if not (stations and (shifts := [one for one in shifts_wanted(board, work) if one.urgent or not urgent])):
+    if not (stations and (shifts := shifts_wanted(board, work))):
+        return
+    if urgent and not (shifts := [shift for shift in shifts if shift.urgent]):
         return
     arriving = (board.inbound[name] for name in stations if name in board.inbound)
     if any(pallet.is_empty and pallet.name not in board.claimed for pallet in arriving):
@@ -74,8 +87,12 @@ def phase_setups(board: Board, work: Workload, *, urgent: bool = False) -> None:
 
 def best_change(board: Board, shifts: Sequence[Shift], places: Sequence[str]) -> Change | None:
     """For a setup that has run out of empty pallets, from an empty pallet in one of these places."""
-    usable = [pallet for pallet in board.empty if pallet.name not in board.trapped]
-    has_empty = {holder for pallet in usable for holder in _holders_soon(board, pallet)}
+    changing = [p for p in board.empty if p.name in board.busy and p.name not in board.trapped]
+    has_empty = {holder for pallet in changing for holder in _holders_soon(board, pallet)}
+    for holder in {shift.holder for shift in shifts} - has_empty:
+        idle = (p for p in board.pallets_with(holder) if p.is_empty and p.name not in board.busy)
+        if any(pallet.name not in board.trapped for pallet in idle):
+            has_empty.add(holder)
     if not (shifts := [shift for shift in shifts if shift.holder not in has_empty]):
         return None
     spare = {
@@ -89,7 +106,7 @@ def best_change(board: Board, shifts: Sequence[Shift], places: Sequence[str]) ->
 
 def shifts_wanted(board: Board, work: Workload) -> list[Shift]:
     left = board.state.requirements.periods[0].end - board.now
-    return work.kept(_shifts, max(0, left // LOOK_MINUTES * LOOK_MINUTES))
+    return work.kept(_shifts, left // LOOK_MINUTES * LOOK_MINUTES if left > 0 else 0)
 
 
 def _shifts(board: Board, work: Workload, minutes_left: float) -> list[Shift]:
@@ -99,47 +116,52 @@ def _shifts(board: Board, work: Workload, minutes_left: float) -> list[Shift]:
     due_pieces = {name: work.due(name) for name in work.ready if name in tooled}
     due = fixture_minutes(plant, due_pieces)
     # If the machines cannot cut all that is due, more faces are of use only for the share that they can.
-    minutes_left = max(minutes_left, plant.cutting_minutes(due_pieces) / max(1, len(work.machines)))
+    if due:
+        minutes_left = max(minutes_left, plant.cutting_minutes(due_pieces) / len(work.machines))
     minutes = fixture_minutes(
         plant, {name: n + STOCK_WORTH * work.ready[name] for name, n in due_pieces.items()}
     )
-    builds = Counter(
-        face for p in board.pallets if p.name not in board.trapped for face in _faces_soon(board, p)
-    )
-    faces: dict[Holder, int] = {}
+    faces, donors = board.kept(_faces, frozenset(board.trapped))
+
+    def burden(holder: Holder, count: int) -> tuple[int, float]:
+        """2 if work that is due has no face, and 1 if it has too few. Then the minutes of work for each."""
+        pressed = holder in due and (not count) + (due[holder] > minutes_left * count)
+        return pressed, minutes.get(holder, 0) / (count - IN_TRANSIT if count else 1e-9)
+
+    costs = {holder: burden(holder, count - 1) for holder, count in faces.items()}
+    shifts = []
+    for holder in minutes:
+        need = burden(holder, faces.get(holder, 0))
+        for donor, held in donors.get(holder[0], ()):
+            pressed, each = cost = costs[held[0]] if len(held) == 1 else max(map(costs.__getitem__, held))
+            if (pressed, WORTH_A_SETUP * each) < need and donor[1] != holder[1]:
+                # From work that is just as pressed, a face is taken only if no machine wants it.
+                shifts.append((need, cost, Shift(holder, pressed < need[0], donor)))
+    shifts.sort(key=lambda one: (one[1], one[2].donor))
+    shifts.sort(key=lambda one: (one[0], one[2].holder), reverse=True)
+    return [shift for *_, shift in shifts]
+
+
+def _faces(
+    board: Board, trapped: frozenset[str]
+) -> tuple[Counter[Holder], dict[str, list[tuple[Build, list[Holder]]]]]:
+    """How many faces each setup has. And by fixture, the kinds of face that carry it, with all they hold."""
+    builds = Counter(face for p in board.pallets if p.name not in trapped for face in _faces_soon(board, p))
+    faces, donors = Counter[Holder](), defaultdict(list)
     for (fixtures, setup), count in builds.items():
         for fixture in fixtures:
-            faces[fixture, setup] = faces.get((fixture, setup), 0) + count
-
-    def burden(holder: Holder, less: int = 0) -> tuple[int, float]:
-        """2 if work that is due has no face, and 1 if it has too few. Then the minutes of work for each."""
-        count = faces.get(holder, 0) - less
-        pressed = (holder in due and not count) + (due.get(holder, 0) > minutes_left * count)
-        return pressed, minutes.get(holder, 0) / max(count - IN_TRANSIT, 1e-9)
-
-    costs = sorted(
-        (max(burden((fixture, setup), less=1) for fixture in fixtures), fixtures, setup)
-        for fixtures, setup in builds
-    )
-    shifts = []
-    for need, holder in sorted(((burden(holder), holder) for holder in minutes), reverse=True):
-        donors = [
-            (pressed, (fixtures, setup))
-            for (pressed, each), fixtures, setup in costs
-            if holder[0] in fixtures and setup != holder[1] and (pressed, WORTH_A_SETUP * each) < need
-        ]
-        # From work that is just as pressed, a face is taken only if no machine wants it.
-        shifts += [Shift(holder, pressed < need[0], donor) for pressed, donor in donors]
-    return shifts
+            faces[fixture, setup] += count
+            donors[fixture].append(((fixtures, setup), [(other, setup) for other in fixtures]))
+    return faces, dict(donors)
 
 
 def _holders_soon(board: Board, pallet: Pallet) -> Iterable[Holder]:
-    if pallet.name not in board.busy:
+    if board.busy[pallet.name].action is not Action.SET_UP:
         return board.holders(pallet)
     return [(fixture, setup) for fixtures, setup in _faces_soon(board, pallet) for fixture in fixtures]
 
 
-def _faces_soon(board: Board, pallet: Pallet) -> Iterable[tuple[tuple[str, ...], str]]:
+def _faces_soon(board: Board, pallet: Pallet) -> Iterable[Build]:
     """The fixtures and the setup of each face, once a setup that is under way is done."""
     task, setups = board.busy.get(pallet.name), pallet.setups
     if task and task.action is Action.SET_UP:

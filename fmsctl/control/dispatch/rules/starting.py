@@ -20,8 +20,8 @@ def start_work(board: Board, work: Workload) -> None:
             _start_cycle(board, work, machine)
     stations = board.plant.stations
     for pallet in board.machined:
-        station = stations.get(pallet.place)
-        if station and pallet.name not in board.busy and kind_for(pallet.step) == station.kind:
+        station = pallet.name not in board.busy and stations.get(pallet.place)
+        if station and kind_for(pallet.step) == station.kind:
             if board.usable(station.id):
                 board.claimed.add(pallet.name)
             if at_rest(board, pallet) and board.free(station.id):

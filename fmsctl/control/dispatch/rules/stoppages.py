@@ -41,8 +41,7 @@ def explain(board: Board) -> None:
 
 
 def explain_mode(board: Board) -> None:
-    if (mode := board.state.mode) is not Mode.RUN:
-        for machine in board.plant.machines:
-            board.wait(
-                machine, Cause.PAUSED, "the cell is paused" if mode is Mode.PAUSE else "the cell is draining"
-            )
+    """Any but `run`."""
+    text = "the cell is paused" if board.state.mode is Mode.PAUSE else "the cell is draining"
+    for machine in board.plant.machines:
+        board.wait(machine, Cause.PAUSED, text)

@@ -38,20 +38,14 @@ def change_tools(board: Board, work: Workload) -> None:
 
 
 def _machines_to_look_at(board: Board, work: Workload) -> list[str]:
-    """Those whose tools are managed, if any of them has tools to change, or tools that wear."""
-    state = board.state
-    managed = [machine for machine in work.machines if machine in board.plant.magazine_slots]
-    return (
-        managed
-        if any(
-            state.tooling[m].to_load
-            or state.tooling[m].to_take_out
-            or state.devices[magazine_of(m)].wear
-            or board.being_tooled(m)
-            for m in managed
-        )
-        else []
-    )
+    """Those whose tools are managed, if any of them has a change to make or in hand, or tools that wear."""
+    state, managed, to_do = board.state, [], False
+    for machine in work.machines:
+        if magazine := state.magazine_device(machine):
+            tooled = state.tooling[machine]
+            to_do = to_do or bool(tooled.to_load or tooled.to_take_out or magazine.wear or magazine.command)
+            managed.append(machine)
+    return managed if to_do else []
 
 
 def _is_within_reach(board: Board, machine: str) -> bool:
