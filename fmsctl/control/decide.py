@@ -20,6 +20,7 @@ from fmsctl.control.dispatch.rules import (
     tooling,
     uncuttable,
 )
+from fmsctl.control.dispatch.transport import awaited_places
 from fmsctl.control.dispatch.workload import Workload
 from fmsctl.control.state.commands import Command, Phase
 from fmsctl.control.state.model import Mode, State
@@ -52,6 +53,8 @@ def decide(state: State, now: float, *, preview: bool = False) -> Decision:
         uncuttable.free_fixtures(board, work)
         parking.clear_tables(board, work)
         parking.clear_stations(board, work)
+    if board.held_up:
+        board.decision.awaited = awaited_places(board)
     if not running:
         stoppages.explain_mode(board)
     return board.decision

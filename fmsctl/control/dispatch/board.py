@@ -1,6 +1,5 @@
 """One turn's view of the floor, on which the rules write their commands and their reasons."""
 
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -13,6 +12,7 @@ from fmsctl.control.state.health import DOWN, Health
 from fmsctl.control.state.model import State
 from fmsctl.control.state.pallets import Holder, Pallet, Step, holders_of
 from fmsctl.control.state.positions import positions_in
+from fmsctl.control.state.values import value
 from fmsctl.devices.kinds import Action
 from fmsctl.devices.layout import cart_of, magazine_of
 from fmsctl.plant.stations import RACK
@@ -45,7 +45,7 @@ class Cause(StrEnum):
     EARLIER_OPERATION = "earlier_operation"
 
 
-@dataclass(frozen=True)
+@value
 class Wait:
     """Why a machine is not cutting."""
 
@@ -81,9 +81,10 @@ class Board:
         self.claimed: set[str] = set()  # Pallets that a rule wants left where they are.
         self.counted_on: dict[str, set[str]] = {}  # By cell: the parts whose containers must stay.
         self.expecting: set[str] = set()  # Machines whose next pallet waits only for a cart.
+        self.held_up: set[tuple[tuple[str, ...], str]] = set()  # Moves with no room: their carts and places.
         self.plan_pending = state.pending_request is not None
         self._shadow = state.shadow and not preview
-        fixed = self.kept(_Fixed)
+        fixed = self._fixed = self.kept(_Fixed)
         self.pallets, self.unusable, self.cut_off = fixed.pallets, fixed.unusable, fixed.cut_off
         self._cells, self._carts = fixed.cells, fixed.carts
         self.all_open = self.attended and not self.unusable
@@ -92,8 +93,11 @@ class Board:
             if device.command:
                 self._open(device.command)
         self._sort_pallets()
+        self._empty_with: dict[Holder, list[Pallet]] | None = None
         self._empty_in_rack: set[Holder] | None = None
-        self._recorded = {place: positions_in(state, place) for place in fixed.without_plc}
+        self._recorded: dict[str, dict[str, str]] = {}
+        for place in fixed.without_plc:
+            self._recorded[place] = positions_in(state, place)
         if self.unusable:
             self.trapped |= self._trapped()
 
@@ -106,16 +110,17 @@ class Board:
         at: dict[str, list[Pallet]] = {}
         busy, identify, load, cut = self.busy, _IDENTIFY, _LOAD, _CUT
         for pallet in self.pallets:
-            if (place := pallet.place) != RACK:
-                if pallet.name not in busy:
+            step, place = pallet.step, pallet.place
+            if place != RACK:
+                if not (command := busy.get(pallet.name)):
                     outside.append(pallet)
-                if pallet.name not in busy or busy[pallet.name].action is not _MOVE:
+                if not command or command.action is not _MOVE:
                     at.setdefault(place, []).append(pallet)
                 if not place:
                     trapped.add(pallet.name)
             if pallet.out_of_service and not pallet.loads:
                 trapped.add(pallet.name)
-            if (step := pallet.step) == load:
+            if step == load:
                 if not (pallet.loads or pallet.out_of_service):
                     empty.append(pallet)
             elif step == cut:
@@ -142,11 +147,18 @@ class Board:
         return self._at.get(place, ())
 
     def holders(self, pallet: Pallet) -> dict[Holder, int]:
-        return holders_of(self.plant.faces[pallet.name], pallet.setups)
+        return self._fixed.holders[pallet.name]
 
-    def pallets_with(self, holder: Holder) -> Sequence[Pallet]:
-        """This fixture type and setup. A pallet that can hold less else comes first."""
-        return self.kept(pallets_by_holder).get(holder, ())
+    def empty_with(self, holder: Holder) -> Sequence[Pallet]:
+        """The empty pallets with this fixture type and setup. One that can hold less else comes first."""
+        if self._empty_with is None:
+            self._empty_with, holders = {}, self._fixed.holders
+            for pallet in (
+                sorted(self.empty, key=self._fixed.breadth) if self.plant.named_pallets else self.empty
+            ):
+                for one in holders[pallet.name]:
+                    self._empty_with.setdefault(one, []).append(pallet)
+        return self._empty_with.get(holder, ())
 
     @property
     def empty_in_rack(self) -> set[Holder]:
@@ -244,7 +256,7 @@ class Board:
 
     def wait(self, machine: str, cause: Cause, text: str) -> None:
         """The first reason given stands. A machine that is cutting needs none."""
-        if not self.is_cutting(machine):
+        if machine not in self.commands or not self.is_cutting(machine):
             self.decision.waits.setdefault(machine, Wait(cause, text))
 
     def is_cutting(self, machine: str) -> bool:
@@ -288,6 +300,7 @@ class _Fixed:
         state, plant = board.state, board.plant
         self.devices = [state.devices[name] for name in state.layout]
         self.pallets = [state.pallets[name] for name in plant.pallets]
+        self.holders = {p.name: holders_of(plant.faces[p.name], p.setups) for p in self.pallets}
         self.cells = {name: device.cell for name, device in state.layout.items()}
         self.carts = set(map(cart_of, plant.cells))
         self.without_plc = state.without_plc & state.layout.keys()
@@ -299,10 +312,5 @@ class _Fixed:
         self.cut_off = {cell for cell in plant.cells if state.devices[cart_of(cell)].down}  # Cells.
         self.steady_at = max(device.steady_at for device in self.devices)
 
-
-def pallets_by_holder(board: Board) -> dict[Holder, list[Pallet]]:
-    found = defaultdict(list)
-    for pallet in sorted(board.pallets, key=lambda pallet: len(board.holders(pallet))):
-        for holder in board.holders(pallet):
-            found[holder].append(pallet)
-    return dict(found)
+    def breadth(self, pallet: Pallet) -> int:
+        return len(self.holders[pallet.name])

@@ -54,13 +54,13 @@ def reaches(board: Board, place: str, other: str) -> bool:
 
 def move(board: Board, pallet: Pallet, destination: str) -> bool:
     """Send a cart if one is free and there is room. Between two cells, a pallet goes by the rack."""
-    carts, destination = board.kept(_next_leg, pallet.place, destination)
+    carts, destination = board.kept(next_leg, pallet.place, destination)
     for cart in carts:
         if cart not in board.commands and board.free(cart) and not board.shows(cart, "pallet_here"):
             if not at_rest(board, pallet):
                 return False
             if not has_room(board, destination):
-                board.decision.awaited.add(destination)
+                board.held_up.add((carts, destination))
                 return False
             work = board.kept(_a_move)
             board.issue(
@@ -70,10 +70,15 @@ def move(board: Board, pallet: Pallet, destination: str) -> bool:
     return False
 
 
-def _next_leg(board: Board, source: str, destination: str) -> tuple[list[str], str]:
+def awaited_places(board: Board) -> set[str]:
+    """At the end of a turn: those to which a free cart would bring a pallet, once there is room."""
+    return {place for carts, place in board.held_up if not all(map(board.commands.__contains__, carts))}
+
+
+def next_leg(board: Board, source: str, destination: str) -> tuple[tuple[str, ...], str]:
     """The carts that could make it, and where it ends."""
     cell = board.cell_of(source) or board.cell_of(destination)
-    carts = list(map(cart_of, [cell] if cell else board.plant.cells))
+    carts = tuple(map(cart_of, [cell] if cell else board.plant.cells))
     return carts, destination if reaches(board, source, destination) else RACK
 
 

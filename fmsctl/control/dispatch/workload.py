@@ -173,6 +173,9 @@ class Workload:
     def has_work_coming(self, machine: str) -> bool:
         """Now, or once earlier operations are done for which some machine has the tools."""
 
+        if not (out := self.runs_out(machine)) or not self._board.plant.operation_before:
+            return not out
+
         def comes(name: str) -> bool:
             before = self._board.plant.operation_before.get(name)
             if name in self.ready or not before:
@@ -181,8 +184,6 @@ class Workload:
                 any(before in kit.operations for kit in self.later.values()) and comes(before)
             )
 
-        if not self.runs_out(machine):
-            return True
         return any(comes(name) for name in self.later[machine].operations if name in self.to_load)
 
     def release(self, operation: str, count: int) -> None:

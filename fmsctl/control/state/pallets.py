@@ -22,7 +22,7 @@ class Step(StrEnum):
 
 
 # Python 3.11 is slow to look up a member of an enum, and these are needed many times in each turn.
-_LOAD, _CUT = Step.LOAD, Step.CUT
+_LOAD, _CUT, _SCRAP = Step.LOAD, Step.CUT, Step.SCRAP
 _BEFORE_THE_CUT = frozenset({Step.IDENTIFY, Step.LOAD, Step.CUT})
 
 
@@ -102,6 +102,14 @@ class Pallet:
     def is_precious(self) -> bool:
         """It holds more than one raw part."""
         return sum(load.good + bool(load.before) for load in self.loads.values()) > 1
+
+    @property
+    def steps_left(self) -> int:
+        """Of its longest route. Scrap has none."""
+        most = 0
+        for load in self.loads.values() if self.step != _SCRAP else ():
+            most = len(load.steps) if len(load.steps) > most else most
+        return most
 
     @cached_property
     def to_cut(self) -> dict[str, int]:

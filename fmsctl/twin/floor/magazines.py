@@ -55,9 +55,9 @@ class Magazines:
         places = [first for first in sorted(free) if free.issuperset(range(first, first + widths[tool]))]
         require(places, "the magazine is full")
         require(not pocket or pocket in places, "its pockets are not free")
-        in_use = sum(other.status["tools"].count(tool) for other in self._machines)
-        copies = plant.tools[tool].copies
-        require(copies is None or in_use < copies, "every copy is in a magazine")
+        if (copies := plant.tools[tool].copies) is not None:
+            in_use = sum(other.status["tools"].count(tool) for other in self._machines)
+            require(in_use < copies, "every copy is in a magazine")
         return self._change(magazine, "tool_in", Pocketed(pocket or places[0], tool))
 
     def tool_out(self, magazine: Plc, tool: str, pocket: int) -> Job:

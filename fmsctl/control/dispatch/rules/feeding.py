@@ -4,7 +4,7 @@ from fmsctl.control.dispatch.board import Board, Cause
 from fmsctl.control.dispatch.sequence import LAST_MOMENT_MOVES, cutting_order, cutting_step
 from fmsctl.control.dispatch.transport import at_rest, has_room, move
 from fmsctl.control.dispatch.workload import Workload
-from fmsctl.control.state.pallets import Pallet
+from fmsctl.control.state.pallets import Holder, Pallet
 from fmsctl.planning.capacity import faces_together
 from fmsctl.plant.handling import handling_of
 from fmsctl.plant.model import TOLERANCE
@@ -30,25 +30,33 @@ def feed_machines(board: Board, work: Workload) -> list[str]:
         for pallet in loaded + being_loaded:
             if unfed and (machine := _send(board, work, pallet, unfed)):
                 unfed.remove(machine)
-    # A machine for which nothing can be loaded takes over a pallet that would wait long at another.
-    idle = [m for m in unfed if board.idle(m)]
-    if idle and board.attended:
-        idle = [machine for machine in idle if not _can_be_loaded_for(board, work, machine)]
-    for other in work.machines if idle else ():
-        long = board.minutes_to_finish(other) > WORTH_MOVING * board.plant.minutes.cart_move
-        queued = board.queued_at(other) if long or board.being_tooled(other) else None
-        if queued and at_rest(board, queued) and (machine := _send(board, work, queued, idle)):
-            idle.remove(machine)
-            unfed.remove(machine)
+    if idle := [machine for machine in unfed if machine not in board.commands]:
+        _take_over(board, work, idle, unfed)
     return unfed
 
 
-def _can_be_loaded_for(board: Board, work: Workload, machine: str) -> bool:
-    for name in work.later[machine].operations:
-        for pallet in board.pallets_with(board.plant.setups[name]) if name in work.ready else ():
-            if pallet.is_empty and not pallet.out_of_service:
-                return True
-    return False
+def _take_over(board: Board, work: Workload, idle: list[str], unfed: list[str]) -> None:
+    """A machine for which nothing can be loaded takes over a pallet that would wait long at another."""
+    queued = [pallet for pallet in board.uncut if pallet.place in work.now and pallet.name not in board.busy]
+    for pallet in sorted(queued, key=lambda pallet: work.machines.index(pallet.place)):
+        other = pallet.place
+        long = board.minutes_to_finish(other) > WORTH_MOVING * board.plant.minutes.cart_move
+        if (long or board.being_tooled(other)) and board.queued_at(other) is pallet:
+            tooled = board.kept(_tooled_for, *pallet.to_cut)
+            takers = [m for m in idle if m in tooled and _has_nothing_coming(board, work, m)]
+            if takers and at_rest(board, pallet) and (machine := _send(board, work, pallet, takers)):
+                idle.remove(machine)
+                unfed.remove(machine)
+
+
+def _has_nothing_coming(board: Board, work: Workload, machine: str) -> bool:
+    if board.being_tooled(machine):
+        return False
+    return not board.attended or not any(map(board.empty_with, work.kept(_holders_wanted, machine)))
+
+
+def _holders_wanted(board: Board, work: Workload, machine: str) -> set[Holder]:
+    return {board.plant.setups[name] for name in work.later[machine].operations if name in work.ready}
 
 
 def _feed_from_the_rack(

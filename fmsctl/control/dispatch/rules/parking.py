@@ -41,7 +41,7 @@ def _in_the_way(board: Board, work: Workload, pallet: Pallet) -> bool:
         if not work.can_cut(pallet.place, pallet.to_cut):
             return True
         return bool(pallet.refusals) and is_passed_over(board, work, pallet.place, pallet)
-    if not pallet.is_machined or pallet.step == Step.SCRAP:
+    if not (pallet.is_machined and pallet.steps_left):
         return True
     if machine and machine.pallets == 3:
         # It can wait for its next station until the next pallet is about to need the output buffer.

@@ -8,7 +8,7 @@ choice keeps the parts in step with each other, so that what is made makes whole
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from fmsctl.control.dispatch.board import Board, Cause, pallets_by_holder
+from fmsctl.control.dispatch.board import Board, Cause
 from fmsctl.control.dispatch.rules import containers
 from fmsctl.control.dispatch.workload import Need, Workload, has_stranded_work
 from fmsctl.control.state.pallets import Holder, Pallet
@@ -166,18 +166,19 @@ def _longest_round(board: Board) -> float:
 
 def free_fixtures(board: Board, stations: Sequence[str], holders: set[Holder]) -> dict[Holder, Pallet]:
     """For each of these fixture types and setups, the empty pallet nearest to these load stations."""
-    claimed, busy, pallets = board.claimed, board.busy, board.kept(pallets_by_holder)
+    claimed, busy = board.claimed, board.busy
     free: dict[Holder, Pallet] = {}
-    near = [board.inbound[name] for name in stations if name in board.inbound]
+    near = list(filter(None, map(board.inbound.get, stations)))
     for name in reversed(stations):
-        near += [pallet for pallet in board.at(name) if pallet.name not in busy]
+        for pallet in board.at(name):
+            if pallet.name not in busy:
+                near.append(pallet)
     for pallet in near:
         if pallet.is_empty and not pallet.out_of_service and pallet.name not in claimed:
             free |= dict.fromkeys(board.holders(pallet), pallet)
     for holder in holders.difference(free):
-        for pallet in pallets.get(holder, ()):
-            unclaimed = pallet.place == RACK and pallet.name not in claimed and pallet.name not in busy
-            if unclaimed and pallet.is_empty and not pallet.out_of_service:
+        for pallet in board.empty_with(holder):
+            if pallet.place == RACK and pallet.name not in claimed and pallet.name not in busy:
                 free[holder] = pallet
                 break
     return free

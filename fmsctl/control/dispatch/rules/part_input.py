@@ -24,12 +24,15 @@ def release_parts(board: Board, work: Workload, machines: Sequence[str]) -> None
 def _choices(
     board: Board, work: Workload, machines: Sequence[str]
 ) -> Iterator[tuple[str, list[str], Choice]]:
+    without_work = work.kept(_reasons_for_no_work)
     for machine in machines:
         if board.state.attendance.minutes_alone and board.minutes_to_finish(machine):
             continue  # The rule `loading_ahead` sees to it.
         if not board.attended and (worn := _worn_for_what_is_loaded(board, work, machine)):
             board.wait_for_people(machine, f"replace {worn}")
-        elif work.runs_out(machine):
+        elif machine in without_work:
+            board.wait(machine, *without_work[machine])
+        elif work.runs_out(machine):  # The rest is promised to other machines.
             board.wait(machine, *_why_no_work(board, work, machine))
         elif not board.attended:
             board.wait_for_people(machine, "load a pallet")
@@ -85,6 +88,10 @@ def _worn_for_what_is_loaded(board: Board, work: Workload, machine: str) -> str:
             for _, placed in too_worn(board.state, machine, pallet.to_cut):
                 return placed.tool
     return ""
+
+
+def _reasons_for_no_work(board: Board, work: Workload) -> dict[str, tuple[Cause, str]]:
+    return {m: _why_no_work(board, work, m) for m in work.machines if work.runs_out(m)}
 
 
 def _why_no_work(board: Board, work: Workload, machine: str) -> tuple[Cause, str]:

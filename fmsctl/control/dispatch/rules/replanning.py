@@ -11,7 +11,7 @@ from fmsctl.planning.plan import Purpose
 
 # A plan keeps a margin, so the floor runs ahead of it. When products are short, it is made again more and
 # more often towards their deadline, so that the last parts make whole products. So too before people
-# leave, so that the night gets the right pallets.
+# leave, so that the night gets the right pallets. Any other plan lasts half of the time to its deadline.
 LONGEST_MINUTES, SHORTEST_MINUTES = 180, 30
 REASONS: dict[Purpose, str] = {"stock": "planning today's stock", "tomorrow": "planning tomorrow"}
 
@@ -28,7 +28,7 @@ def request_plan(board: Board, work: Workload) -> None:
     if latest is None:
         heard = all(state.devices[name].offline != NOT_REACHED for name in state.layout)
         reason = "first plan" if premises.machines and heard else ""
-    elif latest.premises != premises:
+    elif latest.premises is not premises and latest.premises != premises:
         reason = _difference(state, latest.premises, premises)
     elif latest is state.pending_request or not board.on_shift:
         reason = ""
@@ -72,19 +72,19 @@ def _outdated(board: Board, work: Workload, request: PlanRequest) -> str:
         name for kit in work.now.values() for name in kit.operations
     ):
         return ""
-    for machine in work.kept(_machines_without_work):
+    if without_work := work.kept(_machines_without_work):
         # Once for each time that it runs out: only if it has begun a part since the plan.
-        if any(cutter == machine for cutter, _ in request.cuts):
+        begun = dict(request.cuts.keys())
+        for machine in filter(begun.__contains__, without_work):
             return f"{machine} has finished its batches"
     nights = state.attendance.minutes_alone
     if nights and not board.attended:  # Nothing could be loaded, and no tool changed.
         return ""
     left = (board.people_until if nights else state.requirements.periods[0].end) - request.requested_at
-    lasts = (
-        min(LONGEST_MINUTES, max(SHORTEST_MINUTES, left / 2))
-        if nights or state.plan.shortfall
-        else LONGEST_MINUTES
-    )
+    if nights or state.plan.shortfall:
+        lasts = min(LONGEST_MINUTES, max(SHORTEST_MINUTES, left / 2))
+    else:
+        lasts = max(LONGEST_MINUTES, left / 2)
     if board.now < request.requested_at + lasts:
         board.wake_by(request.requested_at + lasts)
         return ""

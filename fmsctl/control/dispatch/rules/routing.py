@@ -2,7 +2,7 @@
 
 from fmsctl.control.dispatch.board import Board
 from fmsctl.control.dispatch.sequence import unloading_step
-from fmsctl.control.dispatch.transport import has_room, move, reaches
+from fmsctl.control.dispatch.transport import at_rest, has_room, move, next_leg, reaches
 from fmsctl.control.dispatch.workload import Workload
 from fmsctl.control.state.pallets import Pallet, Step
 from fmsctl.plant.stations import LOAD, RACK
@@ -15,30 +15,42 @@ def route_pallets(board: Board, work: Workload) -> None:
 
     def urgency(pallet: Pallet) -> tuple[int, bool, float, float]:
         """The rack is in nobody's way. Of the machines, first the one that needs its buffer soonest."""
-        steps = 0 if pallet.step == Step.SCRAP else max(len(load.steps) for load in pallet.loads.values())
         awaited = unloading_step(board, work, pallet) if work.night_step >= 0 and board.attended else 0
-        return steps, pallet.place == RACK, awaited, board.minutes_to_finish(pallet.place)
+        if pallet.place == RACK:
+            return pallet.steps_left, True, awaited, 0
+        return pallet.steps_left, False, awaited, board.minutes_to_finish(pallet.place)
 
     if not (board.machined and board.carts_free()):
         return
-    # Many may wait for the same few stations, as in the morning. Only those with room need an order.
-    full: set[str] = set()
+    # Many may wait in the rack for the same few stations, as in the morning. So each step is tried once.
+    has_vacancy: dict[str, bool] = {}
     waiting = []
     for pallet in board.machined:
-        if pallet.loads and pallet.name not in board.busy and pallet.name not in board.claimed:
-            for place in board.kept(next_places, pallet.place, pallet.step):
-                if place not in full and has_room(board, place):
-                    waiting.append(pallet)
-                    break
-                full.add(place)
-                if place not in board.decision.awaited:
-                    move(board, pallet, place)  # It only notes that a cart waits for room there.
+        in_rack = pallet.place == RACK
+        can_go = has_vacancy.get(pallet.step) if in_rack else None
+        if can_go is False or pallet.name in board.busy or pallet.name in board.claimed or not pallet.loads:
+            continue
+        if goes := can_go or _has_vacancy(board, pallet):
+            waiting.append(pallet)
+        if in_rack:
+            has_vacancy[pallet.step] = goes
     if len(waiting) > 1:
         waiting.sort(key=urgency)
     for pallet in waiting:
-        for place in board.kept(next_places, pallet.place, pallet.step):
-            if move(board, pallet, place):
-                break
+        if has_vacancy.get(pallet.step, True) or pallet.place != RACK:
+            for place in board.kept(next_places, pallet.place, pallet.step):
+                if move(board, pallet, place):
+                    break
+            else:
+                has_vacancy[pallet.step] = pallet.place != RACK or not at_rest(board, pallet)
+
+
+def _has_vacancy(board: Board, pallet: Pallet) -> bool:
+    for place in board.kept(next_places, pallet.place, pallet.step):
+        if has_room(board, place):
+            return True
+        board.held_up.add(board.kept(next_leg, pallet.place, place))
+    return False
 
 
 def next_places(board: Board, place: str, step: str) -> list[str]:

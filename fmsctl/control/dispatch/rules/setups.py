@@ -10,7 +10,7 @@ from typing import NamedTuple
 from fmsctl.control.dispatch.board import Board
 from fmsctl.control.dispatch.transport import at_rest, move
 from fmsctl.control.dispatch.workload import Workload
-from fmsctl.control.state.commands import Work
+from fmsctl.control.state.commands import Command, Work
 from fmsctl.control.state.pallets import Holder, Pallet
 from fmsctl.devices.kinds import Action
 from fmsctl.plant.handling import handling_of
@@ -23,6 +23,7 @@ STOCK_WORTH = 0.1  # Of work that is not yet due, against work that is.
 # So many of a setup's pallets, on average, wait for a machine to have room. It tells most on a lone one.
 IN_TRANSIT = 0.4
 LOOK_MINUTES = 15  # The time that is left for due work is looked at again this often.
+_SET_UP = Action.SET_UP  # For speed, as in `board`.
 
 Build = tuple[tuple[str, ...], str]  # A kind of face: its fixtures, and its setup.
 
@@ -87,13 +88,16 @@ def phase_setups(board: Board, work: Workload, *, urgent: bool = False) -> None:
 
 def best_change(board: Board, shifts: Sequence[Shift], places: Sequence[str]) -> Change | None:
     """For a setup that has run out of empty pallets, from an empty pallet in one of these places."""
-    changing = [p for p in board.empty if p.name in board.busy and p.name not in board.trapped]
-    has_empty = {holder for pallet in changing for holder in _holders_soon(board, pallet)}
-    for holder in {shift.holder for shift in shifts} - has_empty:
-        idle = (p for p in board.pallets_with(holder) if p.is_empty and p.name not in board.busy)
-        if any(pallet.name not in board.trapped for pallet in idle):
-            has_empty.add(holder)
-    if not (shifts := [shift for shift in shifts if shift.holder not in has_empty]):
+    changing = [command for command in board.commands.values() if command.action is _SET_UP]
+    soon = {holder for task in changing for holder in _holders_after(board, task)}
+    passed_over = board.trapped.union(task.text("pallet") for task in changing)
+    if not (
+        shifts := [
+            shift
+            for shift in shifts
+            if shift.holder not in soon and all(p.name in passed_over for p in board.empty_with(shift.holder))
+        ]
+    ):
         return None
     spare = {
         (fixtures, pallet.setup(face)): (pallet, face)
@@ -155,9 +159,10 @@ def _faces(
     return faces, dict(donors)
 
 
-def _holders_soon(board: Board, pallet: Pallet) -> Iterable[Holder]:
-    if board.busy[pallet.name].action is not Action.SET_UP:
-        return board.holders(pallet)
+def _holders_after(board: Board, setting_up: Command) -> list[Holder]:
+    pallet = board.state.pallets[setting_up.text("pallet")]
+    if pallet.name in board.trapped or not pallet.is_empty or pallet.out_of_service:
+        return []
     return [(fixture, setup) for fixtures, setup in _faces_soon(board, pallet) for fixture in fixtures]
 
 

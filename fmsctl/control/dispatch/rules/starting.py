@@ -19,9 +19,9 @@ def start_work(board: Board, work: Workload) -> None:
         if machine not in board.commands:
             _start_cycle(board, work, machine)
     stations = board.plant.stations
-    for pallet in board.machined:
-        station = pallet.name not in board.busy and stations.get(pallet.place)
-        if station and kind_for(pallet.step) == station.kind:
+    for pallet in board.outside:
+        station = stations.get(pallet.place)
+        if station and kind_for(pallet.step) == station.kind and pallet.is_machined:
             if board.usable(station.id):
                 board.claimed.add(pallet.name)
             if at_rest(board, pallet) and board.free(station.id):
@@ -39,6 +39,8 @@ def _start_visit(board: Board, pallet: Pallet) -> None:
 
 
 def _start_cycle(board: Board, work: Workload, machine: str) -> None:
+    if not (board.at(machine) or machine in board.inbound or board.shows(machine, "pallet_on_table")):
+        return
     # A rotary changer brings the finished pallet out as it takes the next one in.
     if board.plant.machines[machine].pallets == 3 and (finished := board.shows(machine, "pallet_on_table")):
         why = ": the output buffer is full" if board.shows(machine, "pallet_out") else ""
