@@ -23,7 +23,8 @@ def observe(state: State, name: str, reading: Reading) -> list[events.Event]:
     for signal, value in reading.items():
         if signal not in known or known[signal] != value:
             changed[signal] = value
-            shows_pallets = shows_pallets or (bool(value) and signal in SHOWING_PALLETS)
+            if value and signal in SHOWING_PALLETS:
+                shows_pallets = shows_pallets or not _is_expected(state, name, value)
     found: list[events.Event] = [events.SignalsRead(name, changed)] if changed or device.offline else []
     if (command := device.command) and (
         phase := next_phase(command, device.phase, reading)
@@ -33,6 +34,14 @@ def observe(state: State, name: str, reading: Reading) -> list[events.Event]:
     if (device.offline or shows_pallets) and not state.layout[name].is_a(CART):
         found += _arrivals(state, name, reading)
     return found
+
+
+def _is_expected(state: State, place: str, shown: Any) -> bool:
+    """A quick answer for the usual case: it shows no pallet that is new to this place."""
+    if isinstance(shown, tuple):
+        return set(shown).issubset(state.devices[place].table("pallets"))
+    pallet = state.pallets.get(shown)
+    return not pallet or pallet.place == place or state.layout[place].is_a(CART)
 
 
 def _each_once(state: State, listed: Any) -> tuple[str, ...]:

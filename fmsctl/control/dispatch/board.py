@@ -64,6 +64,13 @@ class Decision:
 class Board:
     """Commands of this turn count as open at once, so that no rule takes what an earlier one took."""
 
+    __slots__ = (
+        "_at", "_empty_with", "_fixed", "_lasting", "_recorded", "_shadow", "all_open", "attended", "busy",
+        "claimed", "commands", "counted_on", "cut_off", "decision", "empty", "expecting", "held_up",
+        "inbound", "issued", "machined", "now", "on_shift", "outside", "pallets", "people_from",
+        "people_until", "plan_pending", "plant", "state", "trapped", "uncut", "unsteady", "unusable",
+    )  # fmt: skip
+
     def __init__(self, state: State, now: float, *, preview: bool = False) -> None:
         """In a preview, devices in shadow take commands too."""
         assert state.day is not None
@@ -86,7 +93,6 @@ class Board:
         self._shadow = state.shadow and not preview
         fixed = self._fixed = self.kept(_Fixed)
         self.pallets, self.unusable, self.cut_off = fixed.pallets, fixed.unusable, fixed.cut_off
-        self._cells, self._carts = fixed.cells, fixed.carts
         self.all_open = self.attended and not self.unusable
         self.unsteady = fixed.steady_at > now  # Some device has failed again soon after its repair.
         for device in fixed.devices:
@@ -94,7 +100,6 @@ class Board:
                 self._open(device.command)
         self._sort_pallets()
         self._empty_with: dict[Holder, list[Pallet]] | None = None
-        self._empty_in_rack: set[Holder] | None = None
         self._recorded: dict[str, dict[str, str]] = {}
         for place in fixed.without_plc:
             self._recorded[place] = positions_in(state, place)
@@ -160,14 +165,14 @@ class Board:
                     self._empty_with.setdefault(one, []).append(pallet)
         return self._empty_with.get(holder, ())
 
-    @property
-    def empty_in_rack(self) -> set[Holder]:
-        """The fixture types and setups of the empty pallets that stood there when the turn began."""
-        if self._empty_in_rack is None:
-            leaving = self.busy.keys() - {command.text("pallet") for command in self.issued}
-            there = (pallet for pallet in self.empty if pallet.place == RACK and pallet.name not in leaving)
-            self._empty_in_rack = set().union(*map(self.holders, there))
-        return self._empty_in_rack
+    def has_empty_in_rack(self, holder: Holder) -> bool:
+        """A pallet with this fixture type and setup, when the turn began."""
+        for pallet in self.empty_with(holder):
+            if pallet.place == RACK and (
+                pallet.name not in self.busy or self.busy[pallet.name] in self.issued
+            ):
+                return True
+        return False
 
     def usable(self, device: str) -> bool:
         return device not in self.unusable
@@ -202,7 +207,7 @@ class Board:
         return machine not in self.commands and not self.being_tooled(machine)
 
     def carts_free(self) -> bool:
-        return not self._carts <= self.commands.keys()
+        return not self._fixed.carts <= self.commands.keys()
 
     def unspoken_for(self, pallet: Pallet) -> bool:
         return pallet.name not in self.busy and pallet.name not in self.claimed
@@ -214,7 +219,7 @@ class Board:
         return self.state.devices[place].text(sensor)
 
     def cell_of(self, place: str) -> str:
-        return self._cells.get(place, "")
+        return self._fixed.cells.get(place, "")
 
     def queued_at(self, machine: str) -> Pallet | None:
         """The pallet that waits at a machine to be cut, or is on its way there."""

@@ -9,7 +9,6 @@ from fmsctl.control.dispatch.counts import count_pieces
 from fmsctl.control.state.model import State
 from fmsctl.control.state.plans import Premises
 from fmsctl.control.state.requirements import WorkPeriod
-from fmsctl.control.state.tool_wear import sisters
 from fmsctl.devices.layout import cart_of, magazine_of
 from fmsctl.planning.capacity import minutes_on_offer, shared_on_offer
 from fmsctl.planning.problem import Problem
@@ -73,10 +72,11 @@ def horizon_of(state: State, now: float) -> Horizon:
         shared=periods[0].shared,
     )
     magazines = [state.devices[magazine_of(machine)] for machine in plant.magazine_slots]
-    lives = {
-        tool: sum(life for magazine in magazines for life, _ in sisters(magazine, tool))
-        for tool in (plant.tools if request.purpose else ())
-    }
+    lives = dict.fromkeys(plant.tools if request.purpose else (), 0.0)
+    for magazine in magazines if lives else ():
+        for pocket, tool in enumerate(magazine.table("tools"), start=1):
+            if tool in lives:
+                lives[tool] += max(0, 1 - magazine.wear.get(pocket, 0))
     afresh = state.plan_request is None or state.plan_request.premises != request.premises
     guessed = [
         m for m in free_at if m not in request.premises.machines and (state.devices[m].back_at or 0) <= now

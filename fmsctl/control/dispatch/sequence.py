@@ -99,7 +99,7 @@ def unloading_step(board: Board, work: Workload, pallet: Pallet) -> float:
     names = [
         n for n in following if n in work.to_load and work.ready.get(n, 0) < plant.operations[n].per_face
     ]
-    names += [name for name in fitting if plant.setups[name] not in board.empty_in_rack]
+    names += [name for name in fitting if not board.has_empty_in_rack(plant.setups[name])]
     return min([latest, *(work.need(name).step for name in names)])
 
 

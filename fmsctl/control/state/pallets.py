@@ -111,6 +111,11 @@ class Pallet:
             most = len(load.steps) if len(load.steps) > most else most
         return most
 
+    @property
+    def first_serial(self) -> int:
+        """Of its first loaded face."""
+        return next(iter(self.loads.values())).serials[0]
+
     @cached_property
     def to_cut(self) -> dict[str, int]:
         """The pieces of each operation in its next cycle."""

@@ -103,7 +103,14 @@ class Retooler:
             judged = (self.judge(tooling) for *_, tooling in trials)
             if not (paying := [trial for trial in judged if trial.value >= best.value + LEAST_GAIN]):
                 break
+            before = best.tooling
             best = max(paying, key=lambda trial: (len(self.stranded(trial)) < len(stranded), trial.value))
+            # With more machines than trials, one change in each step would take too many steps.
+            for trial in paying if len(self._managed) > TRIALS else ():
+                changes = {m: parts for m, parts in trial.tooling.items() if parts != before[m]}
+                if all(best.tooling[machine] == before[machine] for machine in changes):
+                    both = self.judge(self.with_changes(best.tooling, changes))
+                    best = both if both.value >= best.value + LEAST_GAIN else best
         return best
 
     def stranded(self, trial: Trial) -> frozenset[str]:

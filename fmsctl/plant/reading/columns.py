@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from difflib import get_close_matches
+from functools import partial
 
 from fmsctl.plant.reading.cells import Cell
 from fmsctl.plant.table_settings import Titles
@@ -99,7 +100,9 @@ def columns_in(header: Sequence[Cell], fields: Collection[str], titles: Titles) 
             found.setdefault(field, keys.index(key(title)))
     for field in [field for field in fields if field not in found]:
         for name in _spellings(field, fields):
-            free = (n for n, text in enumerate(keys) if n not in found.values() and re.fullmatch(name, text))
+            # Most are plain words, and to compile a pattern for each would slow every command's start.
+            fits = name.__eq__ if name.isalnum() else partial(re.fullmatch, name)
+            free = (n for n, text in enumerate(keys) if n not in found.values() and fits(text))
             if (column := next(free, None)) is not None:
                 found[field] = column
                 break

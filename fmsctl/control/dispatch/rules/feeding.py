@@ -37,16 +37,19 @@ def feed_machines(board: Board, work: Workload) -> list[str]:
 
 def _take_over(board: Board, work: Workload, idle: list[str], unfed: list[str]) -> None:
     """A machine for which nothing can be loaded takes over a pallet that would wait long at another."""
-    queued = [pallet for pallet in board.uncut if pallet.place in work.now and pallet.name not in board.busy]
+    if not (idle := [machine for machine in idle if _has_nothing_coming(board, work, machine)]):
+        return
+    tooled_for = set().union(*(work.now[machine].operations for machine in idle))
+    queued = [
+        p for p in board.outside if p.place in work.now and p.to_cut and tooled_for.issuperset(p.to_cut)
+    ]
     for pallet in sorted(queued, key=lambda pallet: work.machines.index(pallet.place)):
         other = pallet.place
         long = board.minutes_to_finish(other) > WORTH_MOVING * board.plant.minutes.cart_move
-        if (long or board.being_tooled(other)) and board.queued_at(other) is pallet:
-            tooled = board.kept(_tooled_for, *pallet.to_cut)
-            takers = [m for m in idle if m in tooled and _has_nothing_coming(board, work, m)]
-            if takers and at_rest(board, pallet) and (machine := _send(board, work, pallet, takers)):
-                idle.remove(machine)
-                unfed.remove(machine)
+        waits = (long or board.being_tooled(other)) and board.queued_at(other) is pallet
+        if waits and at_rest(board, pallet) and (machine := _send(board, work, pallet, idle)):
+            idle.remove(machine)
+            unfed.remove(machine)
 
 
 def _has_nothing_coming(board: Board, work: Workload, machine: str) -> bool:

@@ -48,7 +48,7 @@ def _best_load(
 ) -> tuple[str, Choice] | None:
     """For a target before that one, and with a machine that could cut it."""
     plant = board.plant
-    fixtures = free_fixtures(board, [station], set() if there else board.empty_in_rack)
+    fixtures = free_fixtures(board, [station], set() if there else set(plant.operations_on))
     names = [name for name in work.ready if plant.setups[name] in fixtures and work.need(name).step < before]
 
     queue = (

@@ -14,10 +14,13 @@ def route_pallets(board: Board, work: Workload) -> None:
     """From the end of the route backwards, so that each move makes room for the next."""
 
     def urgency(pallet: Pallet) -> tuple[int, bool, float, float]:
-        """The rack is in nobody's way. Of the machines, first the one that needs its buffer soonest."""
+        """The rack is in nobody's way. Of the machines, first the one that needs its buffer soonest.
+
+        In the rack, first the pallet that was loaded first.
+        """
         awaited = unloading_step(board, work, pallet) if work.night_step >= 0 and board.attended else 0
         if pallet.place == RACK:
-            return pallet.steps_left, True, awaited, 0
+            return pallet.steps_left, True, awaited, pallet.first_serial
         return pallet.steps_left, False, awaited, board.minutes_to_finish(pallet.place)
 
     if not (board.machined and board.carts_free()):
