@@ -2,13 +2,13 @@
 
 import sys
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import product
 from pathlib import Path
 from typing import get_args
 
-from fmsctl.devices.layout import devices_of, magazine_of
+from fmsctl.devices.layout import devices_of, magazine_of, obstacles_to_running
 from fmsctl.planning.capacity import shared_in_a_day, whole_day
 from fmsctl.planning.methods import Method, MethodName
 from fmsctl.planning.paper.chain import CellLoading, MachineLoading
@@ -21,7 +21,7 @@ from fmsctl.plant.reading.folder import TORINO, read_plant
 from fmsctl.plant.reading.holdings import read_magazines, read_stock
 from fmsctl.plant.reading.orders import read_orders
 from fmsctl.plant.reading.scenario import read_own_scenario, read_scenario
-from fmsctl.plant.scenario import Scenario, with_drawn_breakdowns
+from fmsctl.plant.scenario import Breakdown, Scenario, with_drawn_breakdowns
 from fmsctl.supervisor.clock import Clock
 
 
@@ -123,7 +123,8 @@ def read_problem(
     magazines_file: Path | None,
     down_lists: list[str],
     day: date | None,
-) -> Problem:
+) -> tuple[Problem, Scenario | None]:
+    """And the same day for the simulated floor, if the plant can run on it."""
     folder = folder or TORINO
     plant = read_plant(folder)
     down = names_in(down_lists, "--down", "machine", plant.machines)
@@ -149,4 +150,12 @@ def read_problem(
             file=sys.stderr,
         )
     minutes, shared = whole_day(plant, down, day), shared_in_a_day(plant, day)
-    return Problem(plant, demands, plant.operations_done(stock), minutes, magazines, lot=lot, shared=shared)
+    problem = Problem(
+        plant, demands, plant.operations_done(stock), minutes, magazines, lot=lot, shared=shared
+    )
+    if any(obstacles_to_running(plant)) or not (plant.calendar.shifts_on(day) and demands and minutes):
+        return problem, None
+    start, end = plant.calendar.span(day)
+    dated = tuple(replace(order, due=order.due or day) for order in orders)
+    breakdowns = tuple(Breakdown(machine, start, end) for machine in down)
+    return problem, Scenario(dated, breakdowns, {day: (start, end)}, stock)

@@ -13,26 +13,39 @@ from pathlib import Path
 from rich.console import Console
 
 from fmsctl.cli.plan_tables import export_plan, print_plan
-from fmsctl.planning.analysis.limits import binding_limits
+from fmsctl.planning.analysis.limits import binding_limits, waiting_limit
 from fmsctl.planning.analysis.outages import Outage, outages
 from fmsctl.planning.day.allocation import Allocation, worth
 from fmsctl.planning.day.report import report_of
+from fmsctl.planning.day.trimming import is_kept, trimmed
 from fmsctl.planning.methods import Method
+from fmsctl.planning.plan import Plan
 from fmsctl.planning.problem import Problem
 from fmsctl.planning.solvers.budget import Budget
+from fmsctl.plant.scenario import Scenario
 from fmsctl.supervisor.solver.planning import solve_in_worker
 from fmsctl.supervisor.solver.worker import run_in_worker
+from fmsctl.twin.studies.trial_day import made_on_the_floor
 
 LIMITS_SECONDS = 0.3  # For naming what binds.
 QUIET_SECONDS = 10  # With no terminal, progress is a line this often.
 
 
 def run_plan(
-    problem: Problem, method: Method, deadline: float, csv: Path | None, *, n_minus_1: bool, as_json: bool
+    problem: Problem,
+    trial: Scenario | None,
+    method: Method,
+    deadline: float,
+    csv: Path | None,
+    *,
+    n_minus_1: bool,
+    as_json: bool,
 ) -> None:
+    """The plan promises no more than the simulated floor makes of the `trial`."""
     budget = Budget(deadline)
     found: list[Allocation] = []
     report: list[Outage] = []
+    made: list[list[int]] = []
     with _progress() as tell:
 
         def note(allocation: Allocation) -> None:
@@ -45,7 +58,20 @@ def run_plan(
             tell(f"Stopping each machine in turn: {len(report)} of {len(problem.minutes)}")
 
         share = budget.share(0.4 if n_minus_1 else max(0.9, 1 - LIMITS_SECONDS / max(1, budget.seconds)))
-        plan = asyncio.run(solve_in_worker(problem, method, share, note))
+
+        async def try_the_day() -> str:
+            if not trial:
+                return ""
+            trouble = await run_in_worker(
+                partial(made_on_the_floor, problem, trial, method), share, made.append
+            )
+            cause = trouble or "Raise --time-limit for that"
+            return "" if made else f"This plan was not tried on the simulated floor. {cause}."
+
+        async def solve_and_try() -> tuple[Plan, str]:
+            return await asyncio.gather(solve_in_worker(problem, method, share, note), try_the_day())
+
+        plan, untried = asyncio.run(solve_and_try())
         troubles = [f"{plan.trouble}, so this is a simpler plan."] if plan.trouble else []
         limits = binding_limits(problem, found[0], budget.overtime(LIMITS_SECONDS))
         if n_minus_1:
@@ -57,7 +83,10 @@ def run_plan(
                 troubles.append(
                     f"The N-1 report has {len(report)} of {len(problem.minutes)} machines. {cause}."
                 )
-    for trouble in troubles:
+    if made and not is_kept(problem, found[0].counts, made[0]):
+        plan = trimmed(problem, plan, found[0].counts, made[0])
+        limits.append(waiting_limit(problem, found[0], made[0]))
+    for trouble in filter(None, [*troubles, untried]):
         print(trouble, file=sys.stderr)
     lines = report_of(problem, plan)
     if csv:

@@ -1,7 +1,7 @@
 """The minutes that a plan may count on: of the machines, and of what they share. Every plan asks here."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
@@ -16,6 +16,7 @@ from fmsctl.plant.stations import LOAD
 # A round's moves through the rack, on top of its route. More, if pallets change cells or are loaded ahead.
 RACK_MOVES, FOR_CELLS, FOR_NIGHTS = 0.3, 1.1, 1.7
 
+NEARLY_AS_BUSY = 0.9
 FOR_THE_NIGHT = 0.3  # The most of their day that stations and carts spend on the night's pallets.
 
 SharedKind = Literal["stations", "carts", "forklifts", "pallets"]
@@ -30,6 +31,7 @@ class Shared:
     count: int
     by_hand: bool  # It works only in attended hours.
     minutes: Mapping[str, float]  # For which one piece of each operation keeps one of them.
+    step: str = ""  # For stations: their kind.
 
     def minutes_for(self, pieces: Mapping[str, float]) -> float:
         return sum(self.minutes.get(name, 0) * count for name, count in pieces.items())
@@ -82,6 +84,19 @@ def _minutes_of_day(plant: Plant, day: date | None) -> tuple[float, float]:
     # A later operation cannot begin with the day, and an earlier one is of no use at its end.
     waiting = face * fmean(len(route) - 1 for route in plant.routes.values()) / 2
     return max(0, attended + breaks - waiting), attended
+
+
+def busiest(plant: Plant, machines: int, mixes: Sequence[Mapping[str, int]]) -> list[Shared]:
+    """Those that any of these mixes of work would keep about as busy as the machines, or busier."""
+    known = [{name: n for name, n in mix.items() if name in plant.operations} for mix in mixes]
+    return [
+        one
+        for one in shared_by_machines(plant)
+        if any(
+            machines * one.minutes_for(mix) > NEARLY_AS_BUSY * one.count * plant.cutting_minutes(mix)
+            for mix in known
+        )
+    ]
 
 
 def can_bind(plant: Plant, shared: Shared, offered: float, pieces: Mapping[str, int], cutting: float) -> bool:
@@ -154,7 +169,7 @@ def shared_by_machines(plant: Plant) -> list[Shared]:
     for kind, minutes in stations.items():
         own = [plant.stations[name] for name in plant.stations_of(kind)]
         by_hand = kind == LOAD or all(station.by_hand for station in own)
-        shared.append(_shared("stations", f"{kind} station", len(own), by_hand, minutes))
+        shared.append(_shared("stations", f"{kind} station", len(own), by_hand, minutes, kind))
     for fixtures, count in _carriers([frozenset().union(*own) for own in plant.faces.values()]).items():
         rows = {name: row for name, row in plant.operations.items() if row.fixture in fixtures}
         minutes = {name: round_minutes(plant, name) / row.per_face for name, row in rows.items()}
@@ -162,5 +177,8 @@ def shared_by_machines(plant: Plant) -> list[Shared]:
     return [one for one in shared if one.count]
 
 
-def _shared(kind: SharedKind, what: str, count: int, by_hand: bool, minutes: Mapping[str, float]) -> Shared:
-    return Shared(kind, f"the one {what}" if count == 1 else f"the {count} {what}s", count, by_hand, minutes)
+def _shared(
+    kind: SharedKind, what: str, count: int, by_hand: bool, minutes: Mapping[str, float], step: str = ""
+) -> Shared:
+    title = f"the one {what}" if count == 1 else f"the {count} {what}s"
+    return Shared(kind, title, count, by_hand, minutes, step)

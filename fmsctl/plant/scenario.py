@@ -2,8 +2,8 @@
 
 import random
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from itertools import takewhile
@@ -25,6 +25,7 @@ class Scenario:
     orders: tuple[Order, ...]
     breakdowns: tuple[Breakdown, ...]
     days: dict[date, tuple[float, float]]  # Those on which the plant works, each with its span.
+    stock: Mapping[str, int] = field(default_factory=dict)  # At its start, as `stock.csv` has it.
 
     @cached_property
     def start(self) -> float:

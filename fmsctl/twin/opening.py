@@ -18,16 +18,26 @@ from fmsctl.plant.stations import RACK
 from fmsctl.twin.floor.floor import Opening
 
 
-def opening_for(plant: Plant, scenario: Scenario, method: Method = OPTIMAL) -> Opening:
+def opening_for(
+    plant: Plant, scenario: Scenario, method: Method = OPTIMAL, down: Collection[str] = ()
+) -> Opening:
+    """The machines that are `down` get no work."""
     devices_of(plant)  # Refuse a plant that cannot run before spending time on its plan.
     plant = scenario.with_its_days(plant)
     wanted = requirements_of(plant, scenario.orders, min(scenario.days), 0)
     start = wanted.periods[0].start
-    periods = periods_of(plant, wanted.periods, dict.fromkeys(plant.machines, start), start)
-    problem = Problem(plant, wanted.demands, {}, periods[0].minutes, shared=periods[0].shared)
+    periods = periods_of(plant, wanted.periods, {m: start for m in plant.machines if m not in down}, start)
+    problem = Problem(
+        plant,
+        wanted.demands,
+        plant.operations_done(scenario.stock),
+        periods[0].minutes,
+        shared=periods[0].shared,
+    )
     plan = method.plan(Horizon(problem, periods))
     bays = {cell: _containers(plant, plan, cell) for cell in plant.bay_cells}
-    return Opening(plan.magazines, _setups(plant, plan.parts(problem)), bays)
+    waiting = {name: count for name, count in scenario.stock.items() if name in plant.operation_after}
+    return Opening(plan.magazines, _setups(plant, plan.parts(problem)), bays, waiting=waiting)
 
 
 def with_setups_to_do(opening: Opening, plant: Plant) -> Opening:

@@ -86,7 +86,7 @@ def _run(
 ) -> None:
     wiring, end = _Wiring(floor), floor.scenario.end
     controller = Controller(floor.plant, wiring, [wiring], NoJournal(state))
-    controller.start(floor.scenario.orders, {})
+    controller.start(floor.scenario.orders, floor.scenario.stock)
     controller.onlookers += onlookers
     asked: Horizon | None = None
     answer_at = end

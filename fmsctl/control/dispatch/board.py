@@ -40,6 +40,7 @@ class Cause(StrEnum):
     NO_FIXTURE = "no_fixture"
     NO_CASTINGS = "no_castings"
     LOAD_STATION = "load_station"
+    BOTTLENECK = "bottleneck"
     NO_WORK = "no_work"
     UNATTENDED = "unattended"
     EARLIER_OPERATION = "earlier_operation"
@@ -211,6 +212,9 @@ class Board:
 
     def unspoken_for(self, pallet: Pallet) -> bool:
         return pallet.name not in self.busy and pallet.name not in self.claimed
+
+    def is_in_its_cycle(self, pallet: Pallet) -> bool:
+        return pallet.name in self.busy and self.busy[pallet.name].action is _CUTTING
 
     def shows(self, place: str, sensor: str) -> str:
         """The pallet at that sensor. With no PLC, our records stand in for it."""

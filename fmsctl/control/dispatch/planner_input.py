@@ -2,20 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from itertools import takewhile
 
 from fmsctl.control.dispatch.board import Board
 from fmsctl.control.dispatch.counts import count_pieces
 from fmsctl.control.state.model import State
+from fmsctl.control.state.pallets import Load
 from fmsctl.control.state.plans import Premises
 from fmsctl.control.state.requirements import WorkPeriod
 from fmsctl.devices.layout import cart_of, magazine_of
-from fmsctl.planning.capacity import minutes_on_offer, shared_on_offer
+from fmsctl.planning.capacity import Shared, minutes_on_offer, shared_on_offer
 from fmsctl.planning.problem import Problem
 from fmsctl.planning.rolling.horizon import Horizon, Period, Stretch
 from fmsctl.plant.calendar import Calendar
 from fmsctl.plant.handling import handling_of
 from fmsctl.plant.model import Plant
+from fmsctl.plant.stations import LOAD
 
 
 def premises_of(state: State, now: float) -> Premises:
@@ -61,6 +64,7 @@ def horizon_of(state: State, now: float) -> Horizon:
     }
     by_hand = [machine for machine in free_at if not state.works_alone(machine)]
     periods = periods_of(plant, state.requirements.periods, free_at, now, finishing, by_hand)
+    periods = (replace(periods[0], shared=_less_what_is_cut(board, periods[0].shared)), *periods[1:])
     secured, uncut = count_pieces(board)
     problem = Problem(
         plant,
@@ -86,6 +90,22 @@ def horizon_of(state: State, now: float) -> Horizon:
     return Horizon(
         problem, periods, afresh, request.purpose, lives, guessed, uncut, breakdown, dict(state.stock)
     )
+
+
+def _less_what_is_cut(board: Board, offered: Mapping[Shared, float]) -> dict[Shared, float]:
+    """A plan takes such pieces for made, though they still need stations and carts on their way out."""
+    cutting = [pallet for pallet in board.uncut if board.is_in_its_cycle(pallet)]
+    loads = [load for pallet in board.machined + cutting for load in pallet.loads.values()]
+
+    def share(one: Shared, load: Load) -> float:
+        if one.kind == "stations":
+            return 0.5 if one.step == LOAD else one.step in load.steps
+        return 0.5 * (one.kind != "forklifts")
+
+    return {
+        one: max(0, minutes - sum(share(one, x) * x.good * one.minutes.get(x.operation, 0) for x in loads))
+        for one, minutes in offered.items()
+    }
 
 
 def periods_of(

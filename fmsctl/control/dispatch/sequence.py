@@ -8,7 +8,6 @@ from enum import IntEnum
 from fmsctl.control.dispatch.board import Board
 from fmsctl.control.dispatch.workload import Workload
 from fmsctl.control.state.pallets import Pallet
-from fmsctl.devices.kinds import Action
 from fmsctl.plant.handling import handling_of
 from fmsctl.plant.stations import LOAD
 
@@ -30,8 +29,9 @@ def when_of(work: Workload, step: int) -> When:
 
 def loaded_pallets(board: Board) -> list[Pallet]:
     """Those that wait for their cycle, or are being loaded."""
-    cutting = {name for name, command in board.busy.items() if command.action is Action.CUT}
-    return [p for p in board.pallets if p.to_cut and p.name not in cutting and p.name not in board.trapped]
+    return [
+        p for p in board.pallets if p.to_cut and not (board.is_in_its_cycle(p) or p.name in board.trapped)
+    ]
 
 
 def cutting_step(work: Workload, pallet: Pallet) -> int:

@@ -12,6 +12,7 @@ from fmsctl.control.state.tool_wear import too_worn
 from fmsctl.devices.layout import magazine_of
 
 T = TypeVar("T")
+PLANNED = 2  # See `Need.pressure`.
 
 
 class Need(NamedTuple):
@@ -148,7 +149,7 @@ class Workload:
         if step < len(self.targets):
             count = self.targets[step][operation]
             share_left = (count - have) / (count - (step and self.targets[step - 1].get(operation, 0)))
-        return Need(due + 2 * planned + (have < wanted.overdue.get(operation, 0)), step, share_left)
+        return Need(due + PLANNED * planned + (have < wanted.overdue.get(operation, 0)), step, share_left)
 
     def own_share(self, machine: str, operation: str) -> float:
         """How many more the plan has this very machine cut."""

@@ -1,6 +1,7 @@
 """Why orders do not fit. A limit binds if the search, with only that one lifted, finds a better plan."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -18,7 +19,7 @@ NEARLY_FULL = 0.95
 
 @dataclass(frozen=True)
 class Limit:
-    limit: Literal["time", "slots", "copies", "method", "attended hours"] | SharedKind
+    limit: Literal["time", "slots", "copies", "method", "attended hours", "waiting"] | SharedKind
     text: str
 
 
@@ -96,6 +97,20 @@ def binding_limits(problem: Problem, allocation: Allocation, budget: Budget) -> 
     if not proven and not limits:
         return [Limit("method", "this method found no more in the time, though a better plan may exist")]
     return limits or [Limit("time", "no machine that can cut the parts has time for another whole product")]
+
+
+def waiting_limit(problem: Problem, allocation: Allocation, made: Sequence[int]) -> Limit:
+    """For an allocation of which the simulated floor has made only so many units."""
+    cut = problem.parts_to_cut(allocation.counts)
+    shares = {one.title: one.minutes_for(cut) / minutes for one, minutes in problem.shared.items() if minutes}
+    text = (
+        f"the minutes would allow {sum(allocation.counts)} products, but the simulated floor made "
+        f"{sum(made)}, because pallets, carts, stations and machines also wait for each other"
+    )
+    if shares:
+        busiest = max(shares, key=shares.__getitem__)
+        text += f". Apart from the machines, the most work falls on {busiest}"
+    return Limit("waiting", text)
 
 
 def _with_any_slots(problem: Problem) -> Problem:

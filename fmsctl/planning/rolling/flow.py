@@ -7,7 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 
-from fmsctl.planning.capacity import Shared
+from fmsctl.planning.capacity import Shared, busiest
 from fmsctl.planning.problem import TODAY, Demand
 from fmsctl.planning.rolling.horizon import Horizon
 from fmsctl.planning.solvers.columns import ColumnLp, Optimum
@@ -20,7 +20,6 @@ CERTAIN = 3
 # What a late demand gains on the quickest product, minute for minute: all of it on its first day, and this
 # share for each day more, so that slow products never wait for ever. A rushed one gains far more.
 AGE, RUSH = 0.3, 10
-NEARLY_AS_BUSY = 0.9
 JUST_IN_CASE = 0.3  # A product that is ready a period early; and half of it for each period more.
 LOOSE_PART = 0.01  # A part in stock, against a product of as many minutes.
 DOUBT = 0.005  # The same, for a part that is left to a machine which is still down.
@@ -118,16 +117,9 @@ class Flow:
 
         With nights, `nights` counts them, and this program only chooses the tools.
         """
-        horizon, plant = self._horizon, self._horizon.problem.plant
-        machines, mixes = len(horizon.problem.minutes), (horizon.problem.required, horizon.due.required)
-        busy = [
-            one
-            for one in (() if horizon.has_nights else horizon.periods[0].shared)
-            if any(
-                machines * one.minutes_for(mix) > NEARLY_AS_BUSY * one.count * plant.cutting_minutes(mix)
-                for mix in mixes
-            )
-        ]
+        horizon, problem = self._horizon, self._horizon.problem
+        busy = busiest(problem.plant, len(problem.minutes), (problem.required, horizon.due.required))
+        busy = [one for one in busy if one in horizon.periods[0].shared and not horizon.has_nights]
         return [{one: self._lp.row(period.shared[one]) for one in busy} for period in horizon.periods]
 
     def _count_parts(self) -> None:

@@ -98,7 +98,7 @@ class Trace:
         first, due = min(days), defaultdict(list)
         for order in self._scenario.orders:
             due[max(first, order.due or first)].append(order)
-        stock: Counter[str] = Counter()
+        stock = Counter(self._scenario.stock)
         owed: dict[Order, int] = {}
         for day, finished in zip(days, self._finished, strict=True):
             if until < days[day][0]:

@@ -5,7 +5,7 @@ machine needs it, so the central stations never jam. What is due first goes firs
 choice keeps the parts in step with each other, so that what is made makes whole products.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import NamedTuple
 
 from fmsctl.control.dispatch.board import Board, Cause
@@ -41,7 +41,10 @@ class _Option(NamedTuple):
     part: str  # Blank if its pieces come from no container.
 
 
-def choose(board: Board, work: Workload, machine: str, stations: Sequence[str]) -> Choice | None:
+def choose(
+    board: Board, work: Workload, machine: str, stations: Sequence[str], held: Container[str]
+) -> Choice | None:
+    """Of the operations that are not `held` back."""
     plant, left = board.plant, board.minutes_to_finish(machine)
     options, handling = work.kept(_options, machine)
     lead = LEAD_WITH_FEW_PALLETS if len(board.pallets) < FEW_PALLETS * len(work.machines) else LEAD
@@ -49,7 +52,7 @@ def choose(board: Board, work: Workload, machine: str, stations: Sequence[str]) 
         board.wake_by(board.now + early)
         return None
     ready, need = work.ready, work.need
-    wanted = every = [(need(option.name), option) for option in options if option.name in ready]
+    wanted = every = [(need(one.name), one) for one in options if one.name in ready and one.name not in held]
     most = max([one.pressure for one, _ in every])
     if _waits_for_tools(board, work, machine, most):
         return None

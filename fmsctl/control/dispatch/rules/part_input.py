@@ -1,8 +1,9 @@
 """Parts go in for the machines that need them: a pallet is fetched, and its castings, and it is loaded."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 
 from fmsctl.control.dispatch.board import Board, Cause
+from fmsctl.control.dispatch.bottlenecks import held_back
 from fmsctl.control.dispatch.loading import start_load
 from fmsctl.control.dispatch.rules import containers
 from fmsctl.control.dispatch.rules.part_choice import Choice, choose, notice_for
@@ -24,7 +25,7 @@ def release_parts(board: Board, work: Workload, machines: Sequence[str]) -> None
 def _choices(
     board: Board, work: Workload, machines: Sequence[str]
 ) -> Iterator[tuple[str, list[str], Choice]]:
-    without_work = work.kept(_reasons_for_no_work)
+    without_work, held = work.kept(_reasons_for_no_work), held_back(board, work)
     for machine in machines:
         if board.state.attendance.minutes_alone and board.minutes_to_finish(machine):
             continue  # The rule `loading_ahead` sees to it.
@@ -36,10 +37,25 @@ def _choices(
             board.wait(machine, *_why_no_work(board, work, machine))
         elif not board.attended:
             board.wait_for_people(machine, "load a pallet")
+        elif held and (first := _only_held_work(work, machine, held)):
+            board.wait(
+                machine, Cause.BOTTLENECK, f"{first} would only add to the queue for {held[first].title}"
+            )
         elif not _can_be_put_off(board, machine, stations := board.kept(load_stations, machine)) and (
-            choice := choose(board, work, machine, stations)
+            choice := choose(board, work, machine, stations, held)
         ):
             yield machine, stations, choice
+
+
+def _only_held_work(work: Workload, machine: str, held: Container[str]) -> str:
+    """One of its operations, if all that are ready are held back."""
+    first = ""
+    for name in work.later[machine].operations:
+        if name in work.ready:
+            if name not in held:
+                return ""
+            first = first or name
+    return first
 
 
 def _can_be_put_off(board: Board, machine: str, stations: Sequence[str]) -> bool:

@@ -9,7 +9,7 @@ const HOUR_MS = 3_600_000;
 // Each has its own pattern, so that colour is never needed to tell them apart.
 const USES = {
   cutting: ["Cutting", ["cutting"]],
-  handling: ["Waiting for a pallet", ["pallet_coming", "load_station", "output_full"]],
+  handling: ["Waiting for a pallet", ["pallet_coming", "load_station", "bottleneck", "output_full"]],
   supply: ["No fixture or castings", ["no_fixture", "no_castings", "earlier_operation"]],
   tools: ["Changing tools", ["tool_change", "approval"]],
   stopped: ["Down", ["down", "offline", "cart_down", "held"]],
