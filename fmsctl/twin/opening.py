@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
+from fmsctl.control.dispatch.fixture_load import fixture_minutes
 from fmsctl.control.dispatch.planner_input import periods_of
-from fmsctl.control.dispatch.rules.setups import fixture_minutes
 from fmsctl.control.state.requirements import requirements_of
 from fmsctl.devices.layout import devices_of, forklift_of, magazine_of
 from fmsctl.planning.methods import OPTIMAL, Method

@@ -1,40 +1,71 @@
-"""If a station, the carts or the pallets are the limit, the work that the plan counts on goes first."""
+"""What must not be loaded yet, because more pressing work needs the same station, carts or pallets."""
+
+from collections import defaultdict
 
 from fmsctl.control.dispatch.board import Board
+from fmsctl.control.dispatch.fixture_load import due_work, faces_in_use, minutes_left
 from fmsctl.control.dispatch.workload import PLANNED, Workload
 from fmsctl.planning.capacity import Shared, busiest, round_minutes
 
 # Other work waits only while the pieces on pallets would keep a bottleneck this busy. So it never stands.
 FED = 0.8
+# Due work that needs this share of the time left on one setup's faces, or on all of a fixture type's, has
+# no slack. Its minutes include a wait for the machine.
+TIGHT_SETUP, TIGHT_FIXTURE = 0.5, 0.7
+MOST_MACHINES = 0.5
 
 
-def held_back(board: Board, work: Workload) -> dict[str, Shared]:
-    """The operations that must not be loaded now, each with the bottleneck that has enough to do."""
-    held: dict[str, Shared] = {}
+def held_back(board: Board, work: Workload) -> dict[str, str]:
+    """By operation: what the other work needs. With nights, the night plan shares everything out."""
+    if board.state.attendance.minutes_alone:
+        return {}
+    held = work.kept(_stock_in_the_way, minutes_left(board))
     for one in board.kept(_bottlenecks):
-        busy = sum(
-            minutes * len(load.serials) / board.kept(_round, load.operation)
-            for pallet in board.pallets
-            if pallet.loads and pallet.name not in board.trapped
-            for load in pallet.loads.values()
-            if (minutes := one.minutes.get(load.operation))
-        )
-        if busy >= FED * one.count:
-            using = [name for name in work.ready if name in one.minutes]
-            others = [name for name in using if work.need(name).pressure < PLANNED]
-            if len(others) < len(using):
-                held |= dict.fromkeys(others, one)
+        using = [name for name in work.ready if name in one.minutes]
+        others = [name for name in using if work.need(name).pressure < PLANNED]
+        if 0 < len(others) < len(using) and _busy_share(board, one) >= FED:
+            held = held | dict.fromkeys(others, one.title)
     return held
 
 
+def _stock_in_the_way(board: Board, work: Workload, left: float) -> dict[str, str]:
+    """Stock takes no pallet from due work that has no slack.
+
+    If that work's pallets can keep most machines busy, stock takes no machine either: they would wait for it.
+    """
+    pieces, due = work.kept(due_work)
+    if not due or all(pieces.values()):
+        return {}
+    faces, by_fixture = faces_in_use(board), defaultdict[str, float](float)
+    stock = [name for name, count in pieces.items() if not count]
+    for (fixture, _), minutes in due.items():
+        by_fixture[fixture] += minutes
+    for fixture, minutes in by_fixture.items():
+        count = faces.by_fixture[fixture]
+        if count > MOST_MACHINES * len(work.machines) and minutes > TIGHT_FIXTURE * left * count:
+            return dict.fromkeys(stock, f"the {fixture} pallets")
+    setups = board.plant.setups
+    return {
+        name: f"the {setups[name][0]} pallets"
+        for name in stock
+        if due.get(setups[name], 0) > TIGHT_SETUP * left * faces.by_holder[setups[name]]
+    }
+
+
 def _bottlenecks(board: Board) -> list[Shared]:
-    """With nights, the night plan shares them out."""
-    state = board.state
-    if state.attendance.minutes_alone:
-        return []
-    mixes = [state.requirements.due, *state.plan.targets[-1:]]
+    mixes = [board.state.requirements.due, *board.state.plan.targets[-1:]]
     return busiest(board.plant, sum(map(board.working, board.plant.machines)), mixes)
 
 
-def _round(board: Board, operation: str) -> float:
-    return round_minutes(board.plant, operation)
+def _busy_share(board: Board, one: Shared) -> float:
+    """If no pallet that is loaded now ever waited on its round."""
+    busy, rounds = 0.0, board.kept(_rounds)
+    for pallet in board.pallets:
+        for load in pallet.loads.values() if pallet.loads and pallet.name not in board.trapped else ():
+            if minutes := one.minutes.get(load.operation):
+                busy += minutes * len(load.serials) / rounds[load.operation]
+    return busy / one.count
+
+
+def _rounds(board: Board) -> dict[str, float]:
+    return {name: round_minutes(board.plant, name) for name in board.plant.operations}

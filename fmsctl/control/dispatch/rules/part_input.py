@@ -39,7 +39,7 @@ def _choices(
             board.wait_for_people(machine, "load a pallet")
         elif held and (first := _only_held_work(work, machine, held)):
             board.wait(
-                machine, Cause.BOTTLENECK, f"{first} would only add to the queue for {held[first].title}"
+                machine, Cause.BOTTLENECK, f"{first} must wait: more pressing work needs {held[first]}"
             )
         elif not _can_be_put_off(board, machine, stations := board.kept(load_stations, machine)) and (
             choice := choose(board, work, machine, stations, held)
