@@ -6,6 +6,7 @@ import tempfile
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from statistics import fmean
 
 import tomli_w
 
@@ -48,20 +49,28 @@ def one_day_of(folder, times):
     return write_folder(shutil.copytree(TORINO, folder), files)
 
 
+def side_by_side(*arguments):
+    """The CPU seconds of a command in release 1 and now.
+
+    Cores of a virtual machine differ in speed, and change it. So both share one core, and the quicker is run
+    again and again until the slower has ended.
+    """
+    with ThreadPoolExecutor(1) as pool:
+        then, now = pool.submit(cpu_seconds, checked_out(RELEASE_1), *arguments), []
+        while not (now and then.done()):
+            now.append(cpu_seconds(ROOT, *arguments))
+    return then.result(), fmean(now)
+
+
 def speed(_):
     print("CPU time, beside release 1")
-    month = ("simulate", "--scenario", ROOT / "config" / "scenarios" / "nominal-1")
-    sources = {"release 1": checked_out(RELEASE_1), "now": ROOT}
-    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(2) as pool:
-        then, now = pool.map(lambda source: cpu_seconds(source, *month), sources.values())
-        print(f"  A Torino month: {now:.1f} s against {then:.1f} s, or {now / then:.0%}", flush=True)
+    then, now = side_by_side("simulate", "--scenario", ROOT / "config" / "scenarios" / "nominal-1")
+    print(f"  A Torino month: {now:.1f} s against {then:.1f} s, or {now / then:.0%}", flush=True)
+    with tempfile.TemporaryDirectory() as scratch:
         folders = [one_day_of(Path(scratch) / str(times), times) for times in (1, 10)]
-
-        def days(source):
-            return [cpu_seconds(source, "simulate", folder, "--scenario", folder) for folder in folders]
-
-        for name, (six, sixty) in zip(sources, pool.map(days, sources.values()), strict=True):
-            print(f"  A day at 60 machines, {name}: {sixty:.1f} s, or {sixty / six:.1f} times Torino's day")
+        days = [side_by_side("simulate", folder, "--scenario", folder) for folder in folders]
+    for name, six, sixty in zip(("release 1", "now"), *days, strict=True):
+        print(f"  A day at 60 machines, {name}: {sixty:.1f} s, or {sixty / six:.1f} times Torino's day")
 
 
 if __name__ == "__main__":

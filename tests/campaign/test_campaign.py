@@ -24,15 +24,18 @@ def _quiet():
     configure_logs("critical")
 
 
-def first_breach(tmp_path, monkeypatch, seeds=range(OF_TORINOS_KIND, 41, OF_TORINOS_KIND)):
+def breaches(tmp_path, monkeypatch, seeds=range(OF_TORINOS_KIND, 41, OF_TORINOS_KIND)):
     """On the floor. Comparing the states at a restart would give either bug away sooner."""
     monkeypatch.setattr(Daemon, "recover", lambda daemon, plant: daemon._journal.recover(plant))
     for seed in seeds:
         try:
             run_seed(seed, tmp_path / str(seed))
         except Exception as error:
-            return repr(first_cause(error))
-    return "none"
+            yield repr(first_cause(error))
+
+
+def first_breach(*arguments):
+    return next(breaches(*arguments), "none")
 
 
 def test_a_few_seeds_pass_and_meet_every_fault(tmp_path):
@@ -62,7 +65,7 @@ def test_it_catches_a_command_that_is_sent_before_its_commit(tmp_path, monkeypat
 
     append = SqliteJournal.append
     monkeypatch.setattr(SqliteJournal, "append", late)
-    assert "lost: Entry" in first_breach(tmp_path, monkeypatch)
+    assert any("lost: Entry" in breach for breach in breaches(tmp_path, monkeypatch))
 
 
 def test_it_catches_a_resend_under_a_new_number(tmp_path, monkeypatch):

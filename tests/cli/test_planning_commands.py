@@ -37,7 +37,11 @@ def test_plan_prints_tables(fmsctl, small_folder):
 
 def test_plan_with_no_time_at_all_still_gives_a_plan_and_says_so(fmsctl):
     code, out, errors = fmsctl("plan", "--time-limit", 0.001, "--json")
-    assert (code, errors) == (0, "The solver gave no plan in time, so this is a simpler plan.\n")
+    assert (code, *errors.splitlines()) == (
+        0,
+        "The solver gave no plan in time, so this is a simpler plan.",
+        "This plan was not tried on the simulated floor. Raise --time-limit for that.",
+    )
     assert json.loads(out)["worth"] > 0
 
 
