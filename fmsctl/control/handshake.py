@@ -62,7 +62,7 @@ def next_phase(command: Command, phase: Phase, reading: Reading) -> Phase:
     if not command.sequence:  # It was a person's task, from before the device had a PLC.
         return phase
     if reading["done"] == command.sequence:
-        echo = _ENDINGS.get(reading["result"], Echo.FAILED)
+        echo = _ENDINGS.get(reading["result"]) or Echo.FAILED
     elif reading["boots"] != command.boots:
         echo = Echo.RESTARTED
     elif reading["accepted"] == command.sequence:

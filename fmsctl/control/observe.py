@@ -13,6 +13,7 @@ from fmsctl.devices.kinds import CART, PALLET_SENSORS, Action, Reading, Result
 from fmsctl.plant.stations import RACK
 
 SHOWING_PALLETS = frozenset((*PALLET_SENSORS, "pallets"))
+_MOVE, _BAD_PART = Action.MOVE, Result.BAD_PART  # For speed, as in `effects`.
 
 
 def observe(state: State, name: str, reading: Reading) -> list[events.Event]:
@@ -29,7 +30,7 @@ def observe(state: State, name: str, reading: Reading) -> list[events.Event]:
     if (command := device.command) and (
         phase := next_phase(command, device.phase, reading)
     ) is not device.phase:
-        bad_part = reading["done"] == command.sequence and reading["result"] == Result.BAD_PART
+        bad_part = reading["result"] == _BAD_PART and reading["done"] == command.sequence
         found.append(events.CommandAdvanced(command.id, name, phase, bad_part))
     if (device.offline or shows_pallets) and not state.layout[name].is_a(CART):
         found += _arrivals(state, name, reading)
@@ -37,11 +38,14 @@ def observe(state: State, name: str, reading: Reading) -> list[events.Event]:
 
 
 def _is_expected(state: State, place: str, shown: Any) -> bool:
-    """A quick answer for the usual case: it shows no pallet that is new to this place."""
+    """A quick answer for the usual case: it shows no pallet but one that is here, or on a move."""
     if isinstance(shown, tuple):
         return set(shown).issubset(state.devices[place].table("pallets"))
     pallet = state.pallets.get(shown)
-    return not pallet or pallet.place == place or state.layout[place].is_a(CART)
+    if not pallet or pallet.place == place:
+        return True
+    command = state.devices[place].command or state.command_on(shown)
+    return bool(command and command.action is _MOVE and command.text("pallet") == shown)
 
 
 def _each_once(state: State, listed: Any) -> tuple[str, ...]:

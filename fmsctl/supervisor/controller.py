@@ -172,7 +172,7 @@ class Controller:
                 self._touched[name] = None
             elif link := self._link_of.get(name):
                 link.owe(name, writes_owed(device, link.devices[name].kind) if device.command else ())
-        self._look_at = min(self._looks.values(), default=math.inf)
+        self._look_at = min(self._looks.values()) if self._looks else math.inf
         return min(self._decision.wake_at, self._look_at + GRACE_MINUTES)
 
     def _decide(self, now: float) -> None:

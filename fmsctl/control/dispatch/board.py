@@ -1,8 +1,9 @@
 """One turn's view of the floor, on which the rules write their commands and their reasons."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from operator import attrgetter
 from typing import Any, TypeVar
 
 from fmsctl.control.events import CommandIssued, Event
@@ -21,6 +22,7 @@ RETRY_MINUTES = 1  # The rest that a device gets after it refuses a command.
 # Python 3.11 is slow to look up a member of an enum, and these are needed many times in each turn.
 _IDENTIFY, _LOAD, _CUT = Step.IDENTIFY, Step.LOAD, Step.CUT
 _MOVE, _CUTTING, _BROKEN = Action.MOVE, Action.CUT, Health.BROKEN
+_COMMAND = attrgetter("command")
 
 T = TypeVar("T")
 
@@ -96,9 +98,7 @@ class Board:
         self.pallets, self.unusable, self.cut_off = fixed.pallets, fixed.unusable, fixed.cut_off
         self.all_open = self.attended and not self.unusable
         self.unsteady = fixed.steady_at > now  # Some device has failed again soon after its repair.
-        for device in fixed.devices:
-            if device.command:
-                self._open(device.command)
+        self._open(filter(None, map(_COMMAND, fixed.devices)))
         self._sort_pallets()
         self._empty_with: dict[Holder, list[Pallet]] | None = None
         self._recorded: dict[str, dict[str, str]] = {}
@@ -142,10 +142,10 @@ class Board:
 
     def kept(self, find: Callable[..., T], *arguments: object) -> T:
         """`find(board, *arguments)`, worked out once for as long as `Memo.lasting` holds."""
-        key = (find, *arguments) if arguments else find
-        if key not in self._lasting:
-            self._lasting[key] = find(self, *arguments)
-        found: T = self._lasting[key]
+        try:
+            found: T = self._lasting[find, arguments]
+        except KeyError:
+            found = self._lasting[find, arguments] = find(self, *arguments)
         return found
 
     def at(self, place: str) -> Sequence[Pallet]:
@@ -220,7 +220,7 @@ class Board:
         """The pallet at that sensor. With no PLC, our records stand in for it."""
         if place in self._recorded:
             return self._recorded[place].get(sensor, "")
-        return self.state.devices[place].text(sensor)
+        return self.state.devices[place].signals.get(sensor, "")  # type: ignore[return-value]
 
     def cell_of(self, place: str) -> str:
         return self._fixed.cells.get(place, "")
@@ -259,7 +259,7 @@ class Board:
             known.number("boots"),
             work,
         )
-        self._open(command)
+        self._open([command])
         self.issued.append(command)
         self.decision.events.append(CommandIssued(command))
 
@@ -293,13 +293,14 @@ class Board:
             p.name for p in self.pallets if self.cut_off and self.cell_of(p.place) in self.cut_off
         )
 
-    def _open(self, command: Command) -> None:
-        self.commands[command.device] = command
-        arguments: Mapping[str, Any] = command.arguments
-        if pallet := arguments.get("pallet"):
-            self.busy[pallet] = command
-            if command.action is _MOVE:
-                self.inbound[arguments["destination"]] = self.state.pallets[pallet]
+    def _open(self, commands: Iterable[Command]) -> None:
+        for command in commands:
+            self.commands[command.device] = command
+            arguments: Mapping[str, Any] = command.arguments
+            if "pallet" in arguments:
+                self.busy[arguments["pallet"]] = command
+                if command.action is _MOVE:
+                    self.inbound[arguments["destination"]] = self.state.pallets[arguments["pallet"]]
 
 
 class _Fixed:

@@ -25,7 +25,8 @@ class ToolBits:
             width = plant.tools[tool].slots
             most = min(most, largest // width + 1)  # Any more are just as much too many.
             self._places[tool] = size, width, most
-            self.firsts |= sum(1 << size + n * width for n in range(most))
+            for n in range(most):
+                self.firsts |= 1 << size + n * width
             size += most * width
 
     def of(self, tools: Mapping[str, int]) -> int:

@@ -42,8 +42,10 @@ def _magazine(
     """A tool leaves only to make room, or because another machine needs that copy."""
     plant, size = problem.plant, problem.slots[machine]
     before = (problem.magazines or {}).get(machine, ())
-    if before and not unclaimed and needed <= problem.held[machine] and pockets_known(plant, size, before):
-        return tuple(sorted(before))
+    held = problem.held[machine]
+    fits = plant.slots(held.elements()) <= size
+    if before and fits and not unclaimed and all(held[tool] >= count for tool, count in needed.items()):
+        return tuple(sorted(before)) if pockets_known(plant, size, before) else _with_no_pockets(held)
     wanted = needed.copy()
     in_use = []
     spare = []
@@ -57,8 +59,12 @@ def _magazine(
                 unclaimed[placed.tool] -= 1
     if not pockets_known(plant, size, before):
         after = needed + tools_of(keep_what_fits(plant, size - plant.slots(needed.elements()), spare))
-        return tuple(Pocketed(0, tool) for tool in sorted(after.elements()))
-    new = sorted((needed - problem.held[machine]).elements())
+        return _with_no_pockets(after)
+    new = sorted((needed - held).elements())
     room = make_room(plant, size, in_use, spare, new)
     loose = place(plant, size, room, new + [tool for _, tool in room.moved], calls_for(plant, cuts), budget)
     return tuple(sorted(room.staying + loose))
+
+
+def _with_no_pockets(tools: Counter[str]) -> Magazine:
+    return tuple(Pocketed(0, tool) for tool in sorted(tools.elements()))

@@ -9,6 +9,7 @@ from functools import cached_property
 from fmsctl.planning.capacity import Shared
 from fmsctl.planning.plan import Plan, Purpose
 from fmsctl.planning.problem import TODAY, Problem
+from fmsctl.plant.model import Pocketed
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,8 @@ class Horizon:
             demands=tuple(replace(demand, rank=demand.rank - 1) for demand in problem.demands),
             stock=Counter(problem.stock) + plan.parts(problem),
             minutes={machine: minutes for machine, minutes in periods[0].minutes.items() if minutes},
-            magazines=plan.magazines,
+            # With no pockets, no time is spent on placing the tools.
+            magazines={m: tuple(Pocketed(0, tool) for _, tool in own) for m, own in plan.magazines.items()},
             shared=periods[0].shared,
         )
         return Horizon(problem, tuple(replace(period, reach=period.reach - 1) for period in periods))

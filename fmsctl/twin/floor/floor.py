@@ -93,7 +93,7 @@ class Floor:
                     del self._jobs[plc]
                     self._finish(job, job.start)
                     if plc.device.kind.manned:
-                        plc.show(acknowledged=plc.status["accepted"])
+                        plc.status["acknowledged"] = plc.status["accepted"]
                     plc.end(job.result)
             while self._switches and self._switches[-1][0] <= self.now:
                 _, down, machine = self._switches.pop()
@@ -208,7 +208,8 @@ class Floor:
         if self._reread and self._is_new(arguments):
             self.plant = self._mechanics.plant = self._magazines.plant = self._reread()
         try:
-            require(not plc.job, "it is busy")
+            if plc.job:
+                raise FoulError("it is busy")
             plc.show(accepted=plc.control["sequence"])
             if action is None:
                 raise FoulError("no such action")
@@ -258,9 +259,7 @@ class Floor:
 
     def _write(self, record: dict[str, Any], start: float, end: float) -> None:
         if end <= self.scenario.end:
-            zero = self.scenario.start
-            self._trace({**record, "start": _rounded(start - zero), "end": _rounded(end - zero)})
-
-
-def _rounded(minute: float) -> float:
-    return minute if minute == int(minute) else round(minute, 5)
+            start, end = start - self.scenario.start, end - self.scenario.start
+            if start % 1 or end % 1:
+                start, end = round(start, 5), round(end, 5)
+            self._trace(record | {"start": start, "end": end})

@@ -126,7 +126,7 @@ def _sort_out(board: Board, work: Workload) -> tuple[list[Pallet], list[str]]:
                 loaded.append(pallet)
             continue
         fed.add(pallet.place)
-        if pallet.place not in work.now or not work.can_cut(pallet.place, pallet.to_cut):
+        if not work.can_cut(pallet.place, pallet.to_cut):
             loaded.append(pallet)
         elif not pallet.refusals:
             board.claimed.add(pallet.name)

@@ -25,7 +25,7 @@ def release_parts(board: Board, work: Workload, machines: Sequence[str]) -> None
 def _choices(
     board: Board, work: Workload, machines: Sequence[str]
 ) -> Iterator[tuple[str, list[str], Choice]]:
-    without_work, held = work.kept(_reasons_for_no_work), held_back(board, work)
+    without_work, held = work.kept(_reasons_for_no_work), None
     for machine in machines:
         if board.state.attendance.minutes_alone and board.minutes_to_finish(machine):
             continue  # The rule `loading_ahead` sees to it.
@@ -33,18 +33,19 @@ def _choices(
             board.wait_for_people(machine, f"replace {worn}")
         elif machine in without_work:
             board.wait(machine, *without_work[machine])
+        elif _can_be_put_off(board, machine, stations := board.kept(load_stations, machine)):
+            continue
         elif work.runs_out(machine):  # The rest is promised to other machines.
             board.wait(machine, *_why_no_work(board, work, machine))
         elif not board.attended:
             board.wait_for_people(machine, "load a pallet")
-        elif held and (first := _only_held_work(work, machine, held)):
-            board.wait(
-                machine, Cause.BOTTLENECK, f"{first} must wait: more pressing work needs {held[first]}"
-            )
-        elif not _can_be_put_off(board, machine, stations := board.kept(load_stations, machine)) and (
-            choice := choose(board, work, machine, stations, held)
-        ):
-            yield machine, stations, choice
+        else:
+            held = held_back(board, work) if held is None else held
+            if held and (first := _only_held_work(work, machine, held)):
+                text = f"{first} must wait: more pressing work needs {held[first]}"
+                board.wait(machine, Cause.BOTTLENECK, text)
+            elif choice := choose(board, work, machine, stations, held):
+                yield machine, stations, choice
 
 
 def _only_held_work(work: Workload, machine: str, held: Container[str]) -> str:

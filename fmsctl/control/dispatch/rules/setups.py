@@ -24,7 +24,6 @@ WORTH_A_SETUP = 1.3
 STOCK_WORTH = 0.1  # Of work that is not yet due, against work that is.
 # So many of a setup's pallets, on average, wait for a machine to have room. It tells most on a lone one.
 IN_TRANSIT = 0.4
-_SET_UP = Action.SET_UP  # For speed, as in `board`.
 
 
 class Change(NamedTuple):
@@ -43,19 +42,22 @@ class Shift(NamedTuple):
 
 def phase_setups(board: Board, work: Workload, *, urgent: bool = False) -> None:
     """If `urgent`, only for work that would be late. That goes before any loading, so also before stock."""
-    stations = board.plant.setup_stations
-    if not (stations and (shifts := shifts_wanted(board, work))):
+    if not (stations := board.plant.setup_stations):
         return
-    if urgent and not (shifts := [shift for shift in shifts if shift.urgent]):
+    if urgent and not work.kept(_is_any_setup_short, minutes_left(board)):
         return
-    arriving = (board.inbound[name] for name in stations if name in board.inbound)
-    if any(pallet.is_empty and pallet.name not in board.claimed for pallet in arriving):
-        return  # Which setup it gets is decided when it is there.
-    for station in sorted(stations, key=lambda name: not board.at(name)):
-        if station in board.commands or station in board.inbound or not board.is_open(station):
+    for coming in filter(None, map(board.inbound.get, stations)):
+        if coming.is_empty and coming.name not in board.claimed:
+            return  # Which setup it gets is decided when it is there.
+    for station in sorted(stations, key=lambda name: not board.at(name)) if len(stations) > 1 else stations:
+        there = board.at(station)
+        if station in board.commands or station in board.inbound or not (there or board.carts_free()):
             continue
-        places = [station] if board.at(station) else [RACK, *board.plant.stations_of(LOAD) * urgent]
-        if (board.at(station) or board.carts_free()) and (change := best_change(board, shifts, places)):
+        if not (shifts := shifts_wanted(board, work)):
+            return
+        shifts = [shift for shift in shifts if shift.urgent] if urgent else shifts
+        places = [station] if there else [RACK, *board.plant.stations_of(LOAD) * urgent]
+        if shifts and board.is_open(station) and (change := best_change(board, shifts, places)):
             pallet, face, setup = change
             board.claimed.add(pallet.name)
             if pallet.place != station:
@@ -66,9 +68,17 @@ def phase_setups(board: Board, work: Workload, *, urgent: bool = False) -> None:
             return
 
 
+def _is_any_setup_short(board: Board, work: Workload, left: float) -> bool:
+    """Of faces for its due work. If not, no shift is urgent."""
+    due = work.kept(due_work).minutes
+    faces = faces_in_use(board).by_holder
+    return any(minutes > left * faces[holder] for holder, minutes in due.items())
+
+
 def best_change(board: Board, shifts: Sequence[Shift], places: Sequence[str]) -> Change | None:
     """For a setup that has run out of empty pallets, from an empty pallet in one of these places."""
-    changing = [command for command in board.commands.values() if command.action is _SET_UP]
+    tasks = filter(None, map(board.commands.get, board.plant.setup_stations))
+    changing = [task for task in tasks if task.action is Action.SET_UP]
     soon = {holder for task in changing for holder in _holders_after(board, task)}
     passed_over = board.trapped.union(task.text("pallet") for task in changing)
     if not (

@@ -1,5 +1,7 @@
 """A pallet that has reached the place of its next step is worked on."""
 
+from itertools import filterfalse
+
 from fmsctl.control.dispatch.board import Board, Cause
 from fmsctl.control.dispatch.loading import start_unload
 from fmsctl.control.dispatch.rules.routing import kind_for
@@ -15,9 +17,8 @@ from fmsctl.plant.stations import LOAD
 
 
 def start_work(board: Board, work: Workload) -> None:
-    for machine in work.machines:
-        if machine not in board.commands:
-            _start_cycle(board, work, machine)
+    for machine in filterfalse(board.commands.__contains__, work.machines):
+        _start_cycle(board, work, machine)
     stations = board.plant.stations
     for pallet in board.outside:
         station = stations.get(pallet.place)
