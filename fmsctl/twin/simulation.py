@@ -6,9 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from fmsctl.control.events import Event
+from fmsctl.control.recovery.timeouts import Timeouts
 from fmsctl.control.state.model import State
 from fmsctl.devices.kinds import Reading
-from fmsctl.devices.layout import Device
+from fmsctl.devices.layout import Device, cart_of
 from fmsctl.planning.methods import OPTIMAL, Method
 from fmsctl.planning.plan import Plan
 from fmsctl.planning.rolling.horizon import Horizon
@@ -16,6 +17,7 @@ from fmsctl.plant.model import Plant
 from fmsctl.supervisor.controller import Controller, Onlooker, failed
 from fmsctl.twin.floor.floor import Floor
 from fmsctl.twin.floor.fouls import FoulError
+from fmsctl.twin.floor.plc import Job
 
 SOLVE_MINUTES = 0.5  # A plan arrives this long after it is asked for, however long it took to find.
 LEAST_STEP_MINUTES = 1e-6  # So that rounding cannot keep time standing.
@@ -35,13 +37,14 @@ class NoJournal:
 
 
 class _Wiring:
-    """The floor as the controller's clock and link. It announces every change, and loses no write."""
+    """The floor as the controller's clock and link. It loses no write, and no change that matters."""
 
     def __init__(self, floor: Floor) -> None:
         self._floor = floor
         self.devices: Mapping[str, Device] = {name: plc.device for name, plc in floor.plcs.items()}
         self.shadowed: Callable[[str], bool] = lambda _: False
         self.changed = dict.fromkeys(floor.plcs)  # A set that keeps its order, so that runs repeat.
+        self._carts_and_stations = {*floor.plant.stations, *map(cart_of, floor.plant.cells)}
         floor.watchers.append(self.changed.setdefault)
 
     def now(self) -> float:
@@ -56,10 +59,16 @@ class _Wiring:
 
     def report_to(self, controller: Controller) -> None:
         for name in self.changed:
-            reading = self._floor.plcs[name].status.copy()
-            del reading["heartbeat"]
-            controller.report(name, reading)
+            plc = self._floor.plcs[name]
+            if not (plc.job and name in self._carts_and_stations and self._is_new_and_short(plc.job)):
+                reading = plc.status.copy()
+                del reading["heartbeat"]
+                controller.report(name, reading)
         self.changed.clear()
+
+    def _is_new_and_short(self, job: Job) -> bool:
+        """As on a polled PLC, its echo is first read with its end. No decision waits for that echo."""
+        return job.start == self._floor.now and job.ends_at - job.start < Timeouts.overdue
 
 
 def simulate(

@@ -15,7 +15,7 @@ from fmsctl.devices.layout import devices_of, forklift_of, magazine_of
 from fmsctl.plant.model import TOLERANCE, Magazine, Plant
 from fmsctl.plant.scenario import Scenario
 from fmsctl.plant.stations import RACK
-from fmsctl.twin.floor.fouls import FoulError, NotNowError, require
+from fmsctl.twin.floor.fouls import FoulError, NotNowError
 from fmsctl.twin.floor.magazines import Magazines
 from fmsctl.twin.floor.mechanics import Mechanics
 from fmsctl.twin.floor.places import Begun, FloorPallet, Places
