@@ -6,7 +6,7 @@ It never waits. `loop.py` turns it in real time, and `twin/simulation.py` in a s
 import logging
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from fmsctl.control import events
 from fmsctl.control.apply import apply
@@ -28,8 +28,10 @@ from fmsctl.planning.rolling.horizon import Horizon
 from fmsctl.plant.model import Magazine, Plant
 from fmsctl.plant.orders import Order
 from fmsctl.storage.database import StorageError
-from fmsctl.storage.journal import Journal
 from fmsctl.supervisor.logs import log, log_event, log_proposals
+
+if TYPE_CHECKING:  # It is slow to load, and a simulation needs none.
+    from fmsctl.storage.journal import Journal
 
 GRACE_MINUTES = 0.01  # What ends on the very minute of its limit is heard of first.
 JUMP_SECONDS = 2  # A wall clock that moves by more than this against the steady one has been set.
@@ -59,7 +61,7 @@ class Controller:
         plant: Plant,
         clock: PlantClock,
         links: Sequence[Wires],
-        journal: Journal,
+        journal: "Journal",
         timeouts: Timeouts | None = None,
     ) -> None:
         self.state, self._last_event_at = journal.recover(plant)

@@ -26,17 +26,22 @@ class ColumnLp:
         for option, setting in (("output_flag", False), ("presolve", "off"), ("threads", 1)):
             self._highs.setOptionValue(option, setting)
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
-        self._new_rows: list[tuple[float, float]] = []
-        self._new_columns: list[tuple[float, float, Entries]] = []
+        self._clear()
         self._rows = self._columns = 0
 
+    def _clear(self) -> None:
+        self._row_bounds: list[float] = []  # The least and the most of each new row, in turn.
+        self._heads: list[float] = []  # The worth, the most and the first entry of each new column, in turn.
+        self._entries: list[tuple[int, float]] = []
+
     def row(self, most: float, least: float = -np.inf) -> int:
-        self._new_rows.append((least, most))
+        self._row_bounds += least, most
         self._rows += 1
         return self._rows - 1
 
     def column(self, worth: float, most: float, entries: Entries) -> int:
-        self._new_columns.append((worth, most, entries))
+        self._heads += worth, most, len(self._entries)
+        self._entries += entries
         self._columns += 1
         return self._columns - 1
 
@@ -55,15 +60,12 @@ class ColumnLp:
         return Optimum(self._highs.getObjectiveValue(), solution.col_value, solution.row_dual)
 
     def _hand_over(self) -> None:
-        if self._new_rows:
-            least, most = map(list, zip(*self._new_rows, strict=True))
-            self._highs.addRows(len(least), least, most, 0, [], [], [])
-        if self._new_columns:
-            worths, mosts, entries = zip(*self._new_columns, strict=True)
-            starts = np.cumsum([0, *map(len, entries[:-1])], dtype=np.int32)
-            rows, values = np.fromiter(chain.from_iterable(chain(*entries)), np.float64).reshape(-1, 2).T
-            lows = np.zeros(len(worths))
-            self._highs.addCols(
-                len(worths), worths, lows, mosts, len(rows), starts, rows.astype(np.int32), values
-            )
-        self._new_rows, self._new_columns = [], []
+        if bounds := self._row_bounds:
+            self._highs.addRows(len(bounds) // 2, bounds[::2], bounds[1::2], 0, [], [], [])
+        if heads := self._heads:
+            count, entries = len(heads) // 3, [*chain.from_iterable(self._entries)]
+            starts, rows = np.array(heads[2::3], np.int32), np.array(entries[::2], np.int32)
+            lows = np.zeros(count)
+            self._highs.addCols(count, heads[::3], lows, heads[1::3], len(rows), starts, rows, entries[1::2])
+        if bounds or heads:
+            self._clear()

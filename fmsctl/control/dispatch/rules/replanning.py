@@ -1,5 +1,7 @@
 """When the plant is planned again: on a change (paper §5), by the daily cycle (§4.6), and as work goes on."""
 
+import math
+
 from fmsctl.control import events
 from fmsctl.control.dispatch.board import Board
 from fmsctl.control.dispatch.planner_input import premises_of
@@ -13,6 +15,7 @@ from fmsctl.planning.plan import Purpose
 # more often towards their deadline, so that the last parts make whole products. So too before people
 # leave, so that the night gets the right pallets. Any other plan lasts half of the time to its deadline.
 LONGEST_MINUTES, SHORTEST_MINUTES = 180, 30
+SAFETY = 1.5  # On cutting minutes, for the waits between cycles.
 REASONS: dict[Purpose, str] = {"stock": "planning today's stock", "tomorrow": "planning tomorrow"}
 
 
@@ -72,7 +75,7 @@ def _outdated(board: Board, work: Workload, request: PlanRequest) -> str:
         name for kit in work.now.values() for name in kit.operations
     ):
         return ""
-    if without_work := work.kept(_machines_without_work):
+    if (without_work := work.kept(_machines_without_work)) and not _is_nearly_done(board, work):
         # Once for each time that it runs out: only if it has begun a part since the plan.
         begun = dict(request.cuts.keys())
         for machine in filter(begun.__contains__, without_work):
@@ -89,6 +92,24 @@ def _outdated(board: Board, work: Workload, request: PlanRequest) -> str:
         board.wake_by(request.requested_at + lasts)
         return ""
     return "progress since the last plan"
+
+
+def _is_nearly_done(board: Board, work: Workload) -> bool:
+    """Only stock is left, and the machines that have its tools will cut it all before the period ends."""
+    left = board.state.requirements.periods[0].end - board.now
+    return not board.state.attendance.minutes_alone and work.kept(_minutes_to_finish_stock) < left
+
+
+def _minutes_to_finish_stock(board: Board, work: Workload) -> float:
+    """If each operation is shared evenly among the machines that can cut it."""
+    minutes = dict.fromkeys(work.machines, 0.0)
+    for name, count in work.to_load.items():
+        able = [machine for machine in work.machines if name in work.later[machine].operations]
+        if work.due(name) or not able:
+            return math.inf
+        for machine in able:
+            minutes[machine] += count * board.plant.operations[name].minutes / len(able)
+    return SAFETY * max(minutes.values())
 
 
 def _machines_without_work(board: Board, work: Workload) -> list[str]:
