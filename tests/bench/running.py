@@ -1,5 +1,6 @@
 """The simulation's figures in `docs/measurements.md`. Name sections as arguments to run only those."""
 
+import compileall
 import shutil
 import sys
 import tempfile
@@ -64,6 +65,8 @@ def side_by_side(*arguments):
 
 def speed(_):
     print("CPU time, beside release 1")
+    for source in (checked_out(RELEASE_1), ROOT):  # As an installation is.
+        compileall.compile_dir(source / "fmsctl", quiet=1)
     then, now = side_by_side("simulate", "--scenario", ROOT / "config" / "scenarios" / "nominal-1")
     print(f"  A Torino month: {now:.1f} s against {then:.1f} s, or {now / then:.0%}", flush=True)
     with tempfile.TemporaryDirectory() as scratch:

@@ -42,8 +42,17 @@ def due_work(board: Board, work: Workload) -> DueWork:
     tooled = (
         set().union(*(kit.operations for kit in work.now.values())) if board.unusable else board.kept(_tooled)
     )
-    pieces = {name: work.due(name) for name in work.ready if name in tooled}
+    pieces = dict.fromkeys(filter(tooled.__contains__, work.ready), 0)
+    for name, after_due in board.kept(_stock_only).items():
+        if name in pieces and (count := work.to_load[name] - after_due) > 0:
+            pieces[name] = count
     return DueWork(pieces, fixture_minutes(board.plant, pieces))
+
+
+def _stock_only(board: Board) -> dict[str, int]:
+    """By operation: how many of those that may be built are not due."""
+    wanted = board.state.requirements
+    return {name: wanted.all.get(name, 0) - due for name, due in wanted.due.items()}
 
 
 def _tooled(board: Board) -> set[str]:

@@ -45,8 +45,9 @@ def find_header(source: Source, model: type[Row], titles: Titles, reshape: Resha
         return None
 
     for change in (None, reshape) if reshape else (None,):
-        if found := [header for grid in grids if (header := header_in(grid, change))]:
-            return _one_of(source, model, found)
+        headers = filter(None, (header_in(grid, change) for grid in grids))
+        if first := next(headers, None):  # Of separators, the first.
+            return _one_of(source, model, [first, *headers]) if first.grid.sheet else first
         if grids and len(unreadable) >= len(grids):
             raise unreadable[0]
     raise InputError(f"{source}: {_what_lacks(model, misses)}")
@@ -77,9 +78,7 @@ def _candidates(grid: Grid | None, model: type[Row], titles: Titles) -> Iterator
 
 
 def _one_of(source: Source, model: type[Row], found: list[Header]) -> Header:
-    """Of separators, the first. Of sheets, the one that is named after the table or the file."""
-    if not found[0].grid.sheet:
-        return found[0]
+    """Of sheets, the one that is named after the table or the file."""
     wanted = key(model.TABLE), key(Path(str(source)).stem)
     found = [header for header in found if key(header.grid.sheet) in wanted] or found
     if len(found) > 1:

@@ -87,8 +87,8 @@ class Floor:
     def advance(self, minute: float) -> None:
         """Let all happen that is due by then, each thing at its own time."""
         while (due := self.next_event_at) <= minute:
-            self.now = max(self.now, due)
-            for plc, job in list(self._jobs.items()):
+            self.now = due if due > self.now else self.now
+            for plc, job in self._jobs.copy().items():
                 if job.ends_at <= self.now and not job.needs_acknowledgement:
                     del self._jobs[plc]
                     self._finish(job, job.start)
@@ -218,13 +218,9 @@ class Floor:
             job = self._mechanics.begin(plc, action, arguments)
         except (FoulError, NotNowError) as refusal:
             if isinstance(refusal, FoulError):
-                minute, given = (
-                    self.now - self.scenario.start,
-                    {n: arguments[n] for n in kind.blank_arguments},
-                )
-                self.fouls.append(
-                    f"minute {minute:.1f}: {plc.device.name} cannot {action} {given}: {refusal}"
-                )
+                given = {name: arguments[name] for name in kind.blank_arguments}
+                when = f"minute {self.now - self.scenario.start:.1f}"
+                self.fouls.append(f"{when}: {plc.device.name} cannot {action} {given}: {refusal}")
             if not plc.job:
                 plc.end(Result.REFUSED)
             return

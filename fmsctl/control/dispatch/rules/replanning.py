@@ -43,7 +43,9 @@ def request_plan(board: Board, work: Workload) -> None:
 
 
 def _steady_premises(board: Board) -> Premises:
-    return premises_of(board.state, board.now)
+    """If they are those of the latest plan, the very same object: that is quicker to compare."""
+    premises, latest = premises_of(board.state, board.now), board.state.plan_request
+    return latest.premises if latest and latest.premises == premises else premises
 
 
 def _purpose(board: Board) -> Purpose | None:

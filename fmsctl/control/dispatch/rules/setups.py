@@ -124,10 +124,11 @@ def _shifts(board: Board, work: Workload, left: float) -> list[Shift]:
     for holder in minutes:
         need = burden(holder, faces.get(holder, 0))
         for donor, held in donors.get(holder[0], ()):
-            pressed, each = cost = costs[held[0]] if len(held) == 1 else max(map(costs.__getitem__, held))
-            if (pressed, WORTH_A_SETUP * each) < need and donor[1] != holder[1]:
-                # From work that is just as pressed, a face is taken only if no machine wants it.
-                shifts.append((need, cost, Shift(holder, pressed < need[0], donor)))
+            if donor[1] != holder[1]:
+                pressed, each = cost = costs[held[0]] if len(held) == 1 else max(map(costs.__getitem__, held))
+                if (pressed, WORTH_A_SETUP * each) < need:
+                    # From work that is just as pressed, a face is taken only if no machine wants it.
+                    shifts.append((need, cost, Shift(holder, pressed < need[0], donor)))
     shifts.sort(key=lambda one: (one[1], one[2].donor))
     shifts.sort(key=lambda one: (one[0], one[2].holder), reverse=True)
     return [shift for *_, shift in shifts]

@@ -21,11 +21,12 @@ def start_work(board: Board, work: Workload) -> None:
         _start_cycle(board, work, machine)
     stations = board.plant.stations
     for pallet in board.outside:
-        station = stations.get(pallet.place)
-        if station and kind_for(pallet.step) == station.kind and pallet.is_machined:
-            if board.usable(station.id):
+        if (name := pallet.place) not in stations or not pallet.is_machined:
+            continue
+        if kind_for(pallet.step) == (station := stations[name]).kind:
+            if name not in board.unusable:
                 board.claimed.add(pallet.name)
-            if at_rest(board, pallet) and board.free(station.id):
+            if at_rest(board, pallet) and board.free(name):
                 (start_unload if station.kind == LOAD else _start_visit)(board, pallet)
 
 
