@@ -13,6 +13,7 @@ FED = 0.8
 # no slack. Its minutes include a wait for the machine.
 TIGHT_SETUP, TIGHT_FIXTURE = 0.5, 0.7
 MOST_MACHINES = 0.5
+MACHINES_SHORT = 0.9  # If due work needs this share of their time, they are the limit, and none may stand.
 
 
 def held_back(board: Board, work: Workload) -> dict[str, str]:
@@ -33,8 +34,8 @@ def _stock_in_the_way(board: Board, work: Workload, left: float) -> dict[str, st
 
     If that work's pallets can keep most machines busy, stock takes no machine either: they would wait for it.
     """
-    pieces, due = work.kept(due_work)
-    if not due or all(pieces.values()):
+    pieces, due, cutting = work.kept(due_work)
+    if not due or all(pieces.values()) or cutting > MACHINES_SHORT * left:
         return {}
     faces, by_fixture = faces_in_use(board), defaultdict[str, float](float)
     stock = [name for name, count in pieces.items() if not count]

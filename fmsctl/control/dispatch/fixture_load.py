@@ -30,6 +30,8 @@ class DueWork(NamedTuple):
 
     pieces: dict[str, int]  # With 0 for one of which only stock is left.
     minutes: dict[Holder, float]
+    # For each machine. If that is more than the time left, more faces are of use only for a share of the work.
+    cutting_minutes: float
 
 
 def minutes_left(board: Board) -> float:
@@ -46,7 +48,10 @@ def due_work(board: Board, work: Workload) -> DueWork:
     for name, after_due in board.kept(_stock_only).items():
         if name in pieces and (count := work.to_load[name] - after_due) > 0:
             pieces[name] = count
-    return DueWork(pieces, fixture_minutes(board.plant, pieces))
+    minutes = fixture_minutes(board.plant, pieces)
+    return DueWork(
+        pieces, minutes, board.plant.cutting_minutes(pieces) / len(work.machines) if minutes else 0
+    )
 
 
 def _stock_only(board: Board) -> dict[str, int]:

@@ -105,10 +105,8 @@ def shifts_wanted(board: Board, work: Workload) -> list[Shift]:
 def _shifts(board: Board, work: Workload, left: float) -> list[Shift]:
     """Faces go to setups with far more work for each, and above all to due work that has too few."""
     plant = board.plant
-    due_pieces, due = work.kept(due_work)
-    # If the machines cannot cut all that is due, more faces are of use only for the share that they can.
-    if due:
-        left = max(left, plant.cutting_minutes(due_pieces) / len(work.machines))
+    due_pieces, due, cutting = work.kept(due_work)
+    left = max(left, cutting)
     minutes = fixture_minutes(
         plant, {name: n + STOCK_WORTH * work.ready[name] for name, n in due_pieces.items()}
     )
