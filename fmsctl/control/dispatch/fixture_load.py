@@ -30,7 +30,7 @@ class DueWork(NamedTuple):
 
     pieces: dict[str, int]  # With 0 for one of which only stock is left.
     minutes: dict[Holder, float]
-    # For each machine. If that is more than the time left, more faces are of use only for a share of the work.
+    # For each machine. If it is more than the time left, more faces help only a share of the work.
     cutting_minutes: float
 
 

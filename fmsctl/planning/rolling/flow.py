@@ -19,7 +19,7 @@ DISCOUNT = 0.8  # For each period: the further off, the less sure.
 CERTAIN = 3
 # What a late demand gains on the quickest product, minute for minute: all of it on its first day, and this
 # share for each day more, so that slow products never wait for ever. A rushed one gains far more.
-AGE, RUSH = 0.3, 10
+AGE, RUSH = 0.15, 10
 JUST_IN_CASE = 0.3  # A product that is ready a period early; and half of it for each period more.
 LOOSE_PART = 0.01  # A part in stock, against a product of as many minutes.
 DOUBT = 0.005  # The same, for a part that is left to a machine which is still down.
