@@ -71,6 +71,22 @@ class Problem:
         """The parts to cut if every demand is to be met."""
         return self.parts_to_cut(demand.quantity for demand in self.demands)
 
+    @cached_property
+    def product_minutes(self) -> Mapping[str, float]:
+        """Of cutting, for one of each product that is in demand."""
+        operations = self.plant.product_operations
+        return {d.product: self.plant.cutting_minutes(operations[d.product]) for d in self.demands}
+
+    @cached_property
+    def mean_product_minutes(self) -> float:
+        minutes = sum(self.product_minutes[d.product] * d.quantity for d in self.demands)
+        return minutes / (sum(demand.quantity for demand in self.demands) or 1)
+
+    @cached_property
+    def best_rate(self) -> float:
+        """The most worth that a minute of cutting can give."""
+        return max((d.priority / self.product_minutes[d.product] for d in self.demands), default=0)
+
     def parts_to_cut(self, counts: Iterable[int]) -> Counter[str]:
         """The parts to cut for so many units of each demand."""
         products = zip((demand.product for demand in self.demands), counts, strict=True)

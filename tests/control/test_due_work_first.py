@@ -52,3 +52,22 @@ def test_when_few_cycles_fit_the_day_the_longest_that_are_due_begin_first(open_s
     )
     shop.run(minutes=DAY)
     assert [shop.finished(part) for part in ("cap", "pin", "hub")] == [1, 1, 2]
+
+
+def test_a_machine_takes_no_stock_on_the_one_pallet_that_another_needs_for_due_work(open_system):
+    parts = "part,minutes,fixture,machines\nhub,40,vice,M1\ncap,90,vice,M2\n"
+    shop = open_system(
+        {"hub": 9},
+        calendar=ONE_SHIFT,
+        machines=TWO_MACHINES[::-1],
+        parts=parts,
+        pallets="pallet,fixture\nP1,vice\n",
+    )
+    order_for_tomorrow(shop, "cap", 20)
+    shop.run_until(lambda: shop.finished("hub") == 2)
+    assert shop.get("state")["machines"]["M2"]["wait"] == {
+        "cause": "bottleneck",
+        "text": "cap must wait: more pressing work needs the one vice pallet",
+    }
+    shop.run(minutes=DAY)
+    assert [event["part"] for event in shop.events("cycle")][:10] == ["hub"] * 9 + ["cap"]

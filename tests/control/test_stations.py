@@ -111,3 +111,16 @@ def test_a_pallet_whose_next_station_is_gone_raises_an_alarm(open_system):
     assert "no longer has a station of that kind" in shop.alarms()["T1"]
     shop.tell("PATCH", "pallets/T1", next_step="unload").raise_for_status()
     shop.run_until(lambda: shop.state.stock == {"hub": 4})
+
+
+def test_pallets_that_wait_in_the_rack_for_a_station_go_in_the_order_of_their_loading(open_system):
+    shop = open_system(
+        {"hub": 30},
+        machines=[{"id": "M1"}],
+        stations=[{"id": "L1", "kind": "load"}, {"id": "W", "kind": "wash", "minutes": 30}],
+        parts="part,minutes,fixture,then\nhub,8,vice,wash\n",
+        pallets="pallet,fixture\n" + "".join(f"P{n},vice\n" for n in range(9)),
+    )
+    shop.run_until(lambda: shop.finished("hub") == 20, within=900)
+    loaded, washed = ([event["pallet"] for event in shop.events(kind)][:20] for kind in ("load", "wash"))
+    assert washed == loaded

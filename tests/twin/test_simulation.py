@@ -124,3 +124,10 @@ def test_a_simulation_makes_what_the_daemons_own_loop_and_link_make(small, virtu
     virtual.run(run_daemon())
     ours, theirs = ([e["end"] for e in trace if e["event"] == "unload"] for trace in traces)
     assert (len(ours), len(theirs), max(ours)) == (59, 59, pytest.approx(max(theirs), rel=0.03))
+
+
+def test_reading_a_short_commands_echo_with_its_end_changes_no_trace(torino, tmp_path, monkeypatch):
+    run(torino, ONE_DAY, tmp_path / "with its end")
+    monkeypatch.setattr("fmsctl.twin.simulation._Wiring._is_new_and_short", lambda *_: False)
+    run(torino, ONE_DAY, tmp_path / "at once")
+    assert (tmp_path / "with its end").read_text() == (tmp_path / "at once").read_text()

@@ -68,7 +68,7 @@ class Board:
     """Commands of this turn count as open at once, so that no rule takes what an earlier one took."""
 
     __slots__ = (
-        "_at", "_empty_with", "_fixed", "_lasting", "_recorded", "_shadow", "all_open", "attended", "busy",
+        "_at", "_common", "_empty_with", "_lasting", "_recorded", "_shadow", "all_open", "attended", "busy",
         "claimed", "commands", "counted_on", "cut_off", "decision", "empty", "expecting", "held_up",
         "inbound", "issued", "machined", "now", "on_shift", "outside", "pallets", "people_from",
         "people_until", "plan_pending", "plant", "state", "trapped", "uncut", "unsteady", "unusable",
@@ -94,15 +94,15 @@ class Board:
         self.held_up: set[tuple[tuple[str, ...], str]] = set()  # Moves with no room: their carts and places.
         self.plan_pending = state.pending_request is not None
         self._shadow = state.shadow and not preview
-        fixed = self._fixed = self.kept(_Fixed)
-        self.pallets, self.unusable, self.cut_off = fixed.pallets, fixed.unusable, fixed.cut_off
+        common = self._common = self.kept(_Common)
+        self.pallets, self.unusable, self.cut_off = common.pallets, common.unusable, common.cut_off
         self.all_open = self.attended and not self.unusable
-        self.unsteady = fixed.steady_at > now  # Some device has failed again soon after its repair.
-        self._open(filter(None, map(_COMMAND, fixed.devices)))
+        self.unsteady = common.steady_at > now  # Some device has failed again soon after its repair.
+        self._open(filter(None, map(_COMMAND, common.devices)))
         self._sort_pallets()
         self._empty_with: dict[Holder, list[Pallet]] | None = None
         self._recorded: dict[str, dict[str, str]] = {}
-        for place in fixed.without_plc:
+        for place in common.without_plc:
             self._recorded[place] = positions_in(state, place)
         if self.unusable:
             self.trapped |= self._trapped()
@@ -153,14 +153,14 @@ class Board:
         return self._at.get(place, ())
 
     def holders(self, pallet: Pallet) -> dict[Holder, int]:
-        return self._fixed.holders[pallet.name]
+        return self._common.holders[pallet.name]
 
     def empty_with(self, holder: Holder) -> Sequence[Pallet]:
         """The empty pallets with this fixture type and setup. One that can hold less else comes first."""
         if self._empty_with is None:
-            self._empty_with, holders = {}, self._fixed.holders
+            self._empty_with, holders = {}, self._common.holders
             for pallet in (
-                sorted(self.empty, key=self._fixed.breadth) if self.plant.named_pallets else self.empty
+                sorted(self.empty, key=self._common.breadth) if self.plant.named_pallets else self.empty
             ):
                 for one in holders[pallet.name]:
                     self._empty_with.setdefault(one, []).append(pallet)
@@ -208,7 +208,7 @@ class Board:
         return machine not in self.commands and not self.being_tooled(machine)
 
     def carts_free(self) -> bool:
-        return not self._fixed.carts <= self.commands.keys()
+        return not self._common.carts <= self.commands.keys()
 
     def unspoken_for(self, pallet: Pallet) -> bool:
         return pallet.name not in self.busy and pallet.name not in self.claimed
@@ -223,7 +223,7 @@ class Board:
         return self.state.devices[place].signals.get(sensor, "")  # type: ignore[return-value]
 
     def cell_of(self, place: str) -> str:
-        return self._fixed.cells.get(place, "")
+        return self._common.cells.get(place, "")
 
     def queued_at(self, machine: str) -> Pallet | None:
         """The pallet that waits at a machine to be cut, or is on its way there."""
@@ -303,7 +303,7 @@ class Board:
                     self.inbound[arguments["destination"]] = self.state.pallets[arguments["pallet"]]
 
 
-class _Fixed:
+class _Common:
     """What every board has in common, for as long as `Memo.lasting` holds."""
 
     def __init__(self, board: Board) -> None:

@@ -37,13 +37,7 @@ class Flow:
         self._lp = ColumnLp()
         self._periods = periods = range(len(horizon.periods))
         self._minutes = {part: plant.operations[part].minutes for part in problem.required}
-        self._work = {
-            product: plant.cutting_minutes(plant.product_operations[product])
-            for product in {demand.product for demand in problem.demands}
-        }
-        units = sum(demand.quantity for demand in problem.demands)
-        self.product_minutes = sum(self._work[d.product] * d.quantity for d in problem.demands) / (units or 1)
-        self._best_rate = max((d.priority / self._work[d.product] for d in problem.demands), default=0)
+        self.product_minutes = problem.mean_product_minutes
         fits = plant.cutting_minutes(horizon.due.required) <= sum(horizon.periods[0].minutes.values())
         self._first = CERTAIN if fits else 1
         self._time = {
@@ -152,14 +146,17 @@ class Flow:
 
     def _count_products(self, demand: Demand) -> dict[int, int]:
         """A column for how much of a demand is complete at the end of each period in which it may be."""
-        columns, work = {}, self._work[demand.product]
-        parts = self._horizon.problem.plant.product_operations[demand.product]
+        problem, columns = self._horizon.problem, {}
+        work, parts = (
+            problem.product_minutes[demand.product],
+            problem.plant.product_operations[demand.product],
+        )
         for t, period in enumerate(self._horizon.periods):
             if demand.rank <= period.reach:
                 age = t - (demand.rank - TODAY)
                 if age >= 0:
                     days = min(age, 1) + AGE * max(0, age - 1) + RUSH * demand.rush
-                    worth = (demand.priority + days * self._best_rate * work) * (1 if t else self._first)
+                    worth = (demand.priority + days * problem.best_rate * work) * (1 if t else self._first)
                 else:  # Stock stands for cutting time. Of equal time, the more products the better.
                     worth = JUST_IN_CASE * 2 ** (age + 1) * (0.9 * work / self.product_minutes + 0.1)
                 entries = [(self._use[part][t], each) for part, each in parts.items() if part in self._use]

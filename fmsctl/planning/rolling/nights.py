@@ -45,18 +45,10 @@ class _Nights:
     def __init__(self, horizon: Horizon, tooling: Tooling, candidates: Tooling) -> None:
         self._horizon, self._lp = horizon, ColumnLp()
         self._problem = problem = horizon.problem
-        self._plant = plant = problem.plant
+        self._plant = problem.plant
         stretches = [(n, one) for n, period in enumerate(horizon.periods) for one in period.stretches]
         self._stretches = stretches[: max(MOST_STRETCHES, len(horizon.periods[0].stretches))]
         self._operations = list(problem.required)
-        self._work = {
-            d.product: plant.cutting_minutes(plant.product_operations[d.product]) for d in problem.demands
-        }
-        units = sum(demand.quantity for demand in problem.demands)
-        self._product_minutes = sum(self._work[d.product] * d.quantity for d in problem.demands) / (
-            units or 1
-        )
-        self._best_rate = max((d.priority / self._work[d.product] for d in problem.demands), default=0)
         # A step is a day or a night. Its rows add up each operation's pieces, from now to its end.
         steps = range(2 * len(self._stretches))
         self._sum = [self._rows(0, least=0) for _ in steps]
@@ -180,7 +172,7 @@ class _Nights:
         worth = (
             DISCOUNT ** (self._stretches[step // 2][0] + step % 2 / 2)
             * CUTTING
-            / (self._product_minutes or 1)
+            / (self._problem.mean_product_minutes or 1)
         )
         for names, machines in pools.items():
             time = self._lp.row(sum(offered[machine] for machine in machines))
@@ -195,12 +187,12 @@ class _Nights:
         last = self._stretches[t + 1][0] if t + 1 < len(self._stretches) else first + 1
         soon = self._stretches[t + 2][0] if t + 2 < len(self._stretches) else last + 1
         for demand in self._problem.demands if last > first else ():
-            due, work = demand.rank - TODAY, self._work[demand.product]
+            due, work = demand.rank - TODAY, self._problem.product_minutes[demand.product]
             late = range(max(first, due), last)
             worth = sum(
                 DISCOUNT**n
                 * (1 if n else CERTAIN)
-                * (demand.priority + (AGE * (n - due) + demand.rush * RUSH) * self._best_rate * work)
+                * (demand.priority + (AGE * (n - due) + demand.rush * RUSH) * self._problem.best_rate * work)
                 for n in late
             )
             if due < soon and demand.rank <= self._horizon.periods[first].reach:

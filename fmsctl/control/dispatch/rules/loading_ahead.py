@@ -73,9 +73,7 @@ def _best_load(
         return step, -plant.operations_to_go[name], -minutes
 
     machines = [
-        m
-        for m in work.machines
-        if not board.state.needs_a_person(m) and station in board.kept(load_stations, m)
+        m for m in work.machines if board.state.works_alone(m) and station in board.kept(load_stations, m)
     ]
     for name in sorted(names, key=rank) if machines else ():
         pieces, machine = max((work.most_that_fit(machine, name, {}), machine) for machine in machines)

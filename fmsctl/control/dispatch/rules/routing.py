@@ -13,20 +13,22 @@ _OFF_THE_PALLET = frozenset({Step.UNLOAD, Step.SCRAP})
 def route_pallets(board: Board, work: Workload) -> None:
     """From the end of the route backwards, so that each move makes room for the next."""
 
-    def urgency(pallet: Pallet) -> tuple[int, bool, float, float]:
-        """The rack is in nobody's way. Of the machines, first the one that needs its buffer soonest.
+    def urgency(pallet: Pallet) -> tuple[int, int, float, float]:
+        """The rack is in nobody's way, but a queue there must move, and does so in the order of loading.
 
-        In the rack, first the pallet that was loaded first.
+        Of the machines, first the one that needs its buffer soonest.
         """
         awaited = unloading_step(board, work, pallet) if work.night_step >= 0 and board.attended else 0
-        if pallet.place == RACK:
-            return pallet.steps_left, True, awaited, pallet.first_serial
-        return pallet.steps_left, False, awaited, board.minutes_to_finish(pallet.place)
+        if pallet.place != RACK:
+            return pallet.steps_left, 0, awaited, board.minutes_to_finish(pallet.place)
+        is_queue = pallet.step in queues and work.night_step < 0
+        return pallet.steps_left, -1 if is_queue else 1, awaited, pallet.first_serial
 
     if not (board.machined and board.carts_free()):
         return
     # Many may wait in the rack for the same few stations, as in the morning. So each step is tried once.
     has_vacancy: dict[str, bool] = {}
+    queues: set[str] = set()  # The steps for which several wait there.
     waiting = []
     for pallet in board.machined:
         in_rack = pallet.place == RACK
@@ -35,6 +37,8 @@ def route_pallets(board: Board, work: Workload) -> None:
             continue
         if goes := can_go or _has_vacancy(board, pallet):
             waiting.append(pallet)
+        if can_go:
+            queues.add(pallet.step)
         if in_rack:
             has_vacancy[pallet.step] = goes
     if len(waiting) > 1:
