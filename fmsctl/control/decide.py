@@ -37,13 +37,14 @@ def decide(state: State, now: float, *, preview: bool = False) -> Decision:
     stoppages.explain(board)
     running = state.mode is Mode.RUN
     if board.on_shift and (running or state.mode is not Mode.PAUSE):
-        checking.check_the_rack(board)
+        if state.without_plc:
+            checking.check_the_rack(board)
         tooling.change_tools(board, work)
         starting.start_work(board, work)
-        if running:
+        if running and state.plant.named_pallets:
             filling.fill_faces(board, work)
         unfed = feeding.feed_machines(board, work)
-        if running:
+        if running and state.attendance.minutes_alone:
             loading_ahead.load_ahead(board, work)
         routing.route_pallets(board, work)
         if running:

@@ -4,6 +4,8 @@ import gc
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 
 from fmsctl.control.events import Event
 from fmsctl.control.recovery.timeouts import Timeouts
@@ -54,8 +56,8 @@ class _Wiring:
         return 60 * (minute - self._floor.now)
 
     def owe(self, device: str, writes: tuple[Reading, ...]) -> None:
-        for values in writes:
-            self._floor.write(device, values)
+        if writes:  # Nothing can come between them here.
+            self._floor.write(device, reduce(or_, writes))
 
     def report_to(self, controller: Controller) -> None:
         for name in self.changed:

@@ -19,7 +19,7 @@ _WITH_WEAR = frozenset({Action.CUT, Action.REPLACE})
 _TAKING_OFF = frozenset({Action.UNLOAD, Action.SCRAP})
 # Python 3.11 is slow to look up a member of an enum, and these are needed for every command.
 _SENT, _RUNNING, _DONE, _WORKING = Phase.SENT, Phase.RUNNING, Phase.DONE, Health.WORKING
-_MOVE, _CUT, _SET_UP = Action.MOVE, Action.CUT, Action.SET_UP
+_MOVE, _CUT, _SET_UP, _IDENTIFY = Action.MOVE, Action.CUT, Action.SET_UP, Step.IDENTIFY
 
 
 def read(state: State, name: str, changed: Mapping[str, Value], at: float) -> None:
@@ -97,7 +97,7 @@ def advance(state: State, name: str, phase: Phase, at: float, *, bad_part: bool)
             _work_done(state, pallet, command, bad_part)
         elif command.action is Action.LOAD:
             pieces.keep_only(state, pallet, command.work.face, 0)
-        if pallet.step != Step.IDENTIFY:
+        if pallet.step != _IDENTIFY:
             pallet.find_step()
 
 

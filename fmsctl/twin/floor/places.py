@@ -71,9 +71,8 @@ class Places:
             self.put(pallet, destination)
             cart.show(pallet_here="")
 
-        job = job_of(self._cart_minutes, arrive, "move", cart=cell, pallet=pallet, to=destination)
-        job.undo = lambda: self.carry(pallet, source)
-        return job
+        record = {"event": "move", "cart": cell, "pallet": pallet, "to": destination}
+        return Job(self._cart_minutes, arrive, record, undo=lambda: self.carry(pallet, source))
 
     def pass_out(self, machine: Plc, pallet: str) -> Job:
         """A rotary changer turns, with nothing to bring in."""
@@ -131,9 +130,11 @@ class Places:
 
     def _has_room(self, place: str) -> bool:
         status = self._plcs[place].status
+        if place not in self._changer:
+            return not status["pallet_here"] and place not in self._reserved
         there = sum(map(bool, map(status.get, PALLET_SENSORS)))
-        taken = status[self._entrance(place)] or (self._changer.get(place) == 2 and status["pallet_out"])
-        return not taken and place not in self._reserved and there < self._holds.get(place, 1)
+        taken = status[self._entrance(place)] or (self._changer[place] == 2 and status["pallet_out"])
+        return not taken and place not in self._reserved and there < self._holds[place]
 
     def _take(self, pallet: str, place: str) -> None:
         plc = self._plcs[place]
@@ -141,11 +142,15 @@ class Places:
             require(pallet and pallet in plc.status["pallets"], "the pallet is not there")
             while pallet in plc.status["pallets"]:
                 plc.show_row(plc.status["pallets"].index(pallet), pallets="", setups="", loaded=0)
-        elif pallet and plc.status.get("pallet_out") == pallet:
+        elif place not in self._changer:
+            self.present(plc, pallet)
+            require(not plc.job, "the pallet is being worked on")
+            plc.show(pallet_here="")
+        elif pallet and plc.status["pallet_out"] == pallet:
             plc.show(pallet_out="")
             if not plc.job:
                 self.clear_table(plc)
-        elif place in self._by_hand and pallet and plc.status.get("pallet_on_table") == pallet:
+        elif place in self._by_hand and pallet and plc.status["pallet_on_table"] == pallet:
             require(not plc.job, "the pallet is being worked on")
             plc.show(pallet_on_table="")
         else:

@@ -20,7 +20,7 @@ class Fill(NamedTuple):
 
 
 def fill_faces(board: Board, work: Workload) -> None:
-    for station in board.plant.stations_of(LOAD) if board.plant.named_pallets else ():
+    for station in board.plant.stations_of(LOAD):
         for pallet in board.at(station):
             wanted = pallet.step == Step.CUT and not pallet.out_of_service and board.unspoken_for(pallet)
             free = wanted and at_rest(board, pallet) and board.free(station)

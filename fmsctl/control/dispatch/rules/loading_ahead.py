@@ -17,7 +17,7 @@ from fmsctl.plant.stations import LOAD, RACK
 
 
 def load_ahead(board: Board, work: Workload) -> None:
-    if board.attended and board.state.attendance.minutes_alone:
+    if board.attended:
         put_in(board, work, _choices(board, work))
 
 

@@ -56,7 +56,7 @@ def _purpose(board: Board) -> Purpose | None:
             board.wake_by(minute)
         else:
             due = purpose
-    return due if state.cycle_done != (due, state.day, state.revision) else None
+    return due if due and state.cycle_done != (due, state.day, state.revision) else None
 
 
 def _difference(state: State, old: Premises, new: Premises) -> str:

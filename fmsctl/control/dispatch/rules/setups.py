@@ -42,7 +42,7 @@ class Shift(NamedTuple):
 
 def phase_setups(board: Board, work: Workload, *, urgent: bool = False) -> None:
     """If `urgent`, only for work that would be late. That goes before any loading, so also before stock."""
-    if not (stations := board.plant.setup_stations):
+    if not ((stations := board.plant.setup_stations) and board.empty):
         return
     if urgent and not work.kept(_is_any_setup_short, minutes_left(board)):
         return
