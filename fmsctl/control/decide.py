@@ -4,7 +4,8 @@ from operator import gt
 from typing import Any
 
 from fmsctl.control import events
-from fmsctl.control.dispatch.board import Board, Decision
+from fmsctl.control.dispatch.board import Board
+from fmsctl.control.dispatch.decision import Decision
 from fmsctl.control.dispatch.rules import (
     checking,
     feeding,

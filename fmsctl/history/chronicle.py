@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from fmsctl.control import events
-from fmsctl.control.dispatch.board import Cause, Wait
+from fmsctl.control.dispatch.decision import Cause, Wait
 from fmsctl.control.state.devices import NOT_REACHED
 from fmsctl.control.state.model import State
 from fmsctl.history.pieces import PieceRecords

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Protocol
 from fmsctl.control import events
 from fmsctl.control.apply import apply
 from fmsctl.control.decide import decide, is_news, proposals
-from fmsctl.control.dispatch.board import Decision, Wait
+from fmsctl.control.dispatch.decision import Decision, Wait
 from fmsctl.control.dispatch.planner_input import horizon_of, premises_of
 from fmsctl.control.handshake import is_held_back, writes_owed
 from fmsctl.control.observe import observe

@@ -7,7 +7,8 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from fmsctl.control.dispatch.board import Board, Wait
+from fmsctl.control.dispatch.board import Board
+from fmsctl.control.dispatch.decision import Wait
 from fmsctl.control.dispatch.planner_input import expected_back
 from fmsctl.control.dispatch.task_texts import wording
 from fmsctl.control.recovery.commands_in_doubt import outcomes

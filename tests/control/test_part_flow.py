@@ -1,7 +1,7 @@
 from dataclasses import replace
 from datetime import timedelta
 
-from fmsctl.control.dispatch.board import Cause
+from fmsctl.control.dispatch.decision import Cause
 from fmsctl.plant.orders import Order
 from tests.plants import MONDAY, planning
 

@@ -1,19 +1,17 @@
 """One turn's view of the floor, on which the rules write their commands and their reasons."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from enum import StrEnum
 from operator import attrgetter
 from typing import Any, TypeVar
 
-from fmsctl.control.events import CommandIssued, Event
+from fmsctl.control.dispatch.decision import Cause, Decision, Wait
+from fmsctl.control.events import CommandIssued
 from fmsctl.control.handshake import next_sequence
 from fmsctl.control.state.commands import Command, Phase, Work
 from fmsctl.control.state.health import DOWN, Health
 from fmsctl.control.state.model import State
 from fmsctl.control.state.pallets import Holder, Pallet, Step, holders_of
 from fmsctl.control.state.positions import positions_in
-from fmsctl.control.state.values import value
 from fmsctl.devices.kinds import Action
 from fmsctl.devices.layout import cart_of, magazine_of
 from fmsctl.plant.stations import RACK
@@ -25,43 +23,6 @@ _MOVE, _CUTTING, _BROKEN = Action.MOVE, Action.CUT, Health.BROKEN
 _COMMAND = attrgetter("command")
 
 T = TypeVar("T")
-
-
-class Cause(StrEnum):
-    DOWN = "down"
-    OFFLINE = "offline"
-    HELD = "held"
-    CART_DOWN = "cart_down"
-    OFF_SHIFT = "off_shift"
-    OUT_OF_SERVICE = "out_of_service"
-    PAUSED = "paused"
-    APPROVAL = "approval"
-    TOOL_CHANGE = "tool_change"
-    OUTPUT_FULL = "output_full"
-    PALLET_COMING = "pallet_coming"
-    NO_FIXTURE = "no_fixture"
-    NO_CASTINGS = "no_castings"
-    LOAD_STATION = "load_station"
-    BOTTLENECK = "bottleneck"
-    NO_WORK = "no_work"
-    UNATTENDED = "unattended"
-    EARLIER_OPERATION = "earlier_operation"
-
-
-@value
-class Wait:
-    """Why a machine is not cutting."""
-
-    cause: Cause
-    text: str
-
-
-@dataclass(slots=True)
-class Decision:
-    wake_at: float  # When to decide again, even if nothing is reported.
-    events: list[Event] = field(default_factory=list)
-    waits: dict[str, Wait] = field(default_factory=dict)
-    awaited: set[str] = field(default_factory=set)  # Places that a free cart would bring a pallet to.
 
 
 class Board:

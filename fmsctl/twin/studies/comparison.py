@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
-from fmsctl.control.dispatch.board import Cause, Wait
+from fmsctl.control.dispatch.decision import Cause, Wait
 from fmsctl.control.events import Event
 from fmsctl.control.state.model import State
 from fmsctl.planning.capacity import minutes_on_offer

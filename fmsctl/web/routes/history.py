@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from fastapi import Depends, Path, Query, Response
 from pydantic import BaseModel
 
-from fmsctl.control.dispatch.board import Cause
+from fmsctl.control.dispatch.decision import Cause
 from fmsctl.history.chronicle import CUTTING
 from fmsctl.history.queries import PartRecord, PastAlarm, Queries, RouteStep, ShiftUse, Span, UserAction
 from fmsctl.plant.errors import InputError

@@ -1,6 +1,7 @@
 """A rack with no PLC cannot read its pallets, so a person checks those that fmsctl does not know."""
 
-from fmsctl.control.dispatch.board import Board, Cause
+from fmsctl.control.dispatch.board import Board
+from fmsctl.control.dispatch.decision import Cause
 from fmsctl.control.state.commands import Work
 from fmsctl.control.state.devices import NOT_REACHED
 from fmsctl.control.state.pallets import Step

@@ -1,6 +1,7 @@
 """Loaded pallets go to pooled machines, chosen as late as possible. So do those queued at a stopped one."""
 
-from fmsctl.control.dispatch.board import Board, Cause
+from fmsctl.control.dispatch.board import Board
+from fmsctl.control.dispatch.decision import Cause
 from fmsctl.control.dispatch.sequence import LAST_MOMENT_MOVES, cutting_order, cutting_step
 from fmsctl.control.dispatch.transport import at_rest, has_room, move
 from fmsctl.control.dispatch.workload import Workload

@@ -1,6 +1,7 @@
 """A pallet that is in the way goes to the rack. The rack always has room, so nothing deadlocks."""
 
-from fmsctl.control.dispatch.board import Board, Cause
+from fmsctl.control.dispatch.board import Board
+from fmsctl.control.dispatch.decision import Cause
 from fmsctl.control.dispatch.rules.routing import next_places
 from fmsctl.control.dispatch.sequence import is_passed_over
 from fmsctl.control.dispatch.transport import move

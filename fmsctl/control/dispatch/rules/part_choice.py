@@ -8,7 +8,8 @@ choice keeps the parts in step with each other, so that what is made makes whole
 from collections.abc import Container, Mapping, Sequence
 from typing import NamedTuple
 
-from fmsctl.control.dispatch.board import Board, Cause
+from fmsctl.control.dispatch.board import Board
+from fmsctl.control.dispatch.decision import Cause
 from fmsctl.control.dispatch.rules import containers
 from fmsctl.control.dispatch.workload import Need, Workload, has_stranded_work
 from fmsctl.control.state.pallets import Holder, Pallet

@@ -2,8 +2,9 @@
 
 from collections.abc import Container, Iterable, Iterator, Sequence
 
-from fmsctl.control.dispatch.board import Board, Cause
+from fmsctl.control.dispatch.board import Board
 from fmsctl.control.dispatch.bottlenecks import held_back
+from fmsctl.control.dispatch.decision import Cause
 from fmsctl.control.dispatch.loading import start_load
 from fmsctl.control.dispatch.rules import containers
 from fmsctl.control.dispatch.rules.part_choice import Choice, choose, notice_for

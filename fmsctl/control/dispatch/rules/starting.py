@@ -2,7 +2,8 @@
 
 from itertools import filterfalse
 
-from fmsctl.control.dispatch.board import Board, Cause
+from fmsctl.control.dispatch.board import Board
+from fmsctl.control.dispatch.decision import Cause
 from fmsctl.control.dispatch.loading import start_unload
 from fmsctl.control.dispatch.rules.routing import kind_for
 from fmsctl.control.dispatch.sequence import is_passed_over

@@ -1,6 +1,7 @@
 """Reasons why a machine waits that no dispatching can remove."""
 
-from fmsctl.control.dispatch.board import Board, Cause
+from fmsctl.control.dispatch.board import Board
+from fmsctl.control.dispatch.decision import Cause
 from fmsctl.control.state.commands import Phase
 from fmsctl.control.state.health import Health
 from fmsctl.control.state.model import Mode

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from fmsctl.control.dispatch.board import Board, Cause
+from fmsctl.control.dispatch.board import Board
+from fmsctl.control.dispatch.decision import Cause
 from fmsctl.control.dispatch.rules.replacing_ahead import to_replace_ahead
 from fmsctl.control.dispatch.workload import Workload
 from fmsctl.control.state.commands import Phase, Work
