@@ -37,9 +37,8 @@ def decide(state: State, now: float, *, preview: bool = False) -> Decision:
     replanning.request_plan(board, work)
     stoppages.explain(board)
     running = state.mode is Mode.RUN
-    if board.on_shift and (running or state.mode is not Mode.PAUSE):
-        if state.without_plc:
-            checking.check_the_rack(board)
+    if board.on_shift and state.mode is not Mode.PAUSE:
+        checking.check_the_rack(board)
         tooling.change_tools(board, work)
         starting.start_work(board, work)
         if running and state.plant.named_pallets:

@@ -55,7 +55,11 @@ _ENDINGS: dict[Value, Echo] = {
 
 
 def next_sequence(device: DeviceState) -> int:
-    return device.number("accepted") % MAX_NUMBER + 1
+    return _after(device.number("accepted"))
+
+
+def _after(number: int) -> int:
+    return number % MAX_NUMBER + 1
 
 
 def next_phase(command: Command, phase: Phase, reading: Reading) -> Phase:
@@ -68,7 +72,7 @@ def next_phase(command: Command, phase: Phase, reading: Reading) -> Phase:
     elif reading["accepted"] == command.sequence:
         echo = Echo.ACCEPTED
     else:  # A PLC that is not waiting for this number has lost count, and will never take it.
-        awaited = cast(int, reading["accepted"]) % MAX_NUMBER + 1
+        awaited = _after(cast(int, reading["accepted"]))
         echo = Echo.NONE if awaited == command.sequence else Echo.RESTARTED
     return TRANSITIONS[phase].get(echo, phase)
 

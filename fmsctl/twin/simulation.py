@@ -1,6 +1,5 @@
 """The daemon's own controller against the simulated floor, with no waiting and nothing in between."""
 
-import gc
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -81,20 +80,6 @@ def simulate(
     is_done: Callable[[], bool] = bool,
 ) -> None:
     """To the scenario's end. The same input gives the same trace. A foul raises `FoulError`."""
-    gc.freeze()  # What exists by now lasts, so the collector need not go through it again and again.
-    try:
-        _run(floor, method, onlookers, state, is_done)
-    finally:
-        gc.unfreeze()
-
-
-def _run(
-    floor: Floor,
-    method: Method,
-    onlookers: Sequence[Onlooker],
-    state: State | None,
-    is_done: Callable[[], bool],
-) -> None:
     wiring, end = _Wiring(floor), floor.scenario.end
     controller = Controller(floor.plant, wiring, [wiring], NoJournal(state))
     controller.start(floor.scenario.orders, floor.scenario.stock)

@@ -43,7 +43,7 @@ class Board:
         self.on_shift = now >= state.day_span[0]
         self.people_from, self.people_until = state.attendance.span_at(now)
         self.attended = now >= self.people_from
-        self.decision = Decision(state.shift_end if self.on_shift else state.day_span[0], [], {}, set())
+        self.decision = Decision(state.shift_end if self.on_shift else state.day_span[0])
         self.wake_by(self.people_until if self.attended else self.people_from)
         self.commands: dict[str, Command] = {}  # By device.
         self.issued: list[Command] = []  # On this turn.
@@ -98,7 +98,7 @@ class Board:
         self.empty = empty  # And in service.
         self.uncut = uncut  # Their next step is the cycle, or they are in it.
         self.machined = machined
-        self.outside = outside  # The rack. No command had them when the turn began.
+        self.outside = outside  # Not in the rack, and in no command when the turn began.
         self.trapped = trapped  # Pallets whose pieces, or whose fixtures, nobody can count on.
 
     def kept(self, find: Callable[..., T], *arguments: object) -> T:
@@ -181,7 +181,7 @@ class Board:
         """The pallet at that sensor. With no PLC, our records stand in for it."""
         if place in self._recorded:
             return self._recorded[place].get(sensor, "")
-        return self.state.devices[place].signals.get(sensor, "")  # type: ignore[return-value]
+        return self.state.devices[place].text(sensor)
 
     def cell_of(self, place: str) -> str:
         return self._common.cells.get(place, "")

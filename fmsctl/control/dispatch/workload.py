@@ -98,7 +98,7 @@ class Workload:
     def can_cut(self, machine: str, pieces: Mapping[str, int], kit: Kit | None = None) -> bool:
         """In one cycle. With nobody to replace a tool, the life that is left must last too."""
         board, kit = self._board, kit or self.now.get(machine)
-        if not (kit and (kit.verdicts.get((*pieces.items(),)) or is_enough(board.plant, kit, pieces))):
+        if not (kit and is_enough(board.plant, kit, pieces)):
             return False
         if board.all_open or machine not in board.plant.magazine_slots or board.is_open(magazine_of(machine)):
             return True

@@ -54,7 +54,7 @@ def look(state: State, name: str, timeouts: Timeouts, now: float) -> Iterator[ev
 def _overdue_at(state: State, name: str, timeouts: Timeouts) -> float:
     """For a person's task, only the time while people are there counts."""
     device = state.devices[name]
-    if not device.command or device.health is not _WORKING or (state.shadow and state.shadowed(name)):
+    if not device.command or device.health is not _WORKING or state.shadowed(name):
         return math.inf
     if device.phase is _SENT:
         return device.changed_at + timeouts.overdue

@@ -31,7 +31,7 @@ def request_plan(board: Board, work: Workload) -> None:
     if latest is None:
         heard = all(state.devices[name].offline != NOT_REACHED for name in state.layout)
         reason = "first plan" if premises.machines and heard else ""
-    elif latest.premises is not premises and latest.premises != premises:
+    elif latest.premises != premises:
         reason = _difference(state, latest.premises, premises)
     elif latest is state.pending_request or not board.on_shift:
         reason = ""
@@ -43,9 +43,7 @@ def request_plan(board: Board, work: Workload) -> None:
 
 
 def _steady_premises(board: Board) -> Premises:
-    """If they are those of the latest plan, the very same object: that is quicker to compare."""
-    premises, latest = premises_of(board.state, board.now), board.state.plan_request
-    return latest.premises if latest and latest.premises == premises else premises
+    return premises_of(board.state, board.now)
 
 
 def _purpose(board: Board) -> Purpose | None:
@@ -79,8 +77,8 @@ def _outdated(board: Board, work: Workload, request: PlanRequest) -> str:
         return ""
     if (without_work := work.kept(_machines_without_work)) and not _is_nearly_done(board, work):
         # Once for each time that it runs out: only if it has begun a part since the plan.
-        begun = dict(request.cuts.keys())
-        for machine in filter(begun.__contains__, without_work):
+        begun = {cutter for cutter, _ in request.cuts}
+        if machine := next((name for name in without_work if name in begun), None):
             return f"{machine} has finished its batches"
     nights = state.attendance.minutes_alone
     if nights and not board.attended:  # Nothing could be loaded, and no tool changed.
