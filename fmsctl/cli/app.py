@@ -233,12 +233,18 @@ def promise(
     config: Annotated[
         Path | None, Option(metavar="FILE", help="Start from this daemon's orders, stock and floor.")
     ] = None,
+    hurry_after: Annotated[
+        float | None,
+        Option(metavar="SECONDS", min=0, help="From then on, skip days. The answer holds, but may be later."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """The first day on which a new order can be ready, with no other order delayed."""
     from fmsctl.cli.promise import run_promise
 
-    run_promise(plant, config, product, quantity, first and first.date(), by and by.date(), as_json=as_json)
+    seconds = float("inf") if hurry_after is None else hurry_after
+    days = first and first.date(), by and by.date()
+    run_promise(plant, config, product, quantity, *days, seconds, as_json=as_json)
 
 
 @app.command()

@@ -36,6 +36,7 @@ def run_promise(
     quantity: int,
     first: date | None,
     by: date | None,
+    hurry_after: float,
     *,
     as_json: bool,
 ) -> None:
@@ -49,11 +50,12 @@ def run_promise(
     workers = min(MOST_WORKERS, len(os.sched_getaffinity(0)))
     if config:
         state, now, method = live_state(config, folder)
-        answer = promise_now(state, now, method, _spelt(state.plant, product), quantity, by, workers)
+        product = _spelt(state.plant, product)
+        answer = promise_now(state, now, method, product, quantity, by, workers, hurry_after)
     else:
         plant = read_plant(folder or TORINO)
         run_with, start = _runs_of(folder or TORINO, plant, first)
-        answer = promise(plant, run_with, start, _spelt(plant, product), quantity, by, workers)
+        answer = promise(plant, run_with, start, _spelt(plant, product), quantity, by, workers, hurry_after)
     if as_json:
         print(TypeAdapter(Promise).dump_json(answer).decode())
         return
@@ -61,6 +63,8 @@ def run_promise(
         f"{quantity} of {answer.product} can be ready by the end of {answer.ready:%a %d %b %Y}. "
         "No other order is delayed."
     )
+    if not answer.is_first:
+        print("Some earlier days were not tried, to save time. One of them may be possible too.")
     if answer.due != answer.ready:
         print(
             f"Enter it with the due date {answer.due}, so that work on it begins in time. It will show as "

@@ -124,3 +124,12 @@ def test_the_tool_room_is_told_what_each_tool_is_and_what_it_is_for(answer, fold
 
 def test_fixtures_are_counted_for_all_of_the_orders(answer):
     assert answer("fixtures")["needed"] == {"F": pytest.approx(19 / 5)}
+
+
+def test_a_search_in_a_hurry_gives_a_day_that_holds_and_says_that_it_has_skipped_some(answer, folder):
+    flags = ("--product", "cap", "--quantity", 14, "--from", "2027-01-04")
+    first, hurried = answer("promise", *flags), answer("promise", *flags, "--hurry-after", 0)
+    assert (first["is_first"], hurried["is_first"]) == (True, False)
+    assert first["ready"] <= (day := hurried["ready"])
+    before = finishes(answer, folder)
+    assert finishes(answer, folder, f"new,cap,14,{day}\n") == before | {"new": day}

@@ -2,10 +2,12 @@
 
 Each day in turn is tried as its due date, in the very run that `simulate` or `forecast` would make. A trial
 ends as soon as the order is late, or makes another one later. A later day may fail where an earlier one
-holds, so none is skipped.
+holds, so none is skipped unless the search is told to hurry.
 """
 
+import math
 import multiprocessing
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
@@ -30,6 +32,7 @@ from fmsctl.twin.studies.run import Run
 NEW = "\0new"  # No real order has this id.
 WATCHED_DAYS = 30  # For so long after its day, an order is watched for what it delays.
 MOST_DAYS = 250  # That one order may take.
+CONSOLE_HURRY_SECONDS, LONGEST_STRIDE_DAYS = 90, 8
 
 RunWith = Callable[[Order | None], Run]
 
@@ -68,6 +71,7 @@ class Promise:
     ready: date
     due: date  # To enter. It is earlier than `ready` if the order needs more days than it may be begun ahead.
     earlier: Trial | None  # Of the day that was asked about, or else of the day before, up to its failure.
+    is_first: bool = True  # If not, the search has skipped earlier days to save time.
 
 
 def promises(
@@ -76,17 +80,25 @@ def promises(
     """As a job for the worker process. Text says why there is no such day."""
     configure_logs("critical")
     try:
-        yield promise_now(state, now, method, product, quantity, by)
+        yield promise_now(state, now, method, product, quantity, by, hurry_after=CONSOLE_HURRY_SECONDS)
     except InputError as error:
         yield str(error)
 
 
 def promise_now(
-    state: State, now: float, method: Method, product: str, quantity: int, by: date | None, workers: int = 1
+    state: State,
+    now: float,
+    method: Method,
+    product: str,
+    quantity: int,
+    by: date | None,
+    workers: int = 1,
+    hurry_after: float = math.inf,
 ) -> Promise:
     """From the daemon's state."""
     run_with = partial(_run_from, state, now, method)
-    return promise(state.plant, run_with, state.plant.calendar.day_at(now), product, quantity, by, workers)
+    today = state.plant.calendar.day_at(now)
+    return promise(state.plant, run_with, today, product, quantity, by, workers, hurry_after)
 
 
 def _run_from(state: State, now: float, method: Method, order: Order | None) -> Run:
@@ -104,25 +116,27 @@ def promise(
     quantity: int,
     by: date | None = None,
     workers: int = 1,
+    hurry_after: float = math.inf,
 ) -> Promise:
-    """So many `workers` try days side by side. The answer is the same with any number."""
+    """So many `workers` try days side by side. After `hurry_after` seconds, the search skips days."""
     if product not in plant.products:
         raise InputError(unknown("product", product, plant.products))
     if by and by < first:
         raise InputError(f"{by} has passed. The first day is {first}.")
-    search, calendar = _Search(plant, run_with, Order(NEW, product, quantity)), plant.calendar
+    search, calendar = _Search(plant, run_with, Order(NEW, product, quantity), hurry_after), plant.calendar
     earlier, found = search.first_day(first, workers)
     if by:
         due = max(first, calendar.day_by(by))
         earlier = None if due == found.due else search.trial(due, _Stop.NEVER)
     assert found.ready is not None
-    return Promise(product, quantity, found.ready, found.due, earlier)
+    return Promise(product, quantity, found.ready, found.due, earlier, found.due < search.first_skipped)
 
 
 class _Search:
-    def __init__(self, plant: Plant, run_with: RunWith, order: Order) -> None:
+    def __init__(self, plant: Plant, run_with: RunWith, order: Order, hurry_after: float) -> None:
         self._plant, self._calendar, self._run_with, self._order = plant, plant.calendar, run_with, order
         self._ahead = plant.planning.days_ahead
+        self._hurry_at, self.first_skipped = time.monotonic() + hurry_after, date.max
 
     @cached_property
     def _without(self) -> Run:
@@ -139,7 +153,7 @@ class _Search:
         for stop in (
             (_Stop.AT_A_DELAY,) if least_days > self._ahead + 1 else (_Stop.IF_LATE, _Stop.AT_A_DELAY)
         ):
-            days = takewhile(partial(self._is_worth_trying, first), self._calendar.days_from(first))
+            days = self._days_to_try(first)
             failed = None
             with closing(_side_by_side(partial(self.trial, stop=stop), days, workers)) as trials:
                 for trial in trials:
@@ -150,6 +164,17 @@ class _Search:
             f'"{self._order.product}" is never finished on the simulated floor. Run fmsctl check, and see '
             "that its machines, tools, pallets and castings are there."
         )
+
+    def _days_to_try(self, first: date) -> Iterator[date]:
+        """In a hurry, each step is twice as long as the one before. The last day is always tried."""
+        due, stride = first, 1
+        while self._is_worth_trying(first, due):
+            yield due
+            stride = min(2 * stride, LONGEST_STRIDE_DAYS) if time.monotonic() > self._hurry_at else 1
+            due = self._calendar.day_after(due)
+            for _ in range(stride - 1):
+                if self._is_worth_trying(first, later := self._calendar.day_after(due)):
+                    self.first_skipped, due = min(self.first_skipped, due), later
 
     def _is_worth_trying(self, first: date, due: date) -> bool:
         """A week after all other orders have left, the plant is as free as it will ever be."""

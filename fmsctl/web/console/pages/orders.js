@@ -31,12 +31,13 @@ async function edit(order) {
 
 function promiseFor(filled) {
   const answer = el("div", { role: "status" });
-  const tell = ({ product, quantity, ready, due, earlier }) => {
+  const tell = ({ product, quantity, ready, due, earlier, is_first: isFirst }) => {
     const late = earlier && earlier.ready !== earlier.due && (earlier.ready ? `it is ready only on ${day(earlier.ready)}` : "it is not ready in time");
     const delays = earlier?.delays.map((one) => [one.id, one.product, day(one.due), day(one.before), one.after ? day(one.after) : "later"]) ?? [];
     const effects = [late, delays.length && `it delays ${delays.length} other ${delays.length === 1 ? "order" : "orders"}`].filter(Boolean);
     return [
       el("p", el("b", `${quantity} of ${product} can be ready by the end of ${day(ready)}.`), " No other order is delayed."),
+      !isFirst && quiet("Some earlier days were not tried, to save time. To try one of them, enter it as the due date and ask again."),
       due !== ready && el("p", `Enter it as due on ${day(due)}, so that work on it begins in time. It will show as late.`),
       el(".buttons", button(`Use ${day(due)}`, () => { filled.elements.due.value = due; })),
       earlier && el("p", `If it is due on ${day(earlier.due)}, ${effects.join(", and ") || "it is ready in time too"}.`),
