@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 RELEASE_1 ?= ../shared/release-1
 
-.PHONY: demo test oldest interop campaign traces promises lint bench docs
+.PHONY: demo test oldest interop screens campaign traces promises lint bench docs
 
 demo: $(INSTALLED)
 	$(BIN)/fmsctl demo $(ARGS)
@@ -20,6 +20,10 @@ oldest:
 interop: $(INSTALLED)
 	tests/interop/install-peers
 	$(BIN)/pytest tests/interop $(ARGS)
+
+screens: $(INSTALLED)
+	cd tests/screens && npm install --no-package-lock --no-audit --no-fund --ignore-scripts
+	$(BIN)/pytest tests/screens $(ARGS)
 
 campaign: $(INSTALLED)
 	$(BIN)/python -m tests.campaign $(ARGS)

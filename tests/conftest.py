@@ -76,6 +76,14 @@ def open_system(virtual, tmp_path):
 
 
 @pytest.fixture
+def page():
+    from tests.browsing import open_page
+
+    with open_page() as page:
+        yield page
+
+
+@pytest.fixture
 def referee():
     """An independent judge of plans and traces, where the reference material is at hand."""
     if not REFEREE.exists():

@@ -6,9 +6,11 @@ import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from urllib.parse import unquote
 
 from fmsctl.cli.inputs import magazines_without_plc
 from fmsctl.devices.layout import devices_of, obstacles_to_running
+from fmsctl.notify.sending import destinations
 from fmsctl.planning.capacity import shared_by_machines
 from fmsctl.plant.errors import Problems, counted, some_of, unknown
 from fmsctl.plant.model import Plant
@@ -16,6 +18,7 @@ from fmsctl.plant.orders import Order
 from fmsctl.plant.reading.files import optional_table, table_in
 from fmsctl.plant.reading.folder import TORINO, FolderReading, read_folder
 from fmsctl.plant.reading.holdings import read_magazines, read_stock
+from fmsctl.plant.reading.instructions import TEXT, file_named, names_for, names_in
 from fmsctl.plant.reading.orders import read_orders
 from fmsctl.plant.reading.scenario import read_breakdowns, read_scenario
 from fmsctl.supervisor.drivers import wire
@@ -45,6 +48,7 @@ def _check(folder: Path | None, config: Path | None, scenario: Path | None, prob
     settings = None
     with problems.noted():
         settings = read_settings(config) if config else None
+        destinations(settings.notify if settings else (), config)
     if config and not (settings or folder):
         return ""
     folder = folder or (settings.plant if settings else TORINO)
@@ -53,6 +57,7 @@ def _check(folder: Path | None, config: Path | None, scenario: Path | None, prob
     problems += _impossible_parts(reading)
     if not problems:
         _tell_of_uncounted_wear(plant)
+        _tell_of_unused_instructions(folder, plant, problems)
     if to_run := bool(config or scenario or plant.fixtures or plant.named_pallets):
         problems += obstacles_to_running(plant, reading.places)
     machines, parts = counted(len(plant.machines), "machine"), counted(len(plant.routes), "part")
@@ -108,6 +113,25 @@ def _tell_of_uncounted_wear(plant: Plant) -> None:
     if tools := [name for name in sorted(used - counted) if plant.tools[name].life_minutes]:
         note = "part_tools gives no cutting minutes, so their life_minutes have no effect"
         print(f"For the tools {some_of(tools)}, {note}.", file=sys.stderr)
+
+
+def _tell_of_unused_instructions(folder: Path, plant: Plant, problems: Problems) -> None:
+    """A picture may be shown inside a text."""
+    try:
+        names = names_in(folder)
+        used = {name for row in plant.operations.values() for name in names_for(row, names)}
+        texts = [
+            path.read_bytes() for n in used if n.lower().endswith(TEXT) and (path := file_named(folder, n))
+        ]
+    except OSError as error:
+        problems.append(f"{error.filename}: it cannot be read: {error.strerror}.")
+        return
+    shown = unquote(b"\n".join(texts).decode(errors="replace"))
+    if unused := [name for name in names if name not in used and name not in shown]:
+        logging.getLogger("fmsctl").warning(
+            f"instructions/: nobody is shown {some_of(unused)}. "
+            "Name each as PART or PART-OPERATION, with .md, .png, .jpg or .pdf."
+        )
 
 
 def _tell_what_caps_the_machines(plant: Plant, orders: Sequence[Order]) -> None:

@@ -14,6 +14,8 @@ from fmsctl.control.events import InboxRefused, Started
 from fmsctl.control.requests.planner import check_files
 from fmsctl.history.keeper import Keeper
 from fmsctl.history.store import open_store
+from fmsctl.notify.notifier import Notifier
+from fmsctl.notify.sending import destinations
 from fmsctl.planning.plan import Plan
 from fmsctl.planning.rolling.horizon import Horizon
 from fmsctl.planning.solvers.budget import Budget
@@ -71,7 +73,7 @@ async def supervise(
         list(wiring.links.values()),
         magazines_without_plc(settings.plant, plant, wiring.unread),
     )
-    method = settings.solver.chosen
+    method, addressees = settings.solver.chosen, destinations(settings.notify, file)
     state_dir = settings.state_dir
     web = settings.http
     tls = None
@@ -111,14 +113,25 @@ async def supervise(
             log.warning(f"nobody can log in yet. Run: fmsctl user add NAME --role admin --config {file}")
         progress = ProgressBook(journal.database)
         desk = Desk(
-            supervisor, history, keeper.alarms, accounts, method, reload, web.login_hours, progress.after
+            supervisor,
+            history,
+            keeper.alarms,
+            accounts,
+            method,
+            reload,
+            web.login_hours,
+            progress.after,
+            settings.plant,
         )
         if supervisor.state.refused_files and not settings.inbox:
             supervisor.change(InboxRefused({}))
-        boxes = [Inbox(settings.inbox, supervisor).run()] if settings.inbox else []
-        boxes.append(Outbox(settings.outbox, supervisor, progress).run())
+        side_jobs = [Inbox(settings.inbox, supervisor).run()] if settings.inbox else []
+        side_jobs.append(Outbox(settings.outbox, supervisor, progress).run())
+        if addressees:
+            desk.notifier = Notifier(supervisor, keeper.alarms, history, addressees, settings.notifications)
+            side_jobs.append(desk.notifier.run(desk.forecast))
         await run_together(
-            supervisor.run(), keeper.run(), keep_pulse(supervisor), serve(desk, http, tls), *boxes
+            supervisor.run(), keeper.run(), keep_pulse(supervisor), serve(desk, http, tls), *side_jobs
         )
 
 

@@ -101,8 +101,9 @@ class _MockPlant:
                 "links": links,
             }
             write_whole(file, tomli_w.dumps(settings))
-            # In the demo, a trainee may also report a part-filled load at a station that has a PLC.
-            several = demo and any(row.per_face > 1 for row in self.floor.plant.operations.values())
+            # In the demo, a trainee may also report a part-filled load, or release a piece from quarantine.
+            rows = self.floor.plant.operations.values()
+            several = demo and any(row.per_face > 1 or row.operation for row in rows)
             readers = [JournalReader(live, file.parent / state_dir)] if without_plc or several else []
             reading = [tasks.create_task(reader.run()) for reader in readers]
             yield live

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import IntEnum
 
 from fmsctl.control.dispatch.rules.routing import kind_for
 from fmsctl.control.dispatch.sequence import REFUSALS_ALLOWED
 from fmsctl.control.dispatch.task_texts import wording
-from fmsctl.control.state.commands import Phase
-from fmsctl.control.state.devices import NOT_REACHED, DeviceState
+from fmsctl.control.state.commands import Command, Phase
+from fmsctl.control.state.devices import NOT_REACHED, DeviceState, plain_cause
 from fmsctl.control.state.health import Health
 from fmsctl.control.state.model import State
 from fmsctl.control.state.pallets import Pallet, Step
@@ -22,6 +23,26 @@ from fmsctl.plant.stations import RACK
 REFUSAL_MINUTES = 10  # A refusal lapses after this long, if the device has been asked nothing since.
 
 
+class Rank(IntEnum):
+    STOP = 1  # A device does no work until somebody acts.
+    FAULT = 2
+    REMINDER = 3
+
+
+_STOPS = (
+    "down",
+    "held",
+    "no_link",
+    "in_doubt",
+    "not_taken",
+    "holds_station",
+    "on_cart",
+    "on_table",
+    "storage",
+)
+RANKS = dict.fromkeys(_STOPS, Rank.STOP) | dict.fromkeys(("not_back", "solver"), Rank.REMINDER)
+
+
 @dataclass(frozen=True)
 class Alarm:
     cause: str  # With the subject, it names the alarm for as long as that stands.
@@ -29,6 +50,11 @@ class Alarm:
     text: str
     remedy: str
     fleeting: bool = False  # It can be so for a moment in normal work, while one reading lags another.
+    stops: bool = False  # Its device counts as down, whatever the cause.
+
+    @property
+    def rank(self) -> Rank:
+        return Rank.STOP if self.stops else RANKS.get(self.cause, Rank.FAULT)
 
 
 def alarms(state: State, now: float) -> Iterator[Alarm]:
@@ -72,7 +98,7 @@ def _devices(state: State, now: float) -> Iterator[Alarm]:
             offline[device.offline].append(name)
         elif device.health is Health.BROKEN:
             if machine is device or machine.health is not Health.BROKEN:
-                remedy = "Have it repaired, and say when it will be back. Work goes round it meanwhile."
+                remedy = "Have it repaired, and say when it will be back."
                 text = "It is down." + _its_own_words(device)
                 if fault := fault_in(state.layout[name].kind, "condition", device.number("condition")):
                     text, remedy = "It counts as down, because its state is not understood.", f"Its {fault}."
@@ -80,11 +106,10 @@ def _devices(state: State, now: float) -> Iterator[Alarm]:
         elif trouble := _watch_trouble(state, name) or _command_trouble(state, name, now):
             cause, text, remedy = trouble
             text += _its_own_words(device) + _written_off(device)
-            yield Alarm(
-                cause, name, text, remedy, cause in ("unknown_command", "other_program", "cycle_unseen")
-            )
+            fleeting = cause in ("unknown_command", "other_program", "cycle_unseen")
+            yield Alarm(cause, name, text, remedy, fleeting, device.down)
     for cause, names in offline.items():
-        text = f"No link: {cause}." + _written_off(state.devices[names[0]])
+        text = f"No link: {plain_cause(cause)}." + _written_off(state.devices[names[0]])
         # A cause of two sentences has its own remedy.
         first = "If it stays so," if ". " in cause else "Check its power and its network, and"
         remedy = f"{first} run fmsctl probe. It gets no commands until it answers."
@@ -136,32 +161,46 @@ def _station_held(state: State, cart: DeviceState) -> str:
     return f"The {station} station is held for {move.text('pallet')}. To free it, {way}."
 
 
+def refusal_of(state: State, name: str, now: float) -> str:
+    """Blank unless the device has refused its latest commands."""
+    device = state.devices[name]
+    if not (device.refusals and (device.written_off or now < device.since + REFUSAL_MINUTES)):
+        return ""
+    count = f"{device.refusals} commands in a row" if device.refusals > 1 else "a command"
+    which = "The last was" if device.refusals > 1 else "It was"
+    return f"It has refused {count}." + (
+        f" {which} {_quoted(state, device.refused)}." if device.refused else ""
+    )
+
+
+def _quoted(state: State, command: Command) -> str:
+    """With its pallet, which the words for a cycle leave out."""
+    text, pallet = wording(state, command), command.text("pallet")
+    return f'"{text}"' if pallet in text else f'"{text} on {pallet}"'
+
+
 def _command_trouble(state: State, name: str, now: float) -> tuple[str, str, str] | None:
     device = state.devices[name]
-    what = f"{device.command.action} (number {device.command.sequence})" if device.command else ""
+    what = _quoted(state, device.command) if device.command else ""
     if device.phase is Phase.IN_DOUBT:
-        return "in_doubt", f"Its {what} failed or was forgotten.", "Go and look, and then say how it ended."
+        text = f"This command failed, or its PLC has forgotten it: {what}."
+        return "in_doubt", text, "Go and look, and then say how it ended."
     if device.overdue and device.phase is Phase.SENT:
-        return (
-            "not_taken",
-            f"It has not taken its {what}.",
-            "Check that its PLC runs the handshake, or restart that.",
-        )
+        remedy = "Check that the program in its PLC is running, or restart the PLC."
+        return "not_taken", f"It has not taken this command: {what}.", remedy
     if device.overdue and device.command and name in state.without_plc:
         remedy = "Do the task, and then press Done on the Station page. If it cannot be done, say so there."
         return "overdue", f"A task is overdue: {wording(state, device.command)}.", remedy
+    if device.overdue and state.needs_a_person(name):
+        remedy = "Do the task, and press Done. Or abort it at the PLC, and then say how it ended."
+        return "overdue", f"A task is overdue: {what}.", remedy
     if device.overdue:
         remedy = "Have it finished, or abort it at the PLC and then say how it ended."
-        return "overdue", f"Its {what} is overdue.", remedy
+        return "overdue", f"This command is overdue: {what}.", remedy
     if state.shadowed(name):
         return None
-    if device.refusals and (device.written_off or now < device.since + REFUSAL_MINUTES):
-        count = f"{device.refusals} commands in a row" if device.refusals > 1 else "a command"
-        return (
-            "refused",
-            f"It has refused {count}.",
-            "Look at its panel. If that takes long, take it out of service.",
-        )
+    if refusal := refusal_of(state, name, now):
+        return "refused", refusal, "Look at its panel. If that takes long, take it out of service."
     if not device.command and device.number("accepted") != device.number("done"):
         text = "Its PLC is at work on a command that fmsctl does not know."
         return "unknown_command", text, "Let it finish, or abort it there."

@@ -82,6 +82,7 @@ def apply(state: State, event: events.Event, at: float) -> None:
             deliver(state, event.delivered, at)
             state.stock -= Counter(event.parts)
             forget_old_orders(state, event.day)
+            pieces.forget_old_labels(state)
             follow_the_book(state)
         case events.ShiftBegan():
             state.shift = event.shift
@@ -129,13 +130,25 @@ def apply(state: State, event: events.Event, at: float) -> None:
         case events.PalletServiced():
             pallet = state.pallet(event.pallet)
             pallet.out_of_service, pallet.back_at = event.out_of_service, event.back_at
+            pallet.service_reason = event.reason
         case events.PalletCorrected():
             _correct(state, state.pallet(event.pallet), event)
         case events.PartSpoilt():
             pallet = state.pallet(event.pallet)
             pieces.spoil(state, pallet, pallet.face_with(event.serial), event.serial)
         case events.LoadShortened():
-            pieces.keep_only(state, state.pallet(event.pallet), event.face, event.quantity)
+            pieces.keep_only(state, state.pallet(event.pallet), event.face, event.quantity, event.left_off)
+        case events.PiecesSwapped():
+            pieces.swap(state, event)
+        case events.PieceLabelled():
+            state.labels[event.serial] = event.label
+        case events.PieceSetAside():
+            pieces.set_aside(state, event, at)
+            if not event.pallet:
+                revise(state, "a piece was put in quarantine")
+        case events.PieceDecided():
+            pieces.carry_out(state, event, at)
+            revise(state, "a piece has left quarantine")
         case events.ToolLifeSet():
             state.devices[magazine_of(event.machine)].wear[event.pocket] = event.used
         case events.CastingsReported():
@@ -182,7 +195,7 @@ def _service(state: State, event: events.DeviceServiced, at: float) -> None:
     device = state.devices[event.device]
     if device.out_of_service == event.out_of_service:
         revise(state, f"a new estimate for {event.device}")
-    device.back_at = event.back_at
+    device.back_at, device.service_reason = event.back_at, event.reason
     device.note_change(at, out_of_service=event.out_of_service)
     if not device.down:  # A person has just looked at it.
         device.steady_at = at

@@ -7,6 +7,7 @@ from fmsctl.control.state.commands import Command, Outcome, Phase
 from fmsctl.control.state.model import Mode
 from fmsctl.control.state.pallets import Flaw, Load
 from fmsctl.control.state.plans import Premises
+from fmsctl.control.state.quarantine import SetAside, Verdict
 from fmsctl.control.state.values import value
 from fmsctl.devices.kinds import Value
 from fmsctl.planning.plan import Plan, Purpose
@@ -46,6 +47,7 @@ class DeviceServiced:
     device: str
     out_of_service: bool
     back_at: float | None
+    reason: str = ""
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class PalletServiced:
     pallet: str
     out_of_service: bool
     back_at: float | None
+    reason: str = ""
 
 
 @dataclass(frozen=True)
@@ -70,15 +73,53 @@ class PartSpoilt:
     pallet: str
     flaw: Flaw
     serial: int
+    note: str = ""
 
 
 @dataclass(frozen=True)
 class LoadShortened:
-    """The person has put on only the first so many of the pieces that they were asked for."""
+    """The person has put on only so many of the pieces that they were asked for."""
 
     pallet: str
     face: int
     quantity: int
+    left_off: tuple[int, ...] = ()  # Their serials. With none, the last ones were left off.
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class PiecesSwapped:
+    """At loading, the `other` piece was put in the position of this `serial`."""
+
+    pallet: str
+    face: int
+    serial: int
+    other: int
+
+
+@dataclass(frozen=True)
+class PieceLabelled:
+    serial: int
+    part: str
+    label: str  # The shop's own serial.
+
+
+@dataclass(frozen=True)
+class PieceSetAside:
+    serial: int
+    aside: SetAside
+    pallet: str = ""  # That it is still on.
+
+
+@dataclass(frozen=True)
+class PieceDecided:
+    """It leaves quarantine."""
+
+    serial: int
+    verdict: Verdict
+    note: str = ""
+    waits_after: str = ""  # The operation, if it goes back between two of them.
+    rework_from: str = ""
 
 
 @dataclass(frozen=True)
@@ -334,6 +375,10 @@ Event = (
     | PalletCorrected
     | PartSpoilt
     | LoadShortened
+    | PiecesSwapped
+    | PieceLabelled
+    | PieceSetAside
+    | PieceDecided
     | ToolLifeSet
     | CastingsReported
     | StockCorrected

@@ -1,6 +1,6 @@
 """The alarms that stand, with their numbers and who has acknowledged them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from fmsctl.control.alarms import Alarm, alarms
@@ -24,6 +24,7 @@ class Standing:
 class AlarmBook:
     def __init__(self, store: Store, fleeting_minutes: float, storage_fault: Callable[[], str]) -> None:
         self._storage_fault = storage_fault
+        self.sources: list[Callable[[], Iterable[Alarm]]] = []  # Of alarms that the state does not show.
         self._store, self._fleeting_minutes = store, fleeting_minutes
         self._first_seen: dict[Key, float] = {}
         self._last_id: int = store.read("SELECT coalesce(max(id), 0) FROM alarms")[0][0]
@@ -34,7 +35,8 @@ class AlarmBook:
 
     def look(self, state: State, now: float) -> list[Standing]:
         """The newest first."""
-        found = {_key(alarm): alarm for alarm in alarms(state, now)}
+        others = (alarm for source in self.sources for alarm in source())
+        found = {_key(alarm): alarm for alarm in (*alarms(state, now), *others)}
         write = self._store.write
         if fault := self._storage_fault():
             text = f"No commands are given, and the screens are behind the floor: {fault}."

@@ -1,21 +1,24 @@
 """Follows the control loop, and writes down what each machine, part and person did."""
 
+import math
 from collections.abc import Mapping
 
 from fmsctl.control import events
-from fmsctl.control.dispatch.decision import Cause, Wait
+from fmsctl.control.dispatch.activity import activity_of
+from fmsctl.control.dispatch.board import Board
+from fmsctl.control.dispatch.decision import Wait
+from fmsctl.control.dispatch.night import why_not_cut
 from fmsctl.control.state.devices import NOT_REACHED
 from fmsctl.control.state.model import State
 from fmsctl.history.pieces import PieceRecords
 from fmsctl.history.store import Store
-
-CUTTING = "cutting"  # Every other activity is a cause of waiting.
 
 
 class Chronicle:
     def __init__(self, store: Store) -> None:
         self._store, self._pieces = store, PieceRecords(store)
         self._spans: dict[str, tuple[tuple[str, str], int | None]] = {}  # Each machine's latest, and its row.
+        self._morning = math.inf  # While nobody is there: when people are back.
 
     def before(self, state: State, event: events.Event, at: float) -> None:
         match event:
@@ -32,16 +35,29 @@ class Chronicle:
                 and wait.text.endswith(NOT_REACHED)
             ):
                 continue
-            wait, command = waits.get(machine), state.devices[machine].command
-            cutting = (
-                (CUTTING, " + ".join(command.work.pieces)) if command else (str(Cause.PALLET_COMING), "")
-            )
-            doing = (str(wait.cause), "") if wait else cutting
-            before, row = self._spans.get(machine, (None, None))
+            doing, (before, row) = activity_of(state, waits, machine), self._spans.get(machine, (None, None))
             if doing != before:
+                reason = waits[machine].text if machine in waits else ""
                 self._store.write("UPDATE spans SET end = ? WHERE rowid = ?", at, row)
-                row = self._store.write("INSERT INTO spans VALUES (?, ?, ?, ?, ?)", machine, *doing, at, at)
+                row = self._store.write(
+                    "INSERT INTO spans VALUES (?, ?, ?, ?, ?, ?)", machine, *doing, at, at, reason
+                )
                 self._spans[machine] = doing, row
+        if at >= self._morning:
+            self._note_what_is_left(Board(state, at))
+        people_from = state.attendance.span_at(at)[0]
+        self._morning = people_from if at < people_from and state.plant.calendar.attended else math.inf
+
+    def _note_what_is_left(self, board: Board) -> None:
+        """The blank row says that this morning was seen."""
+        rows = [("", "", "")] + [
+            (p.name, ", ".join(f"{n} of {name}" for name, n in p.to_cut.items()), why_not_cut(board, p))
+            for p in board.uncut
+            if not board.is_in_its_cycle(p)
+        ]
+        self._store.write_each(
+            "INSERT INTO left_over VALUES (?, ?, ?, ?)", ((self._morning, *row) for row in rows)
+        )
 
     def keep_up(self, now: float) -> None:
         """The open spans reach only so far, so that the time while fmsctl is stopped stays blank."""

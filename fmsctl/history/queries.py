@@ -1,14 +1,17 @@
 """Looking things up. These may take a while, so call them in a thread."""
 
+import sqlite3
 from collections import defaultdict
+from collections.abc import Iterable
 from datetime import date, datetime
 from typing import TypeVar
 
 from pydantic import BaseModel
 
-from fmsctl.history.chronicle import CUTTING
+from fmsctl.control.dispatch.activity import CUTTING
 from fmsctl.history.store import Store
 from fmsctl.plant.calendar import Calendar
+from fmsctl.plant.fields import one_line
 
 MOST_ROWS = 100_000
 TIMES = {"start", "end", "loaded", "finished", "raised", "cleared", "acknowledged", "at"}
@@ -21,6 +24,7 @@ class Span(BaseModel):
     part: str
     start: datetime
     end: datetime
+    reason: str = ""  # Why it began to wait, in words.
 
 
 class ShiftUse(BaseModel):
@@ -42,6 +46,7 @@ class PartRecord(BaseModel):
     finished: datetime | None
     outcome: str  # `good`, or why not. Blank while it is on its way.
     operation: str = ""  # The latest that was begun, if its part has several. Pallet and machine are of that.
+    label: str = ""  # The shop's own serial.
 
 
 class RouteStep(BaseModel):
@@ -68,27 +73,48 @@ class UserAction(BaseModel):
     what: str
 
 
+class Note(BaseModel):
+    at: datetime
+    user: str
+    text: str
+
+
+def rows_as(model: type[Row], calendar: Calendar, rows: Iterable[sqlite3.Row]) -> list[Row]:
+    moment = calendar.moment
+    return [
+        model(**{key: moment(value) if value and key in TIMES else value for key, value in dict(row).items()})
+        for row in rows
+    ]
+
+
 class Queries:
     """Over the days from `first` to `last`. Each lasts until the next begins, so that no time is left out."""
 
     def __init__(self, store: Store, calendar: Calendar, first: date, last: date) -> None:
         self._store = store
         self._calendar = calendar
-        self._days = (first, last)
-        self._window = calendar.span(first)[0], calendar.span(date.fromordinal(last.toordinal() + 1))[0]
+        self.first, self._last = first, last
+        self.window = calendar.span(first)[0], calendar.span(date.fromordinal(last.toordinal() + 1))[0]
+
+    @classmethod
+    def between(cls, store: Store, calendar: Calendar, window: tuple[float, float]) -> "Queries":
+        """Over any stretch of time."""
+        queries = cls(store, calendar, *(calendar.moment(minute).date() for minute in window))
+        queries.window = window
+        return queries
 
     def spans(self) -> list[Span]:
         return self._rows(
             Span,
-            "SELECT machine, activity, part, max(start, ?1) AS start, min(end, ?2) AS end FROM spans "
+            "SELECT machine, activity, part, reason, max(start, ?1) AS start, min(end, ?2) AS end FROM spans "
             "WHERE end > ?1 AND start < ?2 AND end > start ORDER BY spans.start",
-            *self._window,
+            *self.window,
         )
 
     def shifts(self) -> list[ShiftUse]:
         """They follow the clock on the wall, so a night shift can have seven hours, or nine."""
         calendar, uses = self._calendar, []
-        for day in map(date.fromordinal, range(self._days[0].toordinal(), self._days[1].toordinal() + 1)):
+        for day in map(date.fromordinal, range(self.first.toordinal(), self._last.toordinal() + 1)):
             for shift in range(calendar.shifts_on(day)):
                 start = calendar.shift_start(day, shift)
                 end = calendar.shift_start(day, shift + 1)
@@ -117,13 +143,22 @@ class Queries:
         """A search looks through all days."""
         if not search:
             statement = "SELECT * FROM parts WHERE loaded >= ? AND loaded < ? ORDER BY serial DESC LIMIT ?"
-            return self._rows(PartRecord, statement, *self._window, limit)
+            return self._rows(PartRecord, statement, *self.window, limit)
         return self._rows(
             PartRecord,
             "SELECT * FROM parts WHERE lower(?) IN "
-            "(cast(serial AS TEXT), lower(part), lower(pallet), lower(machine), outcome, lower(operation)) "
-            "ORDER BY serial DESC LIMIT ?",
-            *(search.strip(), limit),
+            "(cast(serial AS TEXT), lower(part), lower(pallet), lower(machine), outcome, lower(operation), "
+            "lower(label)) ORDER BY serial DESC LIMIT ?",
+            *(one_line(search), limit),
+        )
+
+    def part(self, serial: int) -> PartRecord | None:
+        """It is quick, like the next, and needs no thread."""
+        return next(iter(self._rows(PartRecord, "SELECT * FROM parts WHERE serial = ?", serial)), None)
+
+    def labelled(self, part: str, label: str) -> list[PartRecord]:
+        return self._rows(
+            PartRecord, "SELECT * FROM parts WHERE label != '' AND label = ? AND part = ?", label, part
         )
 
     def route(self, serial: int) -> list[RouteStep]:
@@ -131,20 +166,16 @@ class Queries:
 
     def alarms(self) -> list[PastAlarm]:
         statement = "SELECT * FROM alarms WHERE coalesce(cleared, ?1) >= ?1 AND raised < ?2 ORDER BY id DESC"
-        return self._rows(PastAlarm, statement, *self._window)
+        return self._rows(PastAlarm, statement, *self.window)
 
     def actions(self) -> list[UserAction]:
         statement = "SELECT * FROM actions WHERE at >= ? AND at < ? ORDER BY rowid DESC"
-        return self._rows(UserAction, statement, *self._window)
+        return self._rows(UserAction, statement, *self.window)
+
+    def notes(self) -> list[Note]:
+        return self._rows(
+            Note, "SELECT * FROM notes WHERE at >= ? AND at < ? ORDER BY rowid DESC", *self.window
+        )
 
     def _rows(self, model: type[Row], statement: str, *values: object) -> list[Row]:
-        moment = self._calendar.moment
-        return [
-            model(
-                **{
-                    key: moment(value) if value and key in TIMES else value
-                    for key, value in dict(row).items()
-                }
-            )
-            for row in self._store.read(statement, *values)
-        ]
+        return rows_as(model, self._calendar, self._store.read(statement, *values))

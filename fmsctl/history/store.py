@@ -24,6 +24,25 @@ SCHEMA = """
 UPGRADES = (
     "ALTER TABLE parts ADD operation TEXT DEFAULT ''",
     "CREATE TABLE cycles (operation TEXT, machine TEXT, minutes REAL, alone INTEGER, end REAL)",
+    """
+    ALTER TABLE parts ADD label TEXT DEFAULT '';
+    CREATE INDEX parts_by_label ON parts (label) WHERE label != '';
+    CREATE INDEX parts_by_end ON parts (finished);
+    ALTER TABLE spans ADD reason TEXT DEFAULT '';
+    CREATE TABLE cuts (serial INTEGER, operation TEXT, pallet TEXT, machine TEXT, start REAL, end REAL,
+        stated REAL, ran REAL, tools INTEGER, bad INTEGER);
+    CREATE INDEX cuts_by_part ON cuts (serial);
+    CREATE INDEX cuts_by_end ON cuts (end);
+    INSERT INTO cuts SELECT serial, iif(operation = '', part, operation), pallet, machine, start, end,
+        NULL, NULL, NULL, 0 FROM parts JOIN steps USING (serial) WHERE device = machine AND machine != ''
+        ORDER BY end;
+    CREATE TABLE tool_sets (id INTEGER PRIMARY KEY, names TEXT);
+    CREATE TABLE left_over (morning REAL, pallet TEXT, pieces TEXT, reason TEXT);
+    CREATE TABLE notes (at REAL, user TEXT, text TEXT);
+    CREATE TABLE calls (topic TEXT, subject TEXT, all_clear TEXT, PRIMARY KEY (topic, subject));
+    CREATE TABLE messages (id INTEGER PRIMARY KEY AUTOINCREMENT, destination TEXT, title TEXT, body TEXT,
+        kind TEXT, at REAL);
+    """,
 )
 HISTORY = Format("history.sqlite", "history", b"fmsh", (SCHEMA, *UPGRADES))
 ENDED = {
@@ -33,13 +52,17 @@ ENDED = {
     "alarms": "cleared",
     "actions": "at",
     "cycles": "end",
+    "cuts": "end",
+    "left_over": "morning",
+    "notes": "at",
+    "messages": "at",
 }
 MOST_DROPPED = 1000  # Rows of a table at a time.
 
 
 class Store:
     def __init__(self, database: sqlite3.Connection, path: Path) -> None:
-        self._database, self._path, self._failing = database, path, False
+        self._database, self.path, self._failing = database, path, False
 
     def write(self, statement: str, *values: object) -> int | None:
         """The new row's id, or None if it could not be written."""
@@ -67,7 +90,7 @@ class Store:
 
     def read(self, statement: str, *values: object) -> list[sqlite3.Row]:
         """From any thread."""
-        with closing(sqlite3.connect(f"{self._path.resolve().as_uri()}?mode=ro", uri=True)) as database:
+        with closing(sqlite3.connect(f"{self.path.resolve().as_uri()}?mode=ro", uri=True)) as database:
             database.row_factory = sqlite3.Row
             return database.execute(statement, values).fetchall()
 

@@ -30,12 +30,16 @@ class Attended(Section):
     @field_validator("hours")
     @classmethod
     def _from_and_to(cls, hours: tuple[str, ...] | None) -> tuple[str, ...] | None:
-        for text in hours or ():
-            _minutes_of_the_day(text)
-        return hours
+        return hours and checked_hours(hours)
 
 
-def _minutes_of_the_day(hours: str) -> tuple[int, int]:
+def checked_hours(hours: tuple[str, ...]) -> tuple[str, ...]:
+    for text in hours:
+        minutes_of_the_day(text)
+    return hours
+
+
+def minutes_of_the_day(hours: str) -> tuple[int, int]:
     clock = r" *([01]?\d|2[0-3]|24(?=:00)):([0-5]\d) *"
     if not (found := re.fullmatch(f"{clock}[-\u2013]{clock}", hours)):
         raise ValueError(f'"{hours}" is not understood. Write it like "06:00-14:30"')
@@ -199,7 +203,7 @@ class Calendar(Section):
 
         if people.hours is None:
             return [self.span(day)]
-        return [(instant(start), instant(end)) for start, end in map(_minutes_of_the_day, people.hours)]
+        return [(instant(start), instant(end)) for start, end in map(minutes_of_the_day, people.hours)]
 
 
 def _minutes_within(spans: Iterator[Span], start: float, end: float) -> float:

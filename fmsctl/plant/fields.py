@@ -43,3 +43,8 @@ def _iso(kind: type[date], example: str) -> BeforeValidator:
 
 Day = Annotated[date, _iso(date, "2027-01-04")]
 Moment = Annotated[datetime, _iso(datetime, "2027-01-04 08:00")]
+
+
+def one_line(text: str) -> str:
+    """A scanner may send control characters, and a pasted text may have line breaks."""
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())

@@ -1,16 +1,19 @@
 """The daemon's settings: a TOML file, overridden by `FMSCTL_…` variables."""
 
 import os
+from datetime import datetime
 from ipaddress import ip_address
 from pathlib import Path
-from typing import Literal, Self, TypeVar
+from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import (
+    AfterValidator,
     AwareDatetime,
     BaseModel,
     ConfigDict,
     Field,
     PositiveFloat,
+    SecretStr,
     ValidationError,
     field_validator,
     model_validator,
@@ -20,7 +23,7 @@ from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, Settings
 from fmsctl.control.recovery.timeouts import Timeouts
 from fmsctl.planning.methods import Method, MethodName
 from fmsctl.planning.paper.chain import CellLoading, MachineLoading
-from fmsctl.plant.calendar import Calendar
+from fmsctl.plant.calendar import Calendar, checked_hours, minutes_of_the_day
 from fmsctl.plant.errors import InputError, explain, unknown
 from fmsctl.plant.fields import Moment, Section
 from fmsctl.plant.reading.files import read_toml, table_in
@@ -32,6 +35,7 @@ from fmsctl.supervisor.logs import configure_logs
 PREFIX, NESTING = "FMSCTL_", "__"
 ALL = "*"  # Of devices.
 
+Topic = Literal["down", "question", "run_dry", "order_at_risk"]  # Of a message.
 Model = TypeVar("Model", bound=BaseModel)
 
 
@@ -111,6 +115,19 @@ class TimeoutSettings(Section):
         return Timeouts(max(self.breakdown_minutes, least), max(self.overdue_minutes, least), least)
 
 
+class NotificationSettings(Section):
+    quiet_hours: Annotated[tuple[str, ...], AfterValidator(checked_hours)] = ()
+    wake_for: tuple[Topic, ...] = ()  # These are sent in quiet hours too.
+    run_dry_minutes: PositiveFloat = 60
+
+    def holds_back(self, topic: Topic, moment: datetime) -> bool:
+        minute, day = 60 * moment.hour + moment.minute, 24 * 60
+        spans = map(minutes_of_the_day, self.quiet_hours)
+        return topic not in self.wake_for and any(
+            (minute - start) % day < end - start for start, end in spans
+        )
+
+
 class LogSettings(Section):
     level: Literal["debug", "info", "warning", "error"] = "info"
     format: Literal["text", "json"] = "text"
@@ -155,6 +172,8 @@ class Settings(BaseSettings):
     clock: ClockSettings = ClockSettings()
     solver: SolverSettings = SolverSettings()
     log: LogSettings = LogSettings()
+    notify: tuple[SecretStr, ...] = ()  # Apprise URLs.
+    notifications: NotificationSettings = NotificationSettings()
     without_plc: tuple[
         str, ...
     ] = ()  # People do their work, from the console. "*" is all that no link commands.
@@ -180,6 +199,12 @@ class Settings(BaseSettings):
         if path == "":
             raise ValueError('name a path, or "." for the folder of the settings')
         return path
+
+    @field_validator("notify", mode="before")
+    @classmethod
+    def _as_a_list(cls, urls: object) -> object:
+        """A refusal would repeat the URL, with its password."""
+        return [urls] if isinstance(urls, str) else urls
 
     @classmethod
     def settings_customise_sources(

@@ -27,6 +27,8 @@ def do_as_told(floor: Floor, event: events.Event, *, until_told: bool) -> None:
                 floor.end_task(device)
         case events.LoadShortened(pallet, face, quantity):
             floor.load_fewer(pallet, face, quantity)
+        case events.PieceDecided(waits_after=operation) if operation:
+            floor.waiting[operation] += 1
 
 
 class JournalReader:

@@ -13,7 +13,20 @@ from fmsctl.plant.errors import InputError, OutdatedError
 from fmsctl.storage.database import StorageError
 from fmsctl.web.desk import Desk
 from fmsctl.web.guard import Guard
-from fmsctl.web.routes import floor, history, live, login, monitoring, orders, plan, progress
+from fmsctl.web.routes import (
+    floor,
+    history,
+    instructions,
+    live,
+    login,
+    monitoring,
+    notifications,
+    orders,
+    pieces,
+    plan,
+    progress,
+    shifts,
+)
 
 CONSOLE = Path(__file__).parent / "console"
 DESCRIPTION = (
@@ -34,7 +47,19 @@ def make_api(desk: Desk) -> FastAPI:
     api.include_router(login.public)
     api.include_router(monitoring.public)
     described = [Depends(HTTPBearer(auto_error=False))]  # It only describes. The guard checks.
-    for subject in (login, live, floor, orders, plan, progress, history):
+    for subject in (
+        login,
+        live,
+        floor,
+        pieces,
+        instructions,
+        orders,
+        plan,
+        progress,
+        history,
+        shifts,
+        notifications,
+    ):
         for router in subject.ROUTERS:
             api.include_router(router, dependencies=described, tags=[subject.__name__.rpartition(".")[2]])
 

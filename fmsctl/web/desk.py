@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
+from pathlib import Path
 
 from fastapi import Response
 from pydantic import BaseModel
@@ -14,10 +15,14 @@ from fmsctl.control.state.model import State
 from fmsctl.control.state.progress import Progress
 from fmsctl.history.alarm_book import AlarmBook
 from fmsctl.history.store import Store
+from fmsctl.notify.notifier import Notifier
 from fmsctl.planning.methods import OPTIMAL, Method
 from fmsctl.supervisor.loop import Supervisor
+from fmsctl.twin.studies.forecast import Forecast, forecasts
 from fmsctl.web.accounts import Accounts
 from fmsctl.web.analyst import Analyst
+
+FORECAST_SECONDS = 300
 
 
 @dataclass
@@ -30,13 +35,19 @@ class Desk:
     reload: Callable[[], None] = lambda: None
     login_hours: float = 12
     kept_progress: Callable[[int, int], list[Progress]] = lambda _after, _limit: []
+    plant_folder: Path | None = None
+    notifier: Notifier | None = None
+    notes_left: int = 0  # Since the start.
     stopping: asyncio.Event = field(default_factory=asyncio.Event)  # It ends the event streams.
     replies: dict[tuple[str, str], Response] = field(default_factory=dict)
-    views: dict[object, tuple[int, str]] = field(default_factory=dict)
+    views: dict[object, tuple[object, str]] = field(default_factory=dict)
 
     @cached_property
     def analyst(self) -> Analyst:
         return Analyst(self.supervisor)
+
+    async def forecast(self) -> Forecast:
+        return await self.analyst.answer(forecasts, FORECAST_SECONDS, self.method)
 
     @property
     def state(self) -> State:
@@ -46,10 +57,11 @@ class Desk:
     def now(self) -> float:
         return self.supervisor.clock.now()
 
-    def shared(self, make: Callable[["Desk"], BaseModel]) -> Response:
-        """A view that does not change with time alone is made once for all who ask."""
-        if self.views.get(make, (None,))[0] != self.supervisor.changes:
-            self.views[make] = self.supervisor.changes, make(self).model_dump_json()
+    def shared(self, make: Callable[["Desk"], BaseModel], *, timed: bool = False) -> Response:
+        """A view is made once for all who ask, until something happens. A `timed` one lasts a minute."""
+        stamp = self.supervisor.changes, timed and int(self.now)
+        if self.views.get(make, (None,))[0] != stamp:
+            self.views[make] = stamp, make(self).model_dump_json()
         return Response(self.views[make][1], media_type="application/json")
 
     def minute_ahead(self, moment: datetime | None) -> float | None:

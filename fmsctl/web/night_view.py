@@ -2,22 +2,29 @@
 
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import islice
 
 from pydantic import BaseModel
 
 from fmsctl.control.dispatch.board import Board
-from fmsctl.control.dispatch.night import Run, runs_ahead
+from fmsctl.control.dispatch.night import Run, left_over, runs_ahead
+from fmsctl.control.dispatch.night_gains import Gain, gains
 from fmsctl.control.dispatch.workload import Workload
+from fmsctl.control.state.magazines import is_enough
 from fmsctl.control.state.model import Mode
-from fmsctl.control.state.tool_wear import too_worn
+from fmsctl.control.state.pallets import Pallet
 from fmsctl.plant.errors import counted, some_of
+from fmsctl.web.desk import Desk
+
+MOST_GAINS = 20
 
 
 class MachineNight(BaseModel):
     work_until: datetime  # With the pallets that are loaded now, and the tools as they are.
     covered: bool  # That is not before people are back.
     pallets: list[str]  # That it is expected to cut, in order.
-    to_extend: list[str]  # What would give it more work, if it is not covered.
+    stops_for: str  # Why it stops then, if it is not covered,
+    to_extend: list[str]  # and what would give it more work.
 
 
 class NightView(BaseModel):
@@ -25,46 +32,106 @@ class NightView(BaseModel):
     machines: dict[str, MachineNight]
 
 
-def night_view(board: Board) -> NightView | None:
+class GainView(BaseModel):
+    text: str  # What to do.
+    pallet: str
+    machine: str
+    minutes: int  # More of cutting before people are back, if the ones before it are done too.
+
+
+class NightAdvice(BaseModel):
+    gains: list[GainView]  # The largest first.
+
+
+def _people_back(board: Board) -> float | None:
     """None if the machines do not work alone before the next day's people come."""
     calendar, attendance = board.plant.calendar, board.state.attendance
     if not (attendance.minutes_alone or (calendar.attended and not board.attended and board.on_shift)):
         return None
-    back = attendance.spans[-1][0] if board.attended else board.people_from
+    return attendance.spans[-1][0] if board.attended else board.people_from
+
+
+def night_view(board: Board) -> NightView | None:
+    if (back := _people_back(board)) is None:
+        return None
+    calendar = board.plant.calendar
     work, needed = Workload(board), calendar.working_minutes(board.now, back)
-    within = 0 if board.state.mode is Mode.PAUSE else needed
-    runs, with_fresh_tools = (runs_ahead(board, work, within, fresh_tools=fresh) for fresh in (False, True))
-    machines = {}
+    runs = runs_ahead(board, work, 0 if board.state.mode is Mode.PAUSE else needed, fresh_tools=False)
+    left, machines = left_over(board, runs), {}
     for name in board.plant.machines:
         run = runs.get(name, Run(0))
         covered = run.minutes >= needed
+        why, remedies = ("", []) if covered else _stop(board, work, name, runs.get(name), left)
         machines[name] = MachineNight(
             work_until=calendar.moment(calendar.after_working(board.now, run.minutes)),
             covered=covered,
             pallets=run.pallets,
-            to_extend=[] if covered else list(_remedies(board, work, name, run, with_fresh_tools.get(name))),
+            stops_for=why,
+            to_extend=remedies,
         )
     return NightView(people_back=calendar.moment(back), machines=machines)
 
 
-def _remedies(board: Board, work: Workload, machine: str, run: Run, fresh: Run | None) -> Iterator[str]:
-    state, plant = board.state, board.plant
-    if state.mode is not Mode.RUN:
-        yield f"The cell is in {state.mode} mode, so no more work begins. Set it to run."
-        return
-    if fresh is None:
-        by_hand = not state.works_alone(machine)
-        yield (
-            "It or its cart has no PLC, so it works only while people are there."
-            if by_hand
-            else "Get it, and its cart, working again."
+def night_advice(desk: Desk) -> NightAdvice:
+    board = Board(desk.state, desk.now)
+    if (back := _people_back(board)) is None:
+        return NightAdvice(gains=[])
+    work, needed = Workload(board), board.plant.calendar.working_minutes(board.now, back)
+    found = islice(gains(board, work, runs_ahead(board, work, needed, fresh_tools=False), needed), MOST_GAINS)
+    return NightAdvice(
+        gains=[
+            GainView(
+                text=_words(board, gain),
+                pallet=gain.pallet.name,
+                machine=gain.machine,
+                minutes=round(gain.minutes),
+            )
+            for gain in found
+        ]
+    )
+
+
+def _words(board: Board, gain: Gain) -> str:
+    name, several = gain.pallet.name, len(board.plant.faces[gain.pallet.name]) > 1
+    loads = " and ".join(
+        f"{n} of {op}" + f" on face {face}" * several for face, (op, n) in gain.faces.items()
+    )
+    tools = ", ".join(f"{tool} (pocket {pocket})" for pocket, tool in gain.replace)
+    if not loads:
+        return (
+            f"Replace {tools} in {gain.machine}, so that it can cut {name}."
+            if tools
+            else f"Let it cut {name}."
         )
-        return
-    if fresh.minutes > run.minutes and (
-        worn := [placed.tool for _, placed in too_worn(state, machine, fresh.pieces)]
-    ):
-        hours = (fresh.minutes - run.minutes) / 60
-        yield f"Replace {some_of(worn)}, or add sister tools. That gives {hours:.1f} more hours."
+    text = f"Unload {name}, and load {loads}." if gain.pallet.loads else f"Load {name}: {loads}."
+    return f"{text} For that, replace {tools} in {gain.machine}." if tools else text
+
+
+def _stop(
+    board: Board, work: Workload, machine: str, run: Run | None, left: list[Pallet]
+) -> tuple[str, list[str]]:
+    """Why it stops, and what to do about that."""
+    state, plant = board.state, board.plant
+    remedies = [f"The cell is in {state.mode} mode, so no more work begins. Set it to run."]
+    if state.mode is Mode.PAUSE:
+        return "The cell is paused.", remedies
+    if run is None and not state.works_alone(machine):
+        return "It needs a person.", ["It or its cart has no PLC, so it works only while people are there."]
+    if run is None:
+        return "It, its magazine or its cart is not working.", ["Get it, and its cart, working again."]
+    if state.mode is Mode.RUN:
+        remedies = list(_more_pallets(board, work, machine))
+    tooled = [pallet for pallet in left if is_enough(plant, work.later[machine], pallet.to_cut)]
+    if worn := min(filter(None, (list(run.lacking(plant, p.to_cut)) for p in tooled)), key=len, default=None):
+        why = f"Its tools will be too worn for the pallets that are left: {some_of(worn)}."
+        return why, [f"Replace {some_of(worn)}, or add sister tools.", *remedies]
+    if left and not tooled:
+        return "It lacks the tools for the loaded pallets that are left, or may not cut them.", remedies
+    return "No loaded pallet is left for it.", remedies
+
+
+def _more_pallets(board: Board, work: Workload, machine: str) -> Iterator[str]:
+    plant = board.plant
     wanted = {plant.setups[name][0] for name in work.later[machine].operations if name in work.ready}
     free = [
         p.name

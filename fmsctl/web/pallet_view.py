@@ -14,7 +14,9 @@ NextStep = Literal["identify", "load", "cut", "wash", "measure", "unload", "scra
 
 class PieceView(BaseModel):
     serial: int  # 0 if it is not known.
-    spoilt: bool
+    spoilt: bool  # It does not count as good: it is scrap, or set aside.
+    label: str  # The shop's own serial.
+    set_aside: bool
 
 
 class FaceView(BaseModel):
@@ -24,6 +26,9 @@ class FaceView(BaseModel):
     pieces: list[PieceView]  # By their position.
     steps: list[str]  # Those that remain.
     next_step: NextStep
+    description: str  # Of its operation.
+    before: str  # The operation that its pieces had before this one. Blank for raw parts.
+    last: bool  # Its pieces are finished after this operation.
 
 
 class PalletView(BaseModel):
@@ -38,6 +43,7 @@ class PalletView(BaseModel):
     spoilt: bool  # All of its pieces are to come off, once the command that has it ends.
     out_of_service: bool
     expected_back: datetime | None
+    service_reason: str
     faces: list[FaceView]
 
 
@@ -55,20 +61,35 @@ def pallet_view(state: State, pallet: Pallet, moving_to: str = "") -> PalletView
         and not any(one.good for one in pallet.loads.values()),
         out_of_service=pallet.out_of_service,
         expected_back=state.plant.calendar.moment(pallet.back_at) if pallet.back_at else None,
+        service_reason=pallet.service_reason,
         faces=[
-            _face_view(pallet, n, fixtures)
+            _face_view(state, pallet, n, fixtures)
             for n, fixtures in enumerate(state.plant.faces.get(pallet.name, ()), 1)
         ],
     )
 
 
-def _face_view(pallet: Pallet, face: int, fixtures: tuple[str, ...]) -> FaceView:
+def _face_view(state: State, pallet: Pallet, face: int, fixtures: tuple[str, ...]) -> FaceView:
     load = pallet.loads.get(face)
+    row = state.plant.operations.get(load.operation) if load else None
     return FaceView(
         fixtures=list(fixtures),
         setup=pallet.setup(face),
         part=load.operation if load else "",
-        pieces=[PieceView(serial=s, spoilt=s in load.spoilt) for s in load.serials] if load else [],
+        pieces=[
+            PieceView(
+                serial=s,
+                spoilt=s in load.spoilt,
+                label=state.labels.get(s, ""),
+                set_aside=s in state.quarantine,
+            )
+            for s in load.serials
+        ]
+        if load
+        else [],
         steps=list(load.steps) if load else [],
         next_step=pallet.step_of(face),
+        description=row.description if row else "",
+        before=load.before if load else "",
+        last=bool(load and load.last),
     )

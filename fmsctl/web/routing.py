@@ -7,10 +7,11 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Header, HTTPException, Request, Response
 from fastapi.routing import APIRoute
-from pydantic import BaseModel
+from pydantic import BaseModel, BeforeValidator
 
 from fmsctl.control import events
 from fmsctl.plant.errors import OutdatedError, unknown
+from fmsctl.plant.fields import one_line
 from fmsctl.web.accounts import Role
 from fmsctl.web.desk import Desk
 from fmsctl.web.guard import API
@@ -28,6 +29,17 @@ REFUSALS = {
 }
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
+
+
+def _tidy(text: object, *, lines: bool) -> object:
+    if not isinstance(text, str):
+        return text
+    return "\n".join(map(one_line, text.splitlines())).strip() if lines else one_line(text)
+
+
+# What a person has typed, with no control characters and no spaces around it.
+Line = Annotated[str, BeforeValidator(lambda text: _tidy(text, lines=False))]
+Lines = Annotated[str, BeforeValidator(lambda text: _tidy(text, lines=True))]
 
 
 class Refusal(BaseModel):

@@ -7,6 +7,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
+from fmsctl.control.alarms import Rank, refusal_of
 from fmsctl.control.dispatch.board import Board
 from fmsctl.control.dispatch.decision import Wait
 from fmsctl.control.dispatch.planner_input import expected_back
@@ -56,6 +57,9 @@ class DeviceView(BaseModel):
     watched: bool
     shows: WatchView | None
     alarm: str  # Its faults and warnings, in its own words.
+    back_is_a_guess: bool  # Nobody has said when it will be back, so `expected_back` is fmsctl's own guess.
+    service_reason: str  # Why it is out of service.
+    refusal: str  # What it has refused, while that lasts.
 
 
 class MachineView(BaseModel):
@@ -82,6 +86,8 @@ class TaskView(BaseModel):
     acknowledged: bool
     pieces: int  # That it loads; 0 for any other task.
     outcomes: list[Outcome]  # The other ways to end it, by settling it.
+    pallet: str
+    face: int
 
 
 class QuestionView(BaseModel):
@@ -101,6 +107,7 @@ class AlarmView(BaseModel):
     remedy: str
     raised: datetime
     acknowledged_by: str
+    rank: Rank  # 1: a device does no work until somebody acts. 2: another fault. 3: a reminder.
 
 
 class ProductView(BaseModel):
@@ -139,6 +146,8 @@ class StateView(BaseModel):
     products: dict[str, ProductView]
     stock: dict[str, int]
     waiting: dict[str, int]  # By operation: the pieces that have had it, and wait for the next.
+    quarantined: int  # Pieces.
+    notes: int  # It moves when somebody leaves one.
     plan: RequestView | None
     planning: bool
     shortfall: Shortfall | None  # Of what is due now.
@@ -187,13 +196,21 @@ def state_view(desk: Desk) -> StateView:
             if state.devices[name].phase is Phase.IN_DOUBT
         ],
         alarms=[
-            AlarmView(id=s.id, raised=moment(s.raised), acknowledged_by=s.acknowledged_by, **vars(s.alarm))
+            AlarmView(
+                id=s.id,
+                raised=moment(s.raised),
+                acknowledged_by=s.acknowledged_by,
+                rank=s.alarm.rank,
+                **vars(s.alarm),
+            )
             for s in desk.alarms.look(state, now)
         ],
         shadow=state.shadow,
         products=_products(state),
         stock=dict(sorted(state.stock.items())),
         waiting={name: len(serials) for name, serials in sorted(state.waiting.items())},
+        notes=desk.notes_left,
+        quarantined=len(state.quarantine),
         plan=request and RequestView(reason=request.reason, requested=moment(request.requested_at)),
         planning=state.pending_request is not None,
         shortfall=state.plan.shortfall,
@@ -238,6 +255,9 @@ def _device(state: State, device: Device, proposal: Command | None, now: float) 
         if read and "program" in known.signals
         else None,
         alarm=known.text("alarm") if read else "",
+        back_is_a_guess=known.down and (known.back_at or 0) <= now,
+        service_reason=known.service_reason,
+        refusal=refusal_of(state, device.name, now),
     )
 
 
@@ -273,6 +293,8 @@ def _tasks(state: State) -> Iterator[TaskView]:
                 since=state.plant.calendar.moment(known.since),
                 acknowledged=known.task_acknowledged,
                 pieces=len(command.work.load.serials) if command.work.load else 0,
+                pallet=command.text("pallet"),
+                face=command.work.face,
                 outcomes=outcomes(command)[1:]
                 if name in state.without_plc
                 else [Outcome.NOT_DONE] * (name in state.withdrawing and not known.task_acknowledged),

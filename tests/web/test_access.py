@@ -29,6 +29,8 @@ LEAST_ROLE = {
             "PUT castings/1",
             "PUT stock/1",
         ),
+        *("PUT pieces/1/label", "POST pieces/1/quarantine", "POST pieces/1/decision"),
+        *("POST notes", "POST notifications/test"),
     ],
     "planner": [
         *("PUT orders/1", "PATCH orders/1", "DELETE orders/1", "POST uploads/preview", "POST uploads"),

@@ -1,34 +1,12 @@
 """The console in Chromium, against the daemon and mock PLCs."""
 
-import os
 import re
-import shutil
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from fmsctl.web.routes import live
+from tests.browsing import go, press
 from tests.plants import pallet_system
-
-PATIENCE_MS = 60_000
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-
-
-@pytest.fixture
-def page():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on the path")
-    expect.set_options(timeout=PATIENCE_MS)
-    with (
-        sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=chromium, args=QUIET) as browser,
-    ):
-        page, faults = browser.new_page(viewport={"width": 1180, "height": 820}, timezone_id="Asia/Tokyo"), []
-        page.set_default_timeout(PATIENCE_MS)
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("console", lambda message: "Content Security" in message.text and faults.append(message.text))
-        yield page
-        assert not faults
 
 
 def log_in(page, served, role, where=""):
@@ -38,14 +16,6 @@ def log_in(page, served, role, where=""):
     page.get_by_label("Password").fill(f"{role} password")
     press(page, "Log in")
     expect(page.get_by_role("button", name=role)).to_be_visible()
-
-
-def press(scope, name):
-    scope.get_by_role("button", name=name).click()
-
-
-def go(page, name):
-    page.get_by_role("link", name=name, exact=True).last.click()
 
 
 def test_an_operator_logs_in_acknowledges_a_setup_and_sees_the_pallet_leave(serve_cell, page):
@@ -68,10 +38,12 @@ def test_an_operator_logs_in_acknowledges_a_setup_and_sees_the_pallet_leave(serv
     expect(page.get_by_role("region", name="Today")).to_contain_text("1 of 1 complete")
     assert [event["pallet"] for event in served.cell.events("setup")] == ["F2-1"]
 
-    go(page, "History")
+    go(page, "Reports")
     go(page, "Actions")
     expect(
-        page.get_by_role("row", name=re.compile(r"Mon 04.Jan .* operator acknowledged task \d+$"))
+        page.get_by_role(
+            "row", name=re.compile(r"Mon 04.Jan .* operator acknowledged task \d+ \(Change F2-1")
+        )
     ).to_have_count(1)
     press(page, "operator")
     press(page, "Log out")
@@ -110,7 +82,7 @@ def test_a_planner_follows_a_breakdown_through_its_replan(serve_cell, page):
     log_in(page, served, "planner", "plan/risks")
     press(page, "Preview")
     expect(page.get_by_role("region", name="What if")).to_contain_text("If A1 stops for 8 hours")
-    expect(page.get_by_role("region", name="N-1").get_by_role("row")).to_have_count(4)
+    expect(page.get_by_role("region", name="If one machine stops").get_by_role("row")).to_have_count(4)
 
     go(page, "Floor")
     served.do(served.cell.floor.set_down, "A1", True)
@@ -127,13 +99,14 @@ def test_a_planner_follows_a_breakdown_through_its_replan(serve_cell, page):
     )
     assert not served.cell.events("tool_in")
     press(page, "Approve re-tooling")
-    expect(page.get_by_role("row", name="Pooled on")).to_have_text(re.compile("Pooled on[12]"))
+    expect(page.get_by_role("row", name="that can cut it")).to_have_text(re.compile("can cut it[12]"))
     assert served.until(lambda: served.cell.events("tool_in", tool="b2"))
 
     served.do(served.cell.floor.set_down, "A1", False)
     go(page, "Alarms")
     expect(page.get_by_role("region", name="Cleared today")).to_contain_text("It is down.planner")
-    go(page, "History")
+    go(page, "Reports")
+    go(page, "A whole day")
     expect(page.locator(".lane .stopped").first).to_be_visible()
 
 
@@ -141,7 +114,7 @@ def test_the_risks_are_those_of_the_machine_that_is_down_now(serve_cell, page):
     served = serve_cell({"body": 30}, {"A1": "body", "A2": "body", "B1": "body"}, speed=60)
     served.do(served.cell.floor.set_down, "A1", True)
     log_in(page, served, "viewer", "plan/risks")
-    at_risk = page.get_by_role("region", name="N-1").locator("td:first-child")
+    at_risk = page.get_by_role("region", name="If one machine stops").locator("td:first-child")
     expect(at_risk).to_have_text(["A2", "B1"])
 
     go(page, "Floor")
@@ -212,10 +185,9 @@ def test_an_operator_scraps_a_part_and_finds_its_route(serve_cell, page):
     served.do(floor.set_down, "wash", False)
     expect(page.get_by_role("region", name="Today")).to_contain_text("1 of 1 complete")
 
-    go(page, "History")
-    go(page, "Parts")
-    page.get_by_label("Find a part").fill("body")
-    press(page.get_by_role("row", name="wrong casting"), "Route")
+    go(page, "Pieces")
+    page.get_by_label("Serial, part, pallet or machine").fill("body")
+    page.get_by_role("row", name="wrong casting").get_by_role("button").click()
     expect(page.get_by_role("dialog")).to_contain_text(
         re.compile("Load body.*Cut body.*wrong casting.*Take the part off")
     )

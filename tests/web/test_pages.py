@@ -121,7 +121,7 @@ def test_the_history_agrees_with_what_the_floor_did(shop):
 def test_the_night_shift_has_seven_or_nine_hours_when_the_clocks_change(tmp_path, day, hours):
     calendar = Calendar(working_days=("Sat",))
     with open_store(tmp_path) as store:
-        store.write("INSERT INTO spans VALUES ('A1', 'cutting', 'body', ?, ?)", *calendar.span(day))
+        store.write("INSERT INTO spans VALUES ('A1', 'cutting', 'body', ?, ?, '')", *calendar.span(day))
         shifts = Queries(store, calendar, day, day).shifts()
     assert [use.minutes["cutting"] / 60 for use in shifts] == [8, 8, hours]
 

@@ -31,7 +31,7 @@ def start_load(board: Board, pallet: Pallet, face: int, operation: str, count: i
         serials = tuple(serial for serial in state.waiting[before] if serial not in taken)[:count]
     else:
         first = max([state.last_serial, *taken]) + 1
-        serials = tuple(range(first, first + count))
+        serials = (*_to_rework(board, operation, taken), *range(first, first + count))[:count]
     loads_before = state.loads_made[operation] + sum(load.operation == operation for load in begun)
     work = Work(
         handling_of(plant, operation, count).load,
@@ -50,6 +50,12 @@ def start_load(board: Board, pallet: Pallet, face: int, operation: str, count: i
         face=face,
         quantity=count,
     )
+
+
+def _to_rework(board: Board, operation: str, taken: set[int]) -> list[int]:
+    """They take the place of raw parts."""
+    waiting = (serial for serial, name in board.state.to_rework.items() if name == operation)
+    return [s for s in waiting if s not in taken and not any(p.face_with(s) for p in board.pallets)]
 
 
 def start_unload(board: Board, pallet: Pallet) -> None:

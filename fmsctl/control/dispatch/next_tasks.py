@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
+from typing import NamedTuple
 
 from fmsctl.control.dispatch.board import Board
 from fmsctl.control.dispatch.rules.setups import best_change, shifts_wanted
@@ -10,16 +11,23 @@ from fmsctl.control.dispatch.task_texts import pieces_text, plain_text, setup_te
 from fmsctl.control.dispatch.transport import reaches
 from fmsctl.control.dispatch.workload import Workload
 from fmsctl.control.state.model import Mode, State
-from fmsctl.control.state.pallets import Pallet, Step
+from fmsctl.control.state.pallets import Load, Pallet, Step
 from fmsctl.control.state.tool_wear import tools_to_prepare
 from fmsctl.devices.kinds import Action
 from fmsctl.devices.layout import magazine_of
+from fmsctl.plant.handling import handling_of
 from fmsctl.plant.stations import RACK
 
 MOST_SETUPS = 4
 
 
-def setups_ahead(state: State, now: float) -> Iterator[str]:
+class Upcoming(NamedTuple):
+    text: str
+    minutes: float  # That it takes.
+    ready_in: float = 0  # It cannot begin until so many working minutes have passed.
+
+
+def setups_ahead(state: State, now: float) -> Iterator[Upcoming]:
     """The setup rule, asked again and again on a copy in which each answer has been carried out."""
     if state.mode is not Mode.RUN:
         return
@@ -38,7 +46,8 @@ def setups_ahead(state: State, now: float) -> Iterator[str]:
             coming.place = RACK
         if not (change := best_change(board, shifts_wanted(board, Workload(board)), [RACK])):
             return
-        yield setup_text(state, change.pallet.name, change.face, change.setup)
+        text = setup_text(state, change.pallet.name, change.face, change.setup)
+        yield Upcoming(text, state.plant.minutes.fixture_setup + state.plant.minutes.cart_move)
         _suppose(*change)
 
 
@@ -48,51 +57,70 @@ def _suppose(pallet: Pallet, face: int, setup: str) -> None:
     pallet.step = Step.IDENTIFY
 
 
-def loads_ahead(board: Board, station: str) -> Iterator[str]:
+def loads_ahead(board: Board, station: str) -> Iterator[Upcoming]:
     """A pallet that is past its machine goes to whichever load station is free."""
-    task, coming = board.commands.get(station), []
-    for pallet in (pallet for pallet in board.pallets if pallet.is_machined):
+    plant, task = board.plant, board.commands.get(station)
+    for pallet in _on_their_way_out(board):
         command = board.busy.get(pallet.name)
         bound_for = (command and command.text("destination")) or pallet.place
-        at_another = bound_for != station and bound_for in board.plant.stations_of(
-            board.plant.stations[station].kind
-        )
+        if bound_for != station and bound_for in plant.stations_of(plant.stations[station].kind):
+            continue
         for face, load in pallet.loads.items():
             visits = load.steps[:-1] if load.good else ()
             in_hand = task and (task.text("pallet"), task.work.face) == (pallet.name, face)
-            if not (in_hand or at_another or load.step == Step.CUT) and (
-                visits or reaches(board, bound_for, station)
-            ):
-                after = f", after {' and '.join(visits)}" if visits else ""
-                text = f"Unload {pieces_text(load)} from {pallet.name}{after}"
-                coming.append(
-                    (
-                        (len(visits), bound_for != station),
-                        text if visits else unload_text(board.state, pallet.name, face),
-                    )
+            if not in_hand and (set(visits) - {Step.CUT} or reaches(board, bound_for, station)):
+                steps = " and ".join("its cycle" if step == Step.CUT else step for step in visits)
+                text = f"Unload {pieces_text(load)} from {pallet.name}, after {steps}"
+                known = load.operation in plant.operations
+                yield Upcoming(
+                    text if visits else unload_text(board.state, pallet.name, face),
+                    handling_of(plant, load.operation, len(load.serials)).unload
+                    if known
+                    else plant.minutes.unload,
+                    _minutes_until(board, pallet, load, Step.UNLOAD) if bound_for != station else 0,
                 )
-    yield from (text for _, text in sorted(coming, key=lambda task: task[0]))
     if board.state.mode is not Mode.RUN:
         return
     work = Workload(board)
     for machine in work.machines:
         names = [n for n in work.later[machine].operations if n in work.ready and work.falls_to(machine, n)]
         if names and reaches(board, machine, station):
-            yield f"Load {' or '.join(sorted(names, key=lambda name: work.need(name)[1:])[:2])} for {machine}"
+            names = sorted(names, key=lambda name: work.need(name)[1:])[:2]
+            handling = handling_of(plant, names[0])
+            # Unless pallets are loaded ahead for the night, a machine's next one waits for a free buffer.
+            waits = board.queued_at(machine) and not board.state.attendance.minutes_alone
+            ready_in = board.minutes_to_finish(machine) if waits else 0
+            yield Upcoming(f"Load {' or '.join(names)} for {machine}", handling.load, ready_in)
 
 
-def visits_ahead(board: Board, station: str) -> Iterator[str]:
+def visits_ahead(board: Board, station: str) -> Iterator[Upcoming]:
     """At a station on the route, such as one for deburring by hand."""
     kind, task = board.plant.stations[station].kind, board.commands.get(station)
-    for pallet in board.pallets:
-        if pallet.is_machined and not (task and task.text("pallet") == pallet.name):
-            loads = [pieces_text(load) for load in pallet.loads.values() if load.good and kind in load.steps]
-            if loads:
-                yield f"{kind.capitalize()} {' and '.join(loads)} on {pallet.name}"
+    for pallet in _on_their_way_out(board):
+        loads = [load for load in pallet.loads.values() if load.good and kind in load.steps]
+        if loads and not (task and task.text("pallet") == pallet.name):
+            text = f"{kind.capitalize()} {' and '.join(map(pieces_text, loads))} on {pallet.name}"
+            yield Upcoming(
+                text, board.plant.visit_minutes(station), _minutes_until(board, pallet, loads[0], kind)
+            )
 
 
-def tools_ahead(state: State) -> Iterator[str]:
+def _on_their_way_out(board: Board) -> list[Pallet]:
+    cutting = (p for p in board.uncut if board.is_in_its_cycle(p) and p.name not in board.trapped)
+    return [*board.machined, *cutting]
+
+
+def _minutes_until(board: Board, pallet: Pallet, load: Load, step: str) -> float:
+    """Until the pallet is at the station for that step, if it waits nowhere."""
+    plant, before = board.plant, load.steps[: load.steps.index(step)] if load.good else ()
+    visits = [plant.visit_minutes(names[0]) for kind in before if (names := plant.stations_of(kind))]
+    cycle = board.minutes_to_finish(board.busy[pallet.name].device) if pallet.name in board.busy else 0
+    return cycle + sum(visits) + (len(visits) + 1) * plant.minutes.cart_move
+
+
+def tools_ahead(board: Board) -> Iterator[Upcoming]:
     """The machine that the tool setter is at comes first."""
+    state = board.state
     machines = sorted(state.plant.magazine_slots, key=lambda name: magazine_of(name) != state.last_tooled)
     jobs = []
     for machine in machines:
@@ -109,4 +137,6 @@ def tools_ahead(state: State) -> Iterator[str]:
     for machine, action, tool, pocket in jobs:
         task = state.devices[magazine_of(machine)].command
         if not task or (task.action, task.arguments) != (action, {"tool": tool, "pocket": pocket}):
-            yield f"{machine}: {plain_text(action, tool=tool, pocket=pocket)}"
+            text = f"{machine}: {plain_text(action, tool=tool, pocket=pocket)}"
+            cutting = not state.plant.machines[machine].loads_while_cutting
+            yield Upcoming(text, state.plant.minutes.tool_change, board.minutes_to_finish(machine) * cutting)

@@ -1,6 +1,6 @@
 """Each command in words, for the person who does it or looks at it."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
 from fmsctl.control.state.commands import Command
 from fmsctl.control.state.model import State
@@ -69,31 +69,46 @@ def unload_text(state: State, pallet: str, face: int) -> str:
     if not (load and load.good):
         several = load and len(load.serials) > 1
         what, them = ("the parts", "them") if several else ("the part", "it")
-        return f"Take {what} off {where}, and set {them} aside"
-    text = f"Unload {pieces_text(load)} from {where}"
-    if load.spoilt:
-        positions = [f"{load.serials.index(serial) + 1} (serial {serial})" for serial in load.spoilt]
-        text += f". Set aside as scrap: position {', '.join(positions)}"
-    return text if load.last else f"{text}. Keep for the next operation: {_serials_text(load)}"
+        return f"Take {what} off {where}, and set {them} aside" + (_not_good(state, load) if load else "")
+    text = f"Unload {pieces_text(load)} from {where}{_not_good(state, load)}"
+    good = [serial for serial in load.serials if serial not in load.spoilt]
+    return text if load.last else f"{text}. Keep for the next operation: {_serials_text(state, good)}"
+
+
+def _not_good(state: State, load: Load) -> str:
+    """A face that has only scrap needs no list."""
+    aside = [serial for serial in load.spoilt if serial in state.quarantine]
+    scrap = [serial for serial in load.spoilt if serial not in aside and (load.good or aside)]
+    return "".join(
+        f". {what}: position "
+        + ", ".join(
+            f"{load.serials.index(serial) + 1} (serial {state.name_of(serial)})" for serial in serials
+        )
+        for what, serials in (("Set aside as scrap", scrap), ("Put in quarantine", aside))
+        if serials
+    )
 
 
 def _load_text(state: State, command: Command, load: Load) -> str:
     text = f"Load {pieces_text(load)} on {_face_text(state, command.text('pallet'), command.work.face)}"
     if load.before:
-        text += f": {_serials_text(replace(load, spoilt=()))}, from {load.before}"
+        text += f": {_serials_text(state, load.serials)}, from {load.before}"
     elif bay := command.arguments.get("bay"):
         text += f" from bay {bay}"
+    if again := [serial for serial in load.serials if serial in state.to_rework]:
+        text += f". Among them, for rework: {_serials_text(state, again)}"
     if load.spoilt and load.good:
-        scrap = ", ".join(map(str, load.spoilt))
-        text += f". Scrap: serial {scrap}. If you leave that off, say that you loaded {load.good}"
+        what = "Scrap" if state.quarantine.keys().isdisjoint(load.spoilt) else "Not to be used"
+        names = ", ".join(map(state.name_of, load.spoilt))
+        text += f". {what}: serial {names}. If you leave that off, say that you loaded {load.good}"
     return text
 
 
-def _serials_text(load: Load) -> str:
-    good = [serial for serial in load.serials if serial not in load.spoilt]
-    if len(good) > 2 and good == list(range(good[0], good[-1] + 1)):
-        return f"serials {good[0]} to {good[-1]}"
-    return f"serial{'s' * (len(good) > 1)} {some_of(list(map(str, good)))}"
+def _serials_text(state: State, serials: Sequence[int]) -> str:
+    in_a_row = len(serials) > 2 and list(serials) == list(range(serials[0], serials[-1] + 1))
+    if in_a_row and state.labels.keys().isdisjoint(serials):
+        return f"serials {serials[0]} to {serials[-1]}"
+    return f"serial{'s' * (len(serials) > 1)} {some_of(list(map(state.name_of, serials)))}"
 
 
 def _face_text(state: State, pallet: str, face: int) -> str:

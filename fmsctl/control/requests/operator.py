@@ -3,11 +3,14 @@
 A report names what the operator saw, such as a part's serial, and is refused once that is no longer so.
 """
 
+from collections.abc import Sequence
+
 from fmsctl.control import events
 from fmsctl.control.recovery.commands_in_doubt import withdraw
 from fmsctl.control.state.commands import Outcome, Phase
 from fmsctl.control.state.model import State
 from fmsctl.control.state.pallets import Flaw
+from fmsctl.control.state.quarantine import Verdict
 from fmsctl.control.watching import obstacle_to_done
 from fmsctl.control.without_plc import free_pockets, records_after, with_row
 from fmsctl.devices.kinds import WORN_OUT, Action
@@ -20,8 +23,10 @@ MOST_WAITING = 100_000
 Events = list[events.Event]
 
 
-def acknowledge(state: State, task_id: int, quantity: int | None = None) -> Events:
-    """A PLC is told, and ends the task. With no PLC, it ends here. `quantity` is for a part-filled load."""
+def acknowledge(
+    state: State, task_id: int, quantity: int | None = None, left_off: Sequence[int] = (), reason: str = ""
+) -> Events:
+    """A PLC is told, and ends the task. With no PLC, it ends here. The rest is for a part-filled load."""
     for name in filter(state.needs_a_person, state.layout):
         known = state.devices[name]
         if (task := known.command) and task.id == task_id:
@@ -29,7 +34,7 @@ def acknowledge(state: State, task_id: int, quantity: int | None = None) -> Even
                 raise OutdatedError(f"Task {task_id} has failed at {name}. Say how it ended instead.")
             if name in state.without_plc and (obstacle := obstacle_to_done(state, task)):
                 raise InputError(obstacle)
-            told = [] if quantity is None else _shortened(state, name, quantity)
+            told = _shortened(state, name, quantity, left_off, reason) if quantity or left_off else []
             if not known.acknowledged:
                 told.append(events.TaskAcknowledged(task_id, name))
             if name in state.without_plc:
@@ -38,26 +43,39 @@ def acknowledge(state: State, task_id: int, quantity: int | None = None) -> Even
     raise OutdatedError(f"There is no open task {task_id}. It may have been finished at the station.")
 
 
-def _shortened(state: State, station: str, quantity: int) -> Events:
+def _shortened(
+    state: State, station: str, quantity: int | None, left_off: Sequence[int], reason: str
+) -> Events:
     task = state.devices[station].command
     assert task is not None
     load = task.work.load and state.pallets[task.text("pallet")].loads.get(task.work.face)
     if not load:
         raise InputError(f"Task {task.id} loads nothing, so it takes no quantity.")
+    named = tuple(serial for serial in load.serials if serial in left_off)
+    if len(named) < len(set(left_off)):
+        raise OutdatedError(f"Task {task.id} is for other pieces now. Look at it again.")
+    if named and quantity not in (None, len(load.serials) - len(named)):
+        raise InputError("quantity and left_off do not agree. Give only one of them.")
+    if not (quantity := quantity or len(load.serials) - len(named)):
+        raise InputError("If no piece was loaded, say that the task cannot be done.")
     if quantity > len(load.serials):
         raise InputError(f"Task {task.id} is for {len(load.serials)} pieces. Take the others off again.")
     fewer = quantity < len(load.serials)
-    return [events.LoadShortened(task.text("pallet"), task.work.face, quantity)] if fewer else []
+    return (
+        [events.LoadShortened(task.text("pallet"), task.work.face, quantity, named, reason)] if fewer else []
+    )
 
 
-def spoil(state: State, name: str, serial: int, flaw: Flaw) -> Events:
+def spoil(state: State, name: str, serial: int, flaw: Flaw, note: str = "") -> Events:
     """One piece."""
     pallet = state.pallets[name]
     if not (face := pallet.face_with(serial)) or not pallet.loads[face].operation:
         serials = [str(other) for load in pallet.loads.values() for other in load.serials if other]
         now = f"has part {', '.join(serials)} now" if serials else "has no part"
         raise OutdatedError(f"{name} {now}, not part {serial}. If that one is in stock, correct the stock.")
-    return [] if serial in pallet.loads[face].spoilt else [events.PartSpoilt(name, flaw, serial)]
+    if serial in state.quarantine:
+        return [events.PieceDecided(serial, Verdict.SCRAP, note)]
+    return [] if serial in pallet.loads[face].spoilt else [events.PartSpoilt(name, flaw, serial, note)]
 
 
 def count_stock(state: State, name: str, quantity: int, was: int | None) -> tuple[int, Events]:

@@ -32,6 +32,20 @@ def checked_order(state: State, order: Order) -> Order:
     return replace(order, quantity=max(order.quantity, delivered), due=order.due or state.day)
 
 
+def check_new_id(state: State, name: str) -> None:
+    """On a screen, it must not look blank, or the same as another."""
+
+    def seen(text: str) -> str:
+        return " ".join("".join(c for c in text if c.isprintable() or c.isspace()).split())
+
+    if name in state.orders:
+        return
+    if not (plain := seen(name)):
+        raise InputError("An order's number cannot be only spaces.")
+    if twin := next((other for other in state.orders if seen(other) == plain), None):
+        raise InputError(f'Order "{twin}" exists already, and "{name}" differs from it only in its spaces.')
+
+
 def _delivered(state: State, order: Order) -> int:
     """The id of a cancelled order may be used again for another product."""
     return state.delivered[order.id] * (state.cancelled.get(order.id, order).product == order.product)

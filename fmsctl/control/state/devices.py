@@ -1,6 +1,7 @@
 """What is known of one device: its signals, its command and its health."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,6 +15,11 @@ from fmsctl.devices.watched import HELD
 NOT_REACHED = "not reached yet"
 # A device that fails again within this time of its repair is not planned on until it has run for as long.
 STEADY_MINUTES = 30
+
+
+def plain_cause(offline: str) -> str:
+    """For an operator: the log and `probe` give the server's whole address."""
+    return re.sub(r"opc\.tcp://(\S+:\d+)(/[^\s:]*)?", r"the server at \1", offline)
 
 
 def pallets_in(reading: Mapping[str, Any]) -> set[str]:
@@ -49,9 +55,11 @@ class DeviceState:
     ] = ()  # A watched magazine's: the wear of each of its task's tool, until then.
     overdue: bool = False
     refusals: int = 0  # In a row.
+    refused: Command | None = None  # The latest of them.
 
     health: Health = Health.NO_LINK
     out_of_service: bool = False  # By an operator's choice, whatever its health.
+    service_reason: str = ""
     changed_at: float = 0  # When the link came or went, or the command moved on or fell overdue.
     down_since: float = 0
     trouble_since: float = 0  # The same, but of the first of several breakdowns in quick succession.

@@ -114,7 +114,7 @@ def advance(state: State, name: str, phase: Phase, at: float, *, bad_part: bool)
         if device.health is not _WORKING or phase is Phase.IN_DOUBT:
             device.note_change(at)
     unasked = refused and not device.withdrawn
-    device.refusals = device.refusals + 1 if unasked else 0
+    device.refusals, device.refused = (device.refusals + 1, command) if unasked else (0, None)
     if command.action is _CUT:
         pallet = state.pallet(command.text("pallet"))
         pallet.refusals = pallet.refusals + 1 if unasked else 0
@@ -176,3 +176,5 @@ def _work_done(state: State, pallet: Pallet, command: Command, bad_part: bool, a
             if load.steps[0] == work.step:
                 done = load.after_step()
                 pallet.set_load(face, done.all_spoilt() if bad_part else done)
+                for serial in load.serials if state.to_rework else ():
+                    state.to_rework.pop(serial, None)

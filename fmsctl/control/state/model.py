@@ -14,6 +14,7 @@ from fmsctl.control.state.devices import DeviceState
 from fmsctl.control.state.pallets import Pallet
 from fmsctl.control.state.plans import PlanRequest
 from fmsctl.control.state.progress import Kind, Progress, next_number
+from fmsctl.control.state.quarantine import SetAside
 from fmsctl.control.state.requirements import Requirements
 from fmsctl.devices.layout import Device, cart_of, devices_of, magazine_of
 from fmsctl.planning.plan import Plan, Purpose, Requisition
@@ -95,6 +96,9 @@ class State:
     # By operation: the serials of the pieces that have had it, and wait for the next. The oldest is first.
     waiting: dict[str, list[int]] = field(default_factory=dict)
     last_serial: int = 0
+    labels: dict[int, str] = field(default_factory=dict)  # The shop's own serials, of the pieces in work.
+    quarantine: dict[int, SetAside] = field(default_factory=dict)
+    to_rework: dict[int, str] = field(default_factory=dict)  # Pieces that have their first operation again.
     loads_made: Counter[str] = field(default_factory=Counter)  # By operation, to choose the samples by.
     plan: Plan = field(default_factory=Plan)
     plan_request: PlanRequest | None = None  # That the plan answers; None before the first.
@@ -145,6 +149,10 @@ class State:
         if self.reporting and quantity:
             self.last_progress = next_number(self.last_progress, at)
             self.progress.append(Progress(self.last_progress, at, kind, item, quantity, operation, order))
+
+    def name_of(self, serial: int) -> str:
+        """A piece's serial, as people know it."""
+        return self.labels.get(serial) or str(serial)
 
     def shadowed(self, device: str) -> bool:
         return self.shadow and device not in self.handed_over

@@ -33,6 +33,9 @@ class Flaw(StrEnum):
     FAILED_MEASURING = "failed_measuring"
     WRONG_CASTING = "wrong_casting"
     NO_CASTING = "no_casting"
+    FLAW_IN_THE_CASTING = "flaw_in_the_casting"
+    BADLY_CLAMPED = "badly_clamped"
+    BROKEN_TOOL = "broken_tool"
 
 
 @value
@@ -59,9 +62,9 @@ class Load:
     def uncut(self) -> bool:
         return _CUT in self.steps
 
-    def first(self, quantity: int) -> tuple[int, ...]:
-        """The serials that stay if only so many were put on. Scrap is the first to be left out."""
-        kept = sorted(self.serials, key=self.spoilt.__contains__)[:quantity]
+    def first(self, quantity: int, left_off: tuple[int, ...] = ()) -> tuple[int, ...]:
+        """The serials that stay if only so many were put on. If none is named, scrap is left out first."""
+        kept = sorted(self.serials, key=(left_off or self.spoilt).__contains__)[:quantity]
         return tuple(serial for serial in self.serials if serial in kept)
 
     def after_step(self) -> "Load":
@@ -85,6 +88,7 @@ class Pallet:
     step: str = Step.IDENTIFY  # While a command has the pallet, as it was when that began.
     vouched: bool = False  # It is at its place on an operator's word, whatever the sensor shows.
     out_of_service: bool = False
+    service_reason: str = ""
     back_at: float | None = None
     refusals: int = 0  # Of its cycle, in a row.
 

@@ -21,6 +21,7 @@ from fmsctl.plant.model import Plant
 from fmsctl.plant.orders import Order
 from fmsctl.plant.scenario import Breakdown, Scenario
 from fmsctl.plant.stations import RACK
+from fmsctl.supervisor.controller import Onlooker
 from fmsctl.supervisor.logs import configure_logs
 from fmsctl.twin.floor.floor import Opening
 from fmsctl.twin.floor.places import Begun, Clamped
@@ -38,6 +39,7 @@ class OrderForecast:
     finish: datetime | None  # None if the floor cannot finish it.
     status: Status  # At risk: on time, but with less to spare than the planning margin.
     estimated: bool  # By sums, since it lies beyond the days that were run.
+    deadline: datetime  # The end of its production day, or of its shift.
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ def forecast(state: State, now: float, method: Method, days: int = 0) -> Forecas
     )
 
 
-def run_from(twin: State, now: float, method: Method) -> Run:
+def run_from(twin: State, now: float, method: Method, *onlookers: Onlooker) -> Run:
     """It uses up this copy of the state. Nothing more breaks down, and repairs end when expected."""
     check_forecastable(twin)
     calendar = twin.plant.calendar
@@ -85,7 +87,7 @@ def run_from(twin: State, now: float, method: Method) -> Run:
     breakdowns = tuple(Breakdown(name, now, expected_back(twin, name, now)) for name in down)
     # The orders file is as it was.
     scenario = Scenario(tuple(twin.filed.values()), breakdowns, {today: (max(now, start), end)})
-    return Run(twin.plant, scenario, _settle(twin, now), method, twin)
+    return Run(twin.plant, scenario, _settle(twin, now), method, twin, onlookers=onlookers)
 
 
 def _row(state: State, order: Order, finish: Finish | None, now: float) -> OrderForecast:
@@ -107,8 +109,16 @@ def _row(state: State, order: Order, finish: Finish | None, now: float) -> Order
     ):
         status = "at_risk"
     moment = None if finish is None else calendar.moment(round(finish.minute))
+    estimated = bool(finish and finish.estimated)
     return OrderForecast(
-        order.id, order.product, order.quantity, order.due, moment, status, bool(finish and finish.estimated)
+        order.id,
+        order.product,
+        order.quantity,
+        order.due,
+        moment,
+        status,
+        estimated,
+        calendar.moment(deadline),
     )
 
 

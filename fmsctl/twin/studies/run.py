@@ -11,6 +11,7 @@ from fmsctl.planning.methods import Method
 from fmsctl.plant.model import Plant
 from fmsctl.plant.orders import Order, fill
 from fmsctl.plant.scenario import Scenario
+from fmsctl.supervisor.controller import Onlooker
 from fmsctl.twin.floor.floor import Floor, Opening
 from fmsctl.twin.floor.trace import finished_by
 from fmsctl.twin.simulation import day_by_day
@@ -35,6 +36,7 @@ class Run:
         method: Method,
         state: State | None = None,
         trace: Callable[[dict[str, Any]], None] | None = None,
+        onlookers: Iterable[Onlooker] = (),
     ) -> None:
         """It may go on from a `state`. The `trace` gets nothing that comes after the scenario's end."""
         self._plant, self._trace, self._start = plant, trace, scenario.start
@@ -51,7 +53,9 @@ class Run:
         self._made, self._idle_days = Counter[str](), 0
         self._missing, self._is_finished = Counter[str](), False  # Parts, once it is told to finish.
         self.floor = Floor(plant, scenario, opening, self._note)
-        self._days = day_by_day(self.floor, method, state=state, is_done=lambda: self._is_finished)
+        self._days = day_by_day(
+            self.floor, method, *onlookers, state=state, is_done=lambda: self._is_finished
+        )
 
     @property
     def is_over(self) -> bool:

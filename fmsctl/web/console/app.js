@@ -26,6 +26,9 @@ export const app = {
     return entry;
   },
 
+  // The stamp of an answer that also changes with the time.
+  stamp: () => `${app.state.changes} ${app.state.time.slice(0, 16)}`,
+
   // The stamp of an answer that looks ahead, and takes seconds to work out.
   premises() {
     const { day, revision, devices } = app.state;
@@ -36,7 +39,7 @@ export const app = {
 };
 
 // A change that gets no answer is sent once more, under the same key, so it cannot act twice.
-export async function request(method, path, body) {
+export async function request(method, path, body, patienceMs = method === "GET" ? 1_000_000 : 10_000) {
   const key = [...crypto.getRandomValues(new Uint32Array(4))].join("-");
   const json = !(body instanceof Blob);
   const options = method === "GET" ? {} : {
@@ -44,7 +47,7 @@ export async function request(method, path, body) {
     headers: { "Content-Type": json ? "application/json" : "text/csv", "Idempotency-Key": key },
     body: json ? JSON.stringify(body) : body,
   };
-  const send = () => fetch(`/api/v1/${path}`, { ...options, signal: AbortSignal.timeout(method === "GET" ? 400_000 : 10_000) });
+  const send = () => fetch(`/api/v1/${path}`, { ...options, signal: AbortSignal.timeout(patienceMs) });
   const response = await send().catch(send).catch(() => {
     throw new Error("fmsctl did not answer. Check whether it was done before you try again.");
   });

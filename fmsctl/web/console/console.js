@@ -2,21 +2,26 @@
 import { app, request } from "./app.js";
 import { close, form, open, refused } from "./dialogs.js";
 import { el, show } from "./dom.js";
-import { alarmsPage } from "./pages/alarms.js";
+import { alarmsPage, ranked, RANKS } from "./pages/alarms.js";
 import { floorPage } from "./pages/floor.js";
 import { historyPage } from "./pages/history.js";
+import { nightPage } from "./pages/night.js";
 import { ordersPage } from "./pages/orders.js";
+import { piecesPage } from "./pages/pieces.js";
 import { planPage } from "./pages/plan.js";
 import { stationPage } from "./pages/station.js";
+import { toolsPage } from "./pages/tools.js";
 import { modeDialog } from "./reports.js";
+import "./scanner.js";
+import { guard } from "./touch.js";
 import { button, clock, day, quiet } from "./widgets.js";
 
 const SILENCE_MS = 2500;
 const RETRY_MS = 1000;
 const SLOW_PAGE_MS = 1000;
 const PAGES = {
-  floor: ["Floor", floorPage], station: ["Station", stationPage], plan: ["Plan", planPage],
-  orders: ["Orders", ordersPage], alarms: ["Alarms", alarmsPage], history: ["History", historyPage],
+  floor: ["Floor", floorPage], station: ["Station", stationPage], night: ["Night", nightPage], tools: ["Tools", toolsPage],
+  pieces: ["Pieces", piecesPage], plan: ["Plan", planPage], orders: ["Orders", ordersPage], alarms: ["Alarms", alarmsPage], history: ["Reports", historyPage],
 };
 const MODES = { run: "▶ Running", drain: "◢ Draining", pause: "❚❚ Paused" };
 const byId = (id) => document.getElementById(id);
@@ -33,7 +38,7 @@ function header(current) {
   const account = () => open(user.name, el("p", `Role: ${user.role}`), user.demo ? quiet("The demo needs no login.") : button("Log out", logOut));
   return [
     el("h1", state.plant),
-    el("nav", Object.entries(PAGES).map(([name, [label]]) => el("a", { href: `#/${name}`, "aria-current": name === current && "page" }, label))),
+    el("nav", { "aria-label": "Pages" }, Object.entries(PAGES).map(([name, [label]]) => el("a", { href: `#/${name}`, "aria-current": name === current && "page" }, label))),
     state.shadow && el("span.shadow", "◐ Shadow mode"),
     button(MODES[state.mode], modeDialog, state.mode === "run" ? "" : "held", { disabled: !app.may("operator"), title: "Pause or drain" }),
     el("time", el("small", `${day(state.time)}, shift ${state.shift}`), clock(state.time)),
@@ -44,10 +49,10 @@ function header(current) {
 function strip() {
   const { alarms } = app.state;
   const fresh = alarms.filter((alarm) => !alarm.acknowledged_by);
-  const [first] = [...fresh, ...alarms];
+  const [first] = ranked(alarms);
   if (!first) return el("a", { href: "#/alarms" }, "No alarms");
-  return el(`a.${fresh.length ? "fresh" : "seen"}`, { href: "#/alarms" },
-    el("b", `${fresh.length ? "▲" : "△"} ${first.subject}`), el("span", `${first.text} ${first.remedy}`),
+  return el(`a.rank-${first.rank}.${first.acknowledged_by ? "seen" : "fresh"}`, { href: "#/alarms" },
+    el("b", `${RANKS[first.rank][0]} ${first.subject}`), el("span", `${first.text} ${first.remedy}`),
     el("b", `${alarms.length} ${alarms.length === 1 ? "alarm" : "alarms"}, ${fresh.length} new`));
 }
 
@@ -56,7 +61,7 @@ function login() {
     { name: "name", label: "Name", required: true, autocomplete: "username", autocapitalize: "none", autofocus: true },
     { name: "password", label: "Password", required: true, type: "password", autocomplete: "current-password" },
   ];
-  return el("section.panel.login", el("h1", "fmsctl"), form(fields, "Log in", (values) => request("POST", "login", values).then(follow)));
+  return el("section.panel.login", el("h1", "fmsctl"), form(fields, "Log in", (values) => request("POST", "login", values).then(follow), { acts: false }));
 }
 
 app.render = () => {
@@ -70,6 +75,7 @@ app.render = () => {
     show(byId("header"), header(name));
     show(byId("strip"), strip());
     show(byId("page"), el(`.${name}`, { "data-key": location.hash }, PAGES[name][1](rest)));
+    guard();
   } else if (!app.user && !app.lost && !document.querySelector(".login")) {
     close();
     stream?.close();

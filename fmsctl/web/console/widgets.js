@@ -1,16 +1,29 @@
 // The pieces that the pages share.
+import { app } from "./app.js";
 import { el } from "./dom.js";
 
 // Times arrive in the plant's zone, which need not be the browser's, so they are shown as written.
 export const clock = (iso) => iso.slice(11, 16);
-export const day = (iso) => new Date(`${iso.slice(0, 10)}T12:00Z`).toUTCString().slice(0, 11).replace(",", "").replace(/(\d) /, "$1\u00a0");
+export function day(iso) {
+  const text = new Date(`${iso.slice(0, 10)}T12:00Z`).toUTCString().slice(0, 11).replace(",", "").replace(/(\d) /, "$1\u00a0");
+  return iso.slice(0, 4) === app.state.time.slice(0, 4) ? text : `${text} ${iso.slice(0, 4)}`;
+}
 export const when = (iso) => (iso ? `${day(iso)} ${clock(iso)}` : "–");
+export const soon = (iso) => (iso.slice(0, 10) === app.state.time.slice(0, 10) ? clock(iso) : when(iso));
+export const duration = (minutes) => (minutes < 90 ? `${Math.round(minutes)}\u00a0min` : `${(minutes / 60).toFixed(1)}\u00a0h`);
 export const words = (name) => name.replaceAll("_", " ");
 export const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
-export const percent = (share) => `${Math.round(100 * share)}%`;
+export const percent = (share) => (Number.isFinite(share) ? `${Math.round(100 * share)}%` : "–");
 export const counts = (byName) => Object.entries(byName).map(([name, n]) => `${name}\u00a0×${n}`).join(", ") || "none";
 export const quiet = (...text) => el("p.quiet", ...text);
-export const button = (label, onclick, look = "", more = {}) => el(`button.${look}`, { type: "button", onclick, ...more }, label);
+export const button = (label, onclick, look = "", more = {}) => el(`button.${look}.${onclick?.acts ? "acts" : ""}`, { type: "button", onclick, ...more }, label);
+
+// It keeps what is typed in `view.search`. Each word of that must be in one of the texts.
+export const search = (label, view, more = {}) => el("input", {
+  type: "search", placeholder: label, "aria-label": label, value: view.search, autocomplete: "off", ...more,
+  oninput: ({ target }) => { view.search = target.value.trim(); app.render(); },
+});
+export const matches = (typed, ...texts) => typed.toLowerCase().split(/\s+/).every((word) => texts.join(" ").toLowerCase().includes(word));
 
 export function panel(title, ...body) {
   const [name, ...tools] = [title].flat();
@@ -28,13 +41,13 @@ export function table(headings, rows, empty = "Nothing.") {
   if (!rows.length) return quiet(empty);
   const cell = (tag, n, content) => el(`${tag}.${headings[n].endsWith(">") ? "number" : ""}`, [content]);
   const line = (row) => el(`tr.${row.look ?? ""}`, { "data-key": row.key }, (row.cells ?? row).map((content, n) => cell("td", n, content)));
-  return el(".scroll", el("table",
-    el("thead", el("tr", headings.map((text, n) => cell("th", n, text.replace(/>$/, ""))))),
+  return el(".scroll", { tabindex: 0 }, el("table",
+    el("thead", el("tr", headings.map((text, n) => cell(text ? "th" : "td", n, text.replace(/>$/, ""))))),
     el("tbody", rows.map(line))));
 }
 
-export function tabs(choices, chosen, ...more) {
-  return el("nav.tabs", choices.map(([label, target]) => el("a", { href: `#/${target}`, "aria-current": target === chosen && "page" }, label)), more);
+export function tabs(name, choices, chosen, ...more) {
+  return el("nav.tabs", { "aria-label": name }, choices.map(([label, target]) => el("a", { href: `#/${target}`, "aria-current": target === chosen && "page" }, label)), more);
 }
 
 // For what `app.data` gives: the content, or why there is none yet.

@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from pydantic import Field
 
 from fmsctl.control import events
+from fmsctl.control.dispatch.task_texts import wording
 from fmsctl.control.recovery.commands_in_doubt import by_operator
 from fmsctl.control.requests import operator as reports
 from fmsctl.control.requests.corrections import Facts, correct
@@ -14,13 +15,13 @@ from fmsctl.control.state.model import Mode
 from fmsctl.control.state.pallets import Flaw
 from fmsctl.devices.kinds import TAG_BYTES
 from fmsctl.plant.errors import InputError, OutdatedError
-from fmsctl.plant.fields import Moment, Section
+from fmsctl.plant.fields import Moment, Section, one_line
 from fmsctl.plant.orders import MOST
 from fmsctl.plant.routes import MOST_PER_FACE
 from fmsctl.web.accounts import Role
 from fmsctl.web.desk import Desk
 from fmsctl.web.pallet_view import NextStep
-from fmsctl.web.routing import TheCaller, TheDesk, known, routes_for
+from fmsctl.web.routing import Line, TheCaller, TheDesk, known, routes_for
 
 operator, admin = routes_for(Role.OPERATOR), routes_for(Role.ADMIN)
 ROUTERS = (operator, admin)
@@ -31,6 +32,8 @@ class Acknowledgement(Section):
     quantity: int | None = Field(
         None, ge=1, description="For a load: how many were put on, if fewer than asked."
     )
+    left_off: list[int] = Field([], max_length=MOST_PER_FACE, description="Or the serials of the others.")
+    reason: Line = Field("", max_length=200, description="Why they were left off.")
 
 
 class Pocket(Section):
@@ -72,6 +75,7 @@ class Correction(Section):
 class Scrap(Section):
     serial: int = Field(description=f"The piece's. {SEEN}")
     flaw: Flaw = Flaw.SCRAP
+    note: Line = Field("", max_length=500)
 
 
 class ToolLife(Section):
@@ -97,9 +101,12 @@ async def acknowledge_task(
     task_id: int, desk: TheDesk, caller: TheCaller, done: Acknowledgement | None = None
 ) -> None:
     """A person has done the task. It does what the station's button does. With no PLC, it ends the task."""
-    quantity = done.quantity if done else None
-    what = f"acknowledged task {task_id}" + (f", with {quantity} loaded" if quantity else "")
-    caller.asks(what, *reports.acknowledge(desk.state, task_id, quantity))
+    done = done or Acknowledgement(quantity=None, left_off=[], reason="")
+    told = reports.acknowledge(desk.state, task_id, done.quantity, done.left_off, done.reason)
+    what = f"acknowledged task {task_id}{_in_words(desk, task_id)}"
+    for fewer in (event for event in told if isinstance(event, events.LoadShortened)):
+        what += f", with {fewer.quantity} loaded" + f": {fewer.reason}" * bool(fewer.reason)
+    caller.asks(what, *told)
 
 
 @operator.post("/commands/{command_id}/settle", status_code=204)
@@ -110,7 +117,8 @@ async def settle_command(command_id: int, settlement: Settlement, desk: TheDesk,
     `withdraw`, `not_done` asks for a command back; the PLC refuses it unless it has begun.
     """
     told = by_operator(desk.state, command_id, settlement.outcome)
-    caller.asks(f"settled command {command_id} as {settlement.outcome}", *told)
+    outcome = settlement.outcome.replace("_", " ")
+    caller.asks(f"settled command {command_id} as {outcome}{_in_words(desk, command_id)}", *told)
 
 
 @operator.post("/alarms/{alarm_id}/acknowledge", status_code=204)
@@ -147,7 +155,8 @@ async def service_device(name: str, service: Service, desk: TheDesk, caller: The
     """Out of service, it finishes its command and counts as down, until someone puts it back."""
     device = desk.state.devices[known("device", name, desk.state.layout)]
     what, wanted = _service(desk, name, service)
-    unchanged = wanted == (device.out_of_service, device.back_at) or not (wanted[0] or device.out_of_service)
+    was = device.out_of_service, device.back_at, device.service_reason
+    unchanged = wanted == was or not (wanted[0] or device.out_of_service)
     told = [] if unchanged else [events.DeviceServiced(name, *wanted)]
     caller.asks(what, *told)
 
@@ -157,7 +166,8 @@ async def service_pallet(name: str, service: Service, desk: TheDesk, caller: The
     """Out of service, its part is finished, and it then stays in the rack."""
     pallet = desk.state.pallets[known("pallet", name, desk.state.plant.pallets)]
     what, wanted = _service(desk, name, service)
-    told = [] if wanted == (pallet.out_of_service, pallet.back_at) else [events.PalletServiced(name, *wanted)]
+    was = pallet.out_of_service, pallet.back_at, pallet.service_reason
+    told = [] if wanted == was else [events.PalletServiced(name, *wanted)]
     caller.asks(what, *told)
 
 
@@ -165,9 +175,10 @@ async def service_pallet(name: str, service: Service, desk: TheDesk, caller: The
 async def scrap_part(name: str, scrap: Scrap, desk: TheDesk, caller: TheCaller) -> None:
     """One piece. It is set aside when its face is unloaded, and another is made."""
     told = reports.spoil(
-        desk.state, known("pallet", name, desk.state.plant.pallets), scrap.serial, scrap.flaw
+        desk.state, known("pallet", name, desk.state.plant.pallets), scrap.serial, scrap.flaw, scrap.note
     )
-    caller.asks(f"reported part {scrap.serial} on {name}: {scrap.flaw.replace('_', ' ')}", *told)
+    why = scrap.flaw.replace("_", " ") + f". {scrap.note}" * bool(scrap.note)
+    caller.asks(f"reported part {desk.state.name_of(scrap.serial)} on {name}: {why}", *told)
 
 
 @operator.patch("/pallets/{name:path}", status_code=204)
@@ -177,7 +188,9 @@ async def correct_pallet(name: str, correction: Correction, desk: TheDesk, calle
     given = correction.model_dump(exclude_unset=True, exclude={"was_at", "serial", "face"})
     now = Facts.of(pallet, correction.face)
     changes = ", ".join(
-        f"{key} {value or 'none'}" for key, value in given.items() if value != asdict(now)[key]
+        f"{key.replace('_', ' ')} {value or 'none'}"
+        for key, value in given.items()
+        if value != asdict(now)[key]
     )
     told = replace(now, **given)
     happened = correct(desk.state, name, correction.face, told, correction.was_at, correction.serial)
@@ -235,14 +248,23 @@ async def hand_device_over(name: str, control: Control, desk: TheDesk, caller: T
     caller.asks(f"handed {name} over" if control.handed_over else f"took {name} back into shadow", told)
 
 
-def _service(desk: Desk, name: str, service: Service) -> tuple[str, tuple[bool, float | None]]:
+def _service(desk: Desk, name: str, service: Service) -> tuple[str, tuple[bool, float | None, str]]:
     reason = f": {service.reason}" if service.reason else ""
     if service.out_of_service:
         back_at = desk.minute_ahead(service.back_at)
-        return f"took {name} out of service, to be back {_when(desk, back_at)}{reason}", (True, back_at)
+        return f"took {name} out of service, to be back {_when(desk, back_at)}{reason}", (
+            True,
+            back_at,
+            one_line(service.reason),
+        )
     if service.back_at:
         raise InputError("back_at goes with out_of_service.")
-    return f"put {name} back in service{reason}", (False, None)
+    return f"put {name} back in service{reason}", (False, None, "")
+
+
+def _in_words(desk: Desk, command_id: int) -> str:
+    commands = (device.command for device in desk.state.devices.values() if device.command)
+    return "".join(f" ({wording(desk.state, one)})" for one in commands if one.id == command_id)
 
 
 def _when(desk: Desk, minute: float | None) -> str:

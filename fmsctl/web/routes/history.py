@@ -2,20 +2,21 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from fastapi import Depends, Path, Query, Response
 from pydantic import BaseModel
 
+from fmsctl.control.dispatch.activity import CUTTING
 from fmsctl.control.dispatch.decision import Cause
-from fmsctl.history.chronicle import CUTTING
 from fmsctl.history.cycles import CycleTime, cycle_times
-from fmsctl.history.queries import PartRecord, PastAlarm, Queries, RouteStep, ShiftUse, Span, UserAction
+from fmsctl.history.queries import Note, PartRecord, PastAlarm, Queries, RouteStep, ShiftUse, Span, UserAction
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.fields import Day
 from fmsctl.plant.reading.export import csv_of
 from fmsctl.plant.table_settings import TableSettings
 from fmsctl.web.accounts import Role
+from fmsctl.web.desk import Desk
 from fmsctl.web.routing import TheDesk, routes_for
 
 MOST_DAYS = 92
@@ -26,7 +27,9 @@ EXPORTS: dict[str, tuple[type[BaseModel], Callable[[Queries], Sequence[BaseModel
     "parts": (PartRecord, Queries.parts),
     "alarms": (PastAlarm, Queries.alarms),
     "actions": (UserAction, Queries.actions),
+    "notes": (Note, Queries.notes),
 }
+CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
 
 viewer = routes_for(Role.VIEWER)
 ROUTERS = (viewer,)
@@ -51,8 +54,16 @@ Days = Annotated[Queries, Depends(_queries)]
 
 
 @viewer.get("/history/spans")
-async def read_spans(days: Days) -> list[Span]:
+async def read_spans(
+    desk: TheDesk,
+    days: Days,
+    hours: Annotated[
+        float | None, Query(gt=0, le=1000, description="The latest so many, instead of days.")
+    ] = None,
+) -> list[Span]:
     """What each machine did, or why it waited. Time while fmsctl was stopped is left out."""
+    if hours:
+        days.window = desk.now - 60 * hours, desk.now
     return await asyncio.to_thread(days.spans)
 
 
@@ -72,7 +83,11 @@ async def read_cycle_times(desk: TheDesk) -> list[CycleTime]:
 async def find_parts(
     days: Days,
     search: Annotated[
-        str, Query(max_length=200, description="A serial, part, pallet, machine or outcome, on any day.")
+        str,
+        Query(
+            max_length=200,
+            description="A serial of either kind, a part, pallet, machine or outcome, on any day.",
+        ),
     ] = "",
     limit: Annotated[int, Query(ge=1, le=10_000)] = 100,
 ) -> list[PartRecord]:
@@ -97,15 +112,21 @@ async def read_actions(days: Days) -> list[UserAction]:
     return await asyncio.to_thread(days.actions)
 
 
-@viewer.get("/exports/{table}.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+@viewer.get("/exports/{table}.csv", response_class=Response, responses=CSV)
 async def export(
-    table: Literal["spans", "shifts", "parts", "alarms", "actions"], days: Days, desk: TheDesk
+    table: Literal["spans", "shifts", "parts", "alarms", "actions", "notes"], days: Days, desk: TheDesk
 ) -> Response:
     """One of the tables above. Times are the plant's."""
     model, query = EXPORTS[table]
-    text = await asyncio.to_thread(lambda: _csv(model, query(days), desk.state.plant.habits))
+    return await csv_file(desk, table, model, lambda: query(days))
+
+
+async def csv_file(
+    desk: Desk, name: str, model: type[BaseModel], rows: Callable[[], Sequence[BaseModel]]
+) -> Response:
+    text = await asyncio.to_thread(lambda: _csv(model, rows(), desk.state.plant.habits))
     return Response(
-        text, media_type="text/csv", headers={"Content-Disposition": f'attachment; filename="{table}.csv"'}
+        text, media_type="text/csv", headers={"Content-Disposition": f'attachment; filename="{name}.csv"'}
     )
 
 

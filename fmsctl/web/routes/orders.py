@@ -9,7 +9,7 @@ from fastapi import Path, Query, Request, Response
 from pydantic import BaseModel, Field, RootModel
 
 from fmsctl.control.events import OrderCancelled, OrdersChanged
-from fmsctl.control.requests.planner import LONGEST_ID, checked_order, uploaded
+from fmsctl.control.requests.planner import LONGEST_ID, check_new_id, checked_order, uploaded
 from fmsctl.control.state.model import State
 from fmsctl.control.state.pallets import Step
 from fmsctl.plant.errors import InputError, OutdatedError
@@ -17,13 +17,13 @@ from fmsctl.plant.fields import Day, Section
 from fmsctl.plant.orders import MOST, Order, fill
 from fmsctl.plant.reading.files import Upload
 from fmsctl.plant.reading.orders import read_upload
-from fmsctl.twin.studies.forecast import Forecast, forecasts
+from fmsctl.twin.studies.forecast import Forecast
 from fmsctl.twin.studies.promise import Promise, promises
 from fmsctl.web.accounts import Role
 from fmsctl.web.desk import Desk
 from fmsctl.web.routing import Caller, Refusal, TheCaller, TheDesk, known, routes_for, version_of
 
-FORECAST_SECONDS, PROMISE_SECONDS = 300, 900
+PROMISE_SECONDS = 900
 TABLE = {"requestBody": {"required": True, "content": {"text/csv": {"schema": {"type": "string"}}}}}
 
 viewer, planner = routes_for(Role.VIEWER), routes_for(Role.PLANNER)
@@ -100,6 +100,7 @@ async def put_order(
     order_id: OrderId, order: WholeOrder, caller: TheCaller, version: Version = None
 ) -> OrderView:
     """Add an order, or replace it."""
+    check_new_id(caller.desk.state, order_id)
     whole = Order(order_id, **order.model_dump())
     return _take(
         caller, replace(whole, due=whole.due or caller.desk.state.orders.get(order_id, whole).due), version
@@ -166,7 +167,7 @@ async def read_stock(desk: TheDesk) -> dict[str, StockView]:
 @viewer.get("/forecast", responses={503: {"description": "The simulation failed", "model": Refusal}})
 async def read_forecast(desk: TheDesk) -> Forecast:
     """When each order will be finished. It takes seconds."""
-    return await desk.analyst.answer(forecasts, FORECAST_SECONDS, desk.method)
+    return await desk.forecast()
 
 
 @viewer.get("/promise", responses={503: {"description": "The simulation failed", "model": Refusal}})
@@ -210,7 +211,9 @@ def _take(caller: Caller, wanted: Order, version: str | None) -> OrderView:
     order, old = checked_order(state, wanted), state.orders.get(wanted.id)
     if order != old:
         _check_version(state, order.id, version)
-    changes = [f"{key} {value}" for key, value in asdict(order).items() if old and value != getattr(old, key)]
+    changes = [
+        _change(key, value) for key, value in asdict(order).items() if old and value != getattr(old, key)
+    ]
     what = (
         f"changed order {order.id}: {', '.join(changes)}"
         if old
@@ -219,6 +222,11 @@ def _take(caller: Caller, wanted: Order, version: str | None) -> OrderView:
     told = [] if order == old else [OrdersChanged((order,))]
     caller.asks(what, *told)
     return _views(state, [order])[0]
+
+
+def _change(key: str, value: object) -> str:
+    marks = {"held": ("released", "held"), "rush": ("no longer rushed", "rushed")}
+    return marks[key][bool(value)] if key in marks else f"{key} {'none' if value is None else value}"
 
 
 def _check_version(state: State, order_id: str, version: str | None) -> None:

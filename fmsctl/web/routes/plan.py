@@ -17,6 +17,7 @@ from fmsctl.twin.studies.what_if import Retooling, WhatIf, n_minus_1, retooling,
 from fmsctl.web.accounts import Role
 from fmsctl.web.desk import Desk
 from fmsctl.web.routing import Refusal, TheCaller, TheDesk, known, routes_for, version_of
+from fmsctl.web.tool_room import ToolRoom, whole_tool_room
 
 WHAT_IF_SECONDS, N_MINUS_1_SECONDS = 20, 20
 
@@ -73,6 +74,12 @@ class PlanPage(BaseModel):
 async def read_plan(desk: TheDesk) -> Response:
     """What to order, and any shortfall, are in `/state`."""
     return desk.shared(_whole_plan)
+
+
+@viewer.get("/tools", response_model=ToolRoom)
+async def read_tools(desk: TheDesk) -> Response:
+    """For the tool room: what to prepare for all machines, and each tool's life against its planned use."""
+    return desk.shared(whole_tool_room, timed=True)
 
 
 @viewer.get("/plan/n-minus-1", responses=FAILED)

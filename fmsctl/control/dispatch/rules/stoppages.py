@@ -3,6 +3,7 @@
 from fmsctl.control.dispatch.board import Board
 from fmsctl.control.dispatch.decision import Cause
 from fmsctl.control.state.commands import Phase
+from fmsctl.control.state.devices import plain_cause
 from fmsctl.control.state.health import Health
 from fmsctl.control.state.model import Mode
 from fmsctl.devices.layout import cart_of
@@ -16,15 +17,17 @@ def explain(board: Board) -> None:
         known = board.state.devices[machine]
         magazine = board.state.magazine_device(machine) or known
         if known.out_of_service:
-            board.wait(machine, Cause.OUT_OF_SERVICE, "out of service")
+            board.wait(
+                machine, Cause.OUT_OF_SERVICE, f"out of service: {known.service_reason}".removesuffix(": ")
+            )
         elif known.offline:
-            board.wait(machine, Cause.OFFLINE, f"no link: {known.offline}")
+            board.wait(machine, Cause.OFFLINE, f"no link: {plain_cause(known.offline)}")
         elif known.health is Health.BROKEN:
             trapped, alarm = board.shows(machine, "pallet_on_table"), known.text("alarm")
             details = f": {alarm}" * bool(alarm) + f", with {trapped} on the table" * bool(trapped)
             board.wait(machine, Cause.DOWN, f"broken down{details}")
         elif magazine.offline:
-            board.wait(machine, Cause.OFFLINE, f"no link to its magazine: {magazine.offline}")
+            board.wait(machine, Cause.OFFLINE, f"no link to its magazine: {plain_cause(magazine.offline)}")
         elif Phase.IN_DOUBT in (known.phase, magazine.phase):
             board.wait(machine, Cause.HELD, "a command's outcome is unknown")
         elif known.down and known.held:

@@ -1,8 +1,9 @@
 // The cell as it stands: each cart's rail with its stations and machines, then the central places.
 import { app } from "../app.js";
 import { el } from "../dom.js";
-import { deviceDialog, palletDialog, question } from "../reports.js";
+import { backText, deviceDialog, palletDialog, question } from "../reports.js";
 import { bar, button, clock, panel, quiet, shortfall, sum, table, when } from "../widgets.js";
+import { notesPanel } from "./report.js";
 
 const TROUBLE = { down: "▲ Down", offline: "▲ No link", in_doubt: "▲ In doubt", out_of_service: "⊘ Out of service" };
 const ACTIVITIES = { running: "▶ Cutting", paused: "■ Stopped", manual: "■ Manual mode" };
@@ -38,20 +39,23 @@ function pallet(name, label) {
   return button([fitted("b", mark + name), fitted("span", brief)], () => palletDialog(name), `pallet.${look}`, { "data-key": name, title: `${name}: ${load}`, "aria-label": `${name} ${load}` });
 }
 
+const troubleOf = (device) => (device.refusal && device.status !== "out_of_service" ? "▲ Refuses" : TROUBLE[device.status]);
+const lookOf = (device) => (device.refusal && device.status !== "out_of_service" ? "down" : device.status);
+
 function tile(name, title, status, ...body) {
   const device = app.state.devices[name];
-  const shown = TROUBLE[device.status] ?? (device.shadowed ? "◐ Shadow" : status);
-  return el(`article.tile.${device.status}`, { "aria-label": name },
+  const shown = troubleOf(device) ?? (device.shadowed ? "◐ Shadow" : status);
+  return el(`article.tile.${lookOf(device)}`, { "aria-label": name },
     button([el("b", title), el("span", shown || (device.has_plc ? "" : "No PLC"))], () => deviceDialog(name), "title"), ...body);
 }
 
-const doing = (device) => el("p", device.would ? `Would: ${device.would}` : device.doing || "Idle");
+const doing = (device) => el("p", device.would ? `Would: ${device.would}`
+  : device.service_reason || (device.status !== "out_of_service" && device.refusal) || device.doing || (troubleOf(device) ? "It takes no work" : "Idle"));
 
 function machine(name) {
   const device = app.state.devices[name];
   const { wait, cycle_minutes: cycle, minutes_left: left, holds } = app.state.machines[name];
-  const soon = Date.parse(device.expected_back) - Date.parse(app.state.time) < 20 * 3_600_000;
-  const back = device.expected_back ? `; back about ${(soon ? clock : when)(device.expected_back)}` : "";
+  const back = device.expected_back ? `. ${backText(device)}` : "";
   const { activity, program } = device.shows ?? {};
   const unstarted = activity === "idle" && !wait;
   return tile(name, name, ACTIVITIES[activity] ?? (unstarted ? "■ To be started" : wait ? "■ Waiting" : "▶ Cutting"),
@@ -72,7 +76,7 @@ function bays(cell) {
   const name = `forklift-${cell}`;
   const forklift = app.state.devices[name];
   const held = app.state.bays[cell].map((bay) => (bay.castings ? fitted("span.bay", bay.part, ` ×${bay.castings}`) : el("span.bay", "–")));
-  return button(TROUBLE[forklift.status] ? `${TROUBLE[forklift.status]}: forklift` : held, () => deviceDialog(name), `bays.${forklift.status}`, { title: forklift.doing || "Castings", "aria-label": name });
+  return button(troubleOf(forklift) ? `${troubleOf(forklift)}: forklift` : held, () => deviceDialog(name), `bays.${lookOf(forklift)}`, { title: forklift.doing || "Castings", "aria-label": name });
 }
 
 const devicesWhere = (holds) => Object.keys(app.state.devices).filter((name) => holds(app.state.devices[name]));
@@ -83,8 +87,8 @@ function cart(cell, share) {
   const name = `cart-${cell}`;
   const device = app.state.devices[name];
   const carried = device.pallets.pallet_here || Object.keys(app.state.pallets).find((id) => !device.has_plc && device.place && app.state.pallets[id].moving_to === device.place) || "";
-  const text = TROUBLE[device.status] ?? (device.place ? `${carried} → ${device.place}` : carried || (device.would && `Would: ${device.would}`));
-  return button([el("b", device.title), text], () => deviceDialog(name), `cart.${device.status}`,
+  const text = troubleOf(device) ?? (device.place ? `${carried} → ${device.place}` : carried || (device.would && `Would: ${device.would}`));
+  return button([el("b", device.title), text], () => deviceDialog(name), `cart.${lookOf(device)}`,
     { style: `left: ${100 * share}%; translate: ${share === 1 ? -100 : -50}% 0`, "aria-label": name });
 }
 
@@ -142,8 +146,9 @@ function night() {
   const { night: ahead, time } = app.state;
   const line = ([name, machine]) => el(`.note.${machine.covered ? "" : "warning"}`,
     el("b", machine.covered ? `${name} has work until people are back` : `▲ ${name} has ${Date.parse(machine.work_until) - Date.parse(time) > 60_000 ? `work until ${when(machine.work_until)}` : "no work"}`),
-    machine.to_extend.map((text) => el("span", text)));
-  return ahead && panel(["With nobody there", quiet(`until ${when(ahead.people_back)}`)], Object.entries(ahead.machines).map(line));
+    el("span", machine.stops_for));
+  return ahead && panel(["With nobody there", quiet(`until ${when(ahead.people_back)}`)], Object.entries(ahead.machines).slice(0, MOST_ROOMY).map(line),
+    el("a.button", { href: "#/night" }, "Open the night's page"));
 }
 
 export function floorPage() {
@@ -153,5 +158,5 @@ export function floorPage() {
   const longest = Math.max(...cells.map((name) => placesOf(name).length));
   const room = Math.max(1, Math.floor((innerWidth > 1500 ? innerWidth - 440 : innerWidth) / (tight ? 168 : 190)));
   const perRow = Math.max(Math.min(3, room), Math.ceil(longest / Math.ceil(longest / room)));
-  return [el(`.plant.${tight ? "tight" : ""}`, { style: `--cells: ${cells.length}` }, cells.map((name) => cell(name, perRow)), centre(room)), el("aside", today(), people(), night())];
+  return [el(`.plant.${tight ? "tight" : ""}`, { style: `--cells: ${cells.length}` }, cells.map((name) => cell(name, perRow)), centre(room)), el("aside", today(), people(), night(), notesPanel())];
 }

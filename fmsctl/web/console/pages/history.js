@@ -1,52 +1,17 @@
-// One production day: what each machine did, the parts, the alarms, and who did what.
-import { app, path, request } from "../app.js";
-import { open, refused } from "../dialogs.js";
+// Reports: a shift's figures, the timeline, a day's losses, its alarms, and who did what.
+import { app } from "../app.js";
+import { chart, useOf, USES } from "../chart.js";
 import { el } from "../dom.js";
-import { button, clock, loaded, panel, percent, quiet, sum, table, tabs, when, words } from "../widgets.js";
+import { clock, loaded, panel, percent, quiet, soon, sum, table, tabs, when } from "../widgets.js";
+import { pastAlarms } from "./alarms.js";
+import { reportPage, waitsTable } from "./report.js";
 
-const REST_MS = 4000;
-const HOUR_MS = 3_600_000;
-// Each has its own pattern, so that colour is never needed to tell them apart.
-const USES = {
-  cutting: ["Cutting", ["cutting"]],
-  handling: ["Waiting for a pallet", ["pallet_coming", "load_station", "bottleneck", "output_full"]],
-  supply: ["No fixture or castings", ["no_fixture", "no_castings", "earlier_operation"]],
-  tools: ["Changing tools", ["tool_change", "approval"]],
-  stopped: ["Down", ["down", "offline", "cart_down", "held"]],
-  withdrawn: ["Paused or out of service", ["paused", "out_of_service"]],
-  alone: ["Nobody there", ["unattended"]],
-  spare: ["No work", ["no_work", "off_shift"]],
-};
-const useOf = (activity) => Object.keys(USES).find((use) => USES[use][1].includes(activity)) ?? "spare";
-const view = { day: "", search: "" };
+const REST_MS = 4000, AHEAD_REST_MS = 20_000;
+const PAST_MS = 8 * 3_600_000, LONG_WAIT_MS = 20 * 60_000, MOST_WAITS = 30;
+const view = { day: "" };
 const query = () => (view.day ? `first=${view.day}` : "");
-const history = (name, more = "") => app.data(`history/${name}?${query()}${more}`, app.state.time.slice(0, 16) + app.state.changes, REST_MS);
+const history = (name) => app.data(`history/${name}?${query()}`, app.stamp(), REST_MS);
 const download = (name) => el("a.button", { href: `/api/v1/exports/${name}.csv?${query()}`, download: "" }, "Export CSV");
-
-function gantt(spans, shifts) {
-  const edges = [...new Set(shifts.map((use) => use.start))];
-  const times = [...spans, ...shifts].flatMap((item) => [Date.parse(item.start), Date.parse(item.end)]);
-  const [first, last] = [times.reduce((a, b) => Math.min(a, b)), times.reduce((a, b) => Math.max(a, b))];
-  const share = (ms) => `${(100 * ms / (last - first)).toFixed(2)}%`;
-  const left = (iso) => `left: ${share(Date.parse(iso) - first)}`;
-  const block = (span) => el(`i.${useOf(span.activity)}`, {
-    style: `${left(span.start)}; width: ${share(Date.parse(span.end) - Date.parse(span.start))}`,
-    title: `${clock(span.start)}–${clock(span.end)} ${words(span.activity)} ${span.part}`,
-  }, el("span", span.part));
-  const step = last - first > 10 * HOUR_MS ? 2 : 1;
-  const ticks = edges.flatMap((edge) => {
-    const { end } = shifts.find((use) => use.start === edge);
-    const hours = (Date.parse(end) - Date.parse(edge)) / HOUR_MS;
-    const count = edge.slice(-6) === end.slice(-6) ? Math.ceil(hours / step) : 1; // One, if the clocks change in it.
-    const label = (n) => `${String((Number(edge.slice(11, 13)) + n * step) % 24).padStart(2, "0")}${edge.slice(13, 16)}`;
-    return Array.from({ length: count }, (_, n) => el(`span.${n ? "" : "edge"}`, { style: `left: ${share(Date.parse(edge) + n * step * HOUR_MS - first)}` }, label(n)));
-  });
-  return [
-    el(".gantt", el("span"), el(".axis", ticks),
-      Object.keys(app.state.machines).map((name) => [el("b", name), el(".lane", spans.filter((span) => span.machine === name).map(block))])),
-    el(".legend", Object.entries(USES).map(([use, [label]]) => el("span", el(`i.${use}`), label))),
-  ];
-}
 
 function losses(shifts) {
   const row = (label, uses, look) => {
@@ -64,42 +29,41 @@ function losses(shifts) {
 
 function machines() {
   const [spans, shifts] = [history("spans"), history("shifts")];
-  return [
-    panel(["What each machine did", download("spans")], loaded(spans, (all) => (all.length ? gantt(all, shifts.value ?? []) : quiet("Nothing was recorded on that day.")))),
-    panel(["Utilisation and losses by shift, in minutes", download("shifts")], loaded(shifts, losses)),
-  ];
+  const wholeDay = (all) => {
+    const times = [...all, ...shifts.value ?? []].flatMap((item) => [Date.parse(item.start), Date.parse(item.end)]);
+    return all.length ? chart(all, times.reduce((a, b) => Math.min(a, b)), times.reduce((a, b) => Math.max(a, b))) : quiet("Nothing was recorded on that day.");
+  };
+  return el(".wide",
+    panel(["What each machine did", download("spans")], loaded(spans, wholeDay)),
+    panel(["Utilisation and losses by shift, in minutes", download("shifts")], loaded(shifts, losses)));
 }
 
-function route(part) {
-  const rows = (steps) => steps.map((step) => [when(step.start), clock(step.end), step.device, step.what, words(step.outcome)]);
-  request("GET", `history/parts/${part.serial}`).then(
-    (steps) => open(`${part.part}, serial ${part.serial}`, table(["From", "To", "Where", "What", "Outcome"], rows(steps))), refused);
+function timeline() {
+  const now = Date.parse(app.state.time);
+  const past = app.data(`history/spans?hours=${PAST_MS / 3_600_000}`, app.stamp(), REST_MS).value ?? [];
+  const ahead = app.data("forecast/timeline", `${app.premises()} ${Math.floor(now / 900_000)}`, AHEAD_REST_MS);
+  const coming = (ahead.value?.spans ?? []).filter((span) => Date.parse(span.end) > now).map((span) => (Date.parse(span.start) < now ? { ...span, start: app.state.time } : span));
+  const stops = coming.filter((span) => !["cutting", "off_shift"].includes(span.activity) && Date.parse(span.end) - Date.parse(span.start) >= LONG_WAIT_MS)
+    .sort((a, b) => Date.parse(a.start) - Date.parse(b.start));
+  const note = ({ made, until }) => quiet(`The blue line is now. To its right is the forecast of ${soon(made)}, until ${when(until)}. It foresees no breakdown.`);
+  return el(".wide",
+    panel("The last hours, and the time ahead",
+      past.length + coming.length > 0 && chart([...past, ...coming], now - PAST_MS, Math.max(now + PAST_MS, Date.parse(ahead.value?.until) || 0), now),
+      loaded(ahead, note, "Simulating ahead…")),
+    ahead.value && panel("Long waits ahead", stops.length ? waitsTable(stops.slice(0, MOST_WAITS)) : quiet("None is expected."), stops.length > MOST_WAITS && quiet(`And ${stops.length - MOST_WAITS} later ones.`)));
 }
 
-function parts() {
-  const search = el("input", {
-    type: "search", placeholder: "Serial, part, pallet or machine", "aria-label": "Find a part", value: view.search,
-    oninput: ({ target }) => { view.search = target.value.trim(); },
-  });
-  const row = (part) => ({
-    key: part.serial,
-    cells: [part.serial, el("b", part.outcome === "good" ? part.part : part.operation || part.part), part.pallet, part.machine || "–", when(part.loaded), when(part.finished), words(part.outcome) || "on its way", button("Route", () => route(part))],
-  });
-  return panel(["Parts", search, download("parts")],
-    loaded(history("parts", path`&search=${view.search}`), (found) => table(["Serial", "Part", "Pallet", "Machine", "Loaded", "Taken off", "Outcome", ""], found.map(row), "No part was found.")),
-    quiet("The latest 100. A search looks through all days."));
-}
+const alarms = () => el(".wide", panel(["Alarms", download("alarms")], loaded(history("alarms"), (all) => pastAlarms(all, "None on that day."))));
 
-const alarms = () => panel(["Alarms", download("alarms")], loaded(history("alarms"), (all) => table(
-  ["Raised", "Cleared", "What", "", "Acknowledged by"], all.map((item) => [when(item.raised), when(item.cleared), el("b", item.subject), item.text, item.acknowledged_by || "–"]), "None on that day.")));
+const actions = () => el(".wide", panel(["Who did what", download("actions")], loaded(history("actions"), (all) => table(
+  ["When", "Who", "What"], all.map((item) => [when(item.at), el("b", item.user), item.what]), "Nothing on that day."))));
 
-const actions = () => panel(["Who did what", download("actions")], loaded(history("actions"), (all) => table(
-  ["When", "Who", "What"], all.map((item) => [when(item.at), el("b", item.user), item.what]), "Nothing on that day.")));
-
-export function historyPage(tab) {
+export function historyPage(rest) {
+  const [tab, shift] = (rest || "report").split("/");
   const picker = el("input", { type: "date", "aria-label": "Production day", value: view.day || app.state.day, onchange: ({ target }) => { view.day = target.value; app.render(); } });
+  const names = { report: "Shift report", timeline: "Timeline", machines: "A whole day", alarms: "Past alarms", actions: "Actions" };
   return [
-    tabs([["Machines", "history/"], ["Parts", "history/parts"], ["Alarms", "history/alarms"], ["Actions", "history/actions"]], `history/${tab}`, picker),
-    ({ parts, alarms, actions }[tab] ?? machines)(),
+    tabs("Reports", Object.entries(names).map(([name, label]) => [label, `history/${name}`]), `history/${tab}`, tab !== "timeline" && picker),
+    { timeline, machines, alarms, actions }[tab]?.() ?? reportPage(query(), shift),
   ];
 }

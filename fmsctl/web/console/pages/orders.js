@@ -3,12 +3,13 @@ import { app, path, request } from "../app.js";
 import { ask, close, form, open, refused, send } from "../dialogs.js";
 import { el } from "../dom.js";
 import { castingsBack } from "../reports.js";
-import { button, day, loaded, panel, quiet, sum, table, when } from "../widgets.js";
+import { button, day, loaded, matches, panel, quiet, search, sum, table, when } from "../widgets.js";
 
 const PAGE_ROWS = 100;
 const FORECAST_REST_MS = 10_000;
 const STATUS = { ready: "✓ In stock", on_time: "On time", at_risk: "△ At risk", late: "▲ Late" };
-const view = { search: "", rows: PAGE_ROWS, round: 0 };
+const view = { search: "", rows: PAGE_ROWS, round: 0, rushed: null };
+addEventListener("hashchange", () => { view.rushed = null; });
 const route = (order) => path`orders/${order.id}?version=${order.version}`;
 
 async function edit(order) {
@@ -21,11 +22,20 @@ async function edit(order) {
     number("quantity", "Quantity", 0, order?.quantity),
     { name: "due", label: "Due", type: "date", required: true, value: order?.due ?? app.state.day },
     number("priority", "Priority: what one unit counts for", 1, order?.priority ?? 1),
+    { name: "overdue", label: "A date that has passed", type: "checkbox", choices: [["yes", "The order is overdue already"]] },
   ];
-  const save = ({ id, product, quantity, due, priority }) => request(
-    order ? "PATCH" : "PUT", route(order ?? { id, version: "new" }), { product, due, quantity: Number(quantity), priority: Number(priority) }).then(close);
+  const save = async ({ id, product, quantity, due, priority, overdue }) => {
+    if (!order && !id.trim()) throw new Error("Give an order number. Spaces alone are not enough.");
+    if (due < app.state.day && due !== order?.due && !overdue) {
+      box.hidden = false;
+      throw new Error(`The due date, ${day(due)}, has passed. Correct it, or tick the box above.`);
+    }
+    const values = { product, due, quantity: Number(quantity), priority: Number(priority) };
+    return request(order ? "PATCH" : "PUT", route(order ?? { id: id.trim(), version: "new" }), values).then(close);
+  };
   const cancel = () => ask(`Cancel order ${order.id}?`, "Parts that are already loaded are finished for stock.", [], "Cancel the order", () => request("DELETE", route(order)));
   const filled = form(fields, "Save", save);
+  const box = Object.assign(filled.querySelector("fieldset"), { hidden: true });
   open(order ? `Order ${order.id}` : "New order", filled, order ? button("Cancel the order…", cancel) : promiseFor(filled));
 }
 
@@ -81,14 +91,19 @@ async function upload({ target }) {
 
 function row(order, forecast) {
   const late = order.due < app.state.day;
-  const toggle = (key, label, undo) => button(order[key] ? undo : label, send("PATCH", route(order), { [key]: !order[key] }));
+  // To undo takes a second step, so that pressing twice undoes nothing.
+  const toggle = (key, label, undo) => (order[key]
+    ? button(`${undo}…`, () => ask(`${undo} order ${order.id}?`, "", [], `${undo} it`, () => request("PATCH", route(order), { [key]: false })))
+    : button(label, send("PATCH", route(order), { [key]: true })));
+  const afterMidnight = !order.held && ["on_time", "at_risk"].includes(forecast?.status) && forecast.finish.slice(0, 10) > order.due;
   const status = order.held ? "❚❚ Held" : forecast ? STATUS[forecast.status] : "–";
   return {
     key: order.id,
     cells: [
       el("b", order.rush && "» ", order.id), order.product, order.quantity - order.delivered, order.in_stock,
       el(`span.${late ? "warning" : ""}`, late && "▲ ", day(order.due), order.rush && ", rushed"),
-      order.held || forecast?.status === "ready" ? "–" : forecast?.estimated ? `about ${day(forecast.finish.slice(0, 10))}` : when(forecast?.finish), el(`span.${order.held ? "" : forecast?.status ?? ""}`, status),
+      order.held || forecast?.status === "ready" ? "–" : forecast?.estimated ? `about ${day(forecast.finish.slice(0, 10))}` : when(forecast?.finish),
+      [el(`span.${order.held ? "" : forecast?.status ?? ""}`, status), afterMidnight && el("small.under", `Its production day ends on ${when(forecast.deadline)}`)],
       app.may("planner") && el(".buttons", toggle("held", "Hold", "Release"), toggle("rush", "Rush", "Unrush"), button("Edit", () => edit(order))),
     ],
   };
@@ -98,14 +113,16 @@ function book(orders) {
   const today = app.state.day;
   const forecast = app.data("forecast", `${app.premises()} ${view.round}`, FORECAST_REST_MS);
   const finishes = new Map(forecast.value?.orders.map((order) => [order.id, order]));
-  const found = orders.filter((order) => `${order.id} ${order.product}`.toLowerCase().includes(view.search.toLowerCase()))
-    .sort((a, b) => b.rush - a.rush || a.due.localeCompare(b.due));
+  // Rushed orders are first. But a row keeps its place while the page is open.
+  const rushed = view.rushed ??= new Set(orders.filter((order) => order.rush).map((order) => order.id));
+  const found = orders.filter((order) => matches(view.search, order.id, order.product))
+    .sort((a, b) => rushed.has(b.id) - rushed.has(a.id) || a.due.localeCompare(b.due));
   const units = (keep) => sum(orders.filter(keep).map((order) => order.quantity - order.delivered));
   const backlog = units((order) => order.due < today);
   const figure = (number, label, look = "") => el(`p.figure.${look}`, el("b", look && "▲ ", number), ` ${label}`);
   const late = forecast.value?.orders.filter((order) => order.status === "late").length;
   const tools = [
-    el("input", { type: "search", placeholder: "Find an order", "aria-label": "Find an order", value: view.search, oninput: ({ target }) => { view.search = target.value; app.render(); } }),
+    search("Find an order", view),
     app.may("planner") && [button("New order…", () => edit()), el("label.button.primary", "Upload…", el("input.hidden", { type: "file", accept: ".csv,.tsv,.txt,.xlsx,.xlsm,.xlsb,.xls,.ods", onchange: upload }))],
   ];
   return panel(["Orders", ...tools],

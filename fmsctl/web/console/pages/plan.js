@@ -22,9 +22,9 @@ function approval({ retooling: changes, version }) {
 const SOURCES = {
   present_tools: "The tools in the magazines were kept, because no change would pay.",
   single_changes: "The tools were chosen one change at a time.",
-  milp: "The tools were chosen by the exact loading model (MILP).",
-  milp_no_better: "The exact loading model (MILP) was run, and found no better tools than single changes did.",
-  paper: "The tools were chosen by the paper's method.",
+  milp: "The tools were chosen by the exact solver.",
+  milp_no_better: "The exact solver was run, and found no better tools than single changes did.",
+  paper: "The tools were chosen by the method of Stecke's study.",
   search: "The tools were chosen by a quick search, because the solver gave no plan.",
 };
 
@@ -47,22 +47,21 @@ function matrix({ machines, pooling }) {
     return machine.tooled_for.includes(part) ? "○" : "";
   };
   const rows = Object.entries(machines).map(([name, m]) => ({ look: m.in_plan ? "" : "faded", cells: [m.in_plan ? name : `${name} (down)`, ...parts.map((part) => cell(m, part))] }));
-  const pooled = { look: "total", cells: ["Pooled on", ...parts.map((part) => pooling[part].length)] };
+  const pooled = { look: "total", cells: ["Machines that can cut it", ...parts.map((part) => pooling[part].length)] };
   return el(".wide.matrix", panel("Parts by machine", table(["Machine", ...parts], [...rows, pooled]),
-    quiet("Begun / planned, since the last plan. ○ It has the tools too. A part that is pooled on one machine stops with it.")));
+    quiet("3/5 means that 3 pieces have been begun, of 5 in the last plan. ○ means that the machine has the tools too. If only one machine can cut a part, that part stops when the machine does.")));
 }
 
 function toOrder() {
-  const { requisitions, tools_to_prepare: worn, tool_room: tools, day: today } = app.state;
+  const { requisitions, day: today } = app.state;
   const notes = [
-    ...worn.map((tool) => el(".note", el("b", `Have a fresh ${tool.tool} ready`), `${tool.machine}, pocket ${tool.pocket}: ${tool.life_left_percent}% of its life is left`)),
     ...requisitions.map((wanted) => [
       el(".note", el("b", `${wanted.purpose === "stock" ? "For stock on" : "For"} ${day(wanted.day)}`), el("span", `Castings: ${counts(wanted.castings)}`)),
       wanted.day > today && shortfall(wanted.shortfall),
     ]),
-    tools.length > 0 && table(["Tool", "Description", "How many>", "For", "Needed by"], tools.map((t) => [el("b", t.tool), t.description, t.count, list(t.operations), when(t.by)])),
   ].filter(Boolean);
-  return panel("What to order", notes.length ? notes : quiet("Nothing yet. The lists are made midway through the day, and in its last shift."));
+  return panel("What to order", notes.length ? notes : quiet("Nothing yet. The lists are made midway through the day, and in its last shift."),
+    el("a.button", { href: "#/tools" }, "Open the tool room's list"));
 }
 
 function cycleTimes() {
@@ -84,7 +83,7 @@ function magazine(plan, wanted) {
     n += held?.slots ?? 1;
   }
   const link = (id) => `plan/magazines/${encodeURIComponent(id)}`;
-  return el(".wide", tabs(managed.map((id) => [id, link(id)]), link(name)),
+  return el(".wide", tabs("Machines", managed.map((id) => [id, link(id)]), link(name)),
     panel([`Magazine of ${name}`, quiet(`${sum(pockets.map((held) => held.slots))} of ${slots} slots`)],
       coming.length > 0 && el("p", el("b", "To go in: "), list(coming)), el(".pockets", cells),
       quiet("A tool's bar shows the life that it has left, where that is counted. Press a tool to report it broken.")));
@@ -102,10 +101,10 @@ function pocket(machine, held) {
 function nMinusOne() {
   const report = app.data("plan/n-minus-1", `${app.premises()} ${view.round}`);
   const rows = (outages) => outages.map((o) => [o.machine, o.lost_as_tooled, `${o.proven ? "" : "≤ "}${o.lost_after_retooling}`, o.tool_loads]);
-  return panel(["N-1 report", button(report.busy ? "Working…" : "Refresh", () => { view.round += 1; }, "", { disabled: report.busy })],
+  return panel(["If one machine stops", button(report.busy ? "Working…" : "Refresh", () => { view.round += 1; }, "", { disabled: report.busy })],
     quiet("The products that are due today and would be lost, if one machine stopped for the rest of the day."),
     loaded(report, (outages) => [
-      table(["If this stops", "As tooled>", "After re-tooling>", "Tool loads>"], rows(outages)),
+      table(["If this stops", "Lost with the present tools>", "Lost after changing tools>", "Tools to put in>"], rows(outages)),
       outages.length < Object.keys(app.state.machines).length && quiet("Machines that are down are left out, and so are those that the time did not reach."),
     ], "Stopping each machine in turn. It takes up to 20 seconds…"));
 }
@@ -136,7 +135,7 @@ export function planPage(rest) {
     risks: (plan) => [whatIf(plan), nMinusOne()],
   };
   return [
-    tabs([["Plan", "plan/"], ["Magazines", "plan/magazines"], ["Breakdown risks", "plan/risks"]], `plan/${tab}`),
+    tabs("Plan", [["Plan", "plan/"], ["Magazines", "plan/magazines"], ["Breakdown risks", "plan/risks"]], `plan/${tab}`),
     loaded(app.data("plan"), pages[tab] ?? pages[""]),
   ];
 }

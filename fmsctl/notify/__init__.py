@@ -1,0 +1,1 @@
+"""Calls somebody when the cell needs a person. Nothing here can hold up the floor."""
