@@ -13,6 +13,7 @@ from fmsctl.control.dispatch.workload import Workload
 from fmsctl.control.state.magazines import is_enough
 from fmsctl.control.state.model import Mode
 from fmsctl.control.state.pallets import Pallet
+from fmsctl.devices.layout import cart_of, magazine_of
 from fmsctl.plant.errors import counted, some_of
 from fmsctl.web.desk import Desk
 
@@ -118,7 +119,9 @@ def _stop(
     if run is None and not state.works_alone(machine):
         return "It needs a person.", ["It or its cart has no PLC, so it works only while people are there."]
     if run is None:
-        return "It, its magazine or its cart is not working.", ["Get it, and its cart, working again."]
+        needed = machine, magazine_of(machine), cart_of(board.cell_of(machine))
+        stopped = next((name for name in needed if name in board.unusable), machine)
+        return f"{stopped} is not working.", [f"Get {stopped} working again."]
     if state.mode is Mode.RUN:
         remedies = list(_more_pallets(board, work, machine))
     tooled = [pallet for pallet in left if is_enough(plant, work.later[machine], pallet.to_cut)]

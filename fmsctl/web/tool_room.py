@@ -59,7 +59,11 @@ def whole_tool_room(desk: Desk) -> ToolRoom:
     board, calendar = Board(state, now), state.plant.calendar
     until = max(now, state.requirements.periods[0].end)
     runs = runs_ahead(board, Workload(board), calendar.working_minutes(now, until), fresh_tools=True)
-    jobs = [ToolJob(kind="coming", **dict(wanted)) for wanted in tool_room(state, now)]
+    jobs = [
+        ToolJob(kind="coming", **dict(wanted))
+        for wanted in tool_room(state, now)
+        if wanted.by > calendar.moment(now)
+    ]
     soon, tools = {(worn.machine, worn.tool) for worn in tools_to_prepare(state)}, []
     for machine in state.plant.magazine_slots:
         pieces = _still_to_cut(state, machine) | (runs[machine].pieces if machine in runs else Counter())
@@ -119,9 +123,11 @@ def _to_put_in(state: State, machine: str, pieces: Counter[str], now: float) -> 
 def _replacement(board: Board, one: ToolInUse, pieces: Counter[str]) -> ToolJob:
     """Its wear is spread evenly over the planned cutting. If it runs out at night, it is needed before."""
     state, plant, calendar = board.state, board.plant, board.plant.calendar
+    least, pocket = sisters(state.devices[magazine_of(one.machine)], one.tool)[0]
     life, use = (one.life_left_percent or 0) / 100, (one.planned_use_percent or 0) / 100
     minutes = min(1, life / use) * plant.cutting_minutes(pieces) if use else 0
-    out = calendar.after_working(board.now, minutes + board.minutes_to_finish(one.machine) * bool(life))
+    minutes += board.minutes_to_finish(one.machine)
+    out = calendar.after_working(board.now, minutes) if least > TOLERANCE else board.now
     spans = [span for span in state.attendance.spans if span[1] > board.now]
     by = max((min(out, end) for start, end in spans if start <= out), default=spans[0][0])
     users = [name for name in state.tooling[one.machine].later.operations if one.tool in plant.needs[name]]
@@ -133,7 +139,7 @@ def _replacement(board: Board, one: ToolInUse, pieces: Counter[str]) -> ToolJob:
         operations=one.operations or users,
         by=calendar.moment(int(by)),
         machine=one.machine,
-        pocket=sisters(state.devices[magazine_of(one.machine)], one.tool)[0][1],
+        pocket=pocket,
     )
 
 

@@ -9,10 +9,14 @@ import httpx
 
 PAGES = (  # What each fetches, and its rest in seconds, as in the console's scripts.
     {},
-    {"stations": 0.5},
+    {"stations": 1},
     {"plan": 1.5},
     {"orders": 1.5, "stock": 1.5},
-    {},
+    {"night": 3},
+    {"tools": 5},
+    {"history/parts": 4},
+    {"history/alarms": 30, "notifications": 5},
+    {"history/report": 10, "history/weeks": 300},
     {"history/spans": 4, "history/shifts": 4},
 )
 

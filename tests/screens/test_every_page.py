@@ -84,4 +84,4 @@ def test_no_page_is_too_wide_and_axe_finds_nothing_serious(plant, page, tmp_path
         press(page, "New order…")
         expect(page.get_by_role("dialog")).to_be_visible()
         look("dialog-order")
-    assert faults == []
+    assert not faults, "\n".join(faults)

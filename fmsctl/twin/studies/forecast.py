@@ -9,7 +9,7 @@ from typing import Literal
 from fmsctl.control.dispatch.board import Board
 from fmsctl.control.dispatch.planner_input import expected_back
 from fmsctl.control.state import pieces
-from fmsctl.control.state.commands import Phase
+from fmsctl.control.state.commands import Command, Phase
 from fmsctl.control.state.model import Mode, State
 from fmsctl.control.state.pallets import Load, Step
 from fmsctl.devices.kinds import Action
@@ -144,6 +144,7 @@ def _settle(twin: State, now: float) -> Opening:
         faces = {face: _clamped(plant, load) for face, load in pallet.loads.items()}
         if command and command.action is Action.CUT and pallet.step == Step.CUT:
             begun[pallet.name] = Begun(faces, command.device, board.minutes_to_finish(command.device))
+            _give_back_wear(twin, command)
         else:
             pallet.place, begun[pallet.name] = RACK, Begun(faces)
     for device in twin.devices.values():
@@ -165,6 +166,18 @@ def _settle(twin: State, now: float) -> Opening:
         {(magazine, pocket): used for magazine, pockets in worn.items() for pocket, used in pockets.items()},
         {operation: len(serials) for operation, serials in twin.waiting.items()},
     )
+
+
+def _give_back_wear(twin: State, cycle: Command) -> None:
+    """The cycle is commanded again, and its wear is then counted again."""
+    magazine = twin.magazine_device(cycle.device)
+    if magazine and twin.devices[cycle.device].phase is not Phase.SENT:
+        counted, tools = dict(cycle.work.wear), dict(twin.magazine(cycle.device))
+        for pocket in filter(magazine.wear.__contains__, reversed(magazine.in_cut)):
+            if (tool := tools.get(pocket, "")) in counted:
+                back = min(counted[tool], magazine.wear[pocket])
+                magazine.wear[pocket] -= back
+                counted[tool] -= back
 
 
 def _clamped(plant: Plant, load: Load) -> Clamped:

@@ -7,7 +7,7 @@ import { notesPanel } from "./report.js";
 
 const TROUBLE = { down: "▲ Down", offline: "▲ No link", in_doubt: "▲ In doubt", out_of_service: "⊘ Out of service" };
 const ACTIVITIES = { running: "▶ Cutting", paused: "■ Stopped", manual: "■ Manual mode" };
-const AWAITS = { load: "going on", cut: "raw", unload: "done", scrap: "scrap", identify: "?" };
+const AWAITS = { load: "going on", cut: "raw", unload: "done", scrap: "not good", identify: "?" };
 // By how many pallets a machine holds: its places, each with the sensors that show a pallet there.
 const SPOTS = {
   1: [["table", "pallet_on_table"]],
@@ -19,9 +19,9 @@ const LONGEST_LOAD = 14; // Letters. A pallet with more to say shows only its pa
 const parked = {}; // Where each cart went last.
 
 // A long name is set smaller. If it still does not fit, it loses its middle: names differ most at their ends.
-function fitted(tag, name, after = "") {
+function fitted(tag, name, after = "", unspoken = false) {
   const head = [...name].slice(0, -3).join("");
-  return el(`${tag}.fitted`, { style: `--letters: ${name.length + after.length}` }, el("i", head), el("i", name.slice(head.length) + after));
+  return el(`${tag}.fitted`, { style: `--letters: ${name.length + after.length}`, "aria-hidden": unspoken && "true" }, el("i", head), el("i", name.slice(head.length) + after));
 }
 
 function pallet(name, label) {
@@ -36,7 +36,7 @@ function pallet(name, label) {
   const brief = load.length > LONGEST_LOAD ? what || known.setup : load;
   const look = known.out_of_service ? "out" : step === "scrap" ? "scrap" : !pieces ? "empty" : ["load", "cut"].includes(step) ? "loaded" : "loaded.machined";
   const mark = { out: "⊘ ", scrap: "✕ ", "loaded.machined": "✓ " }[look] ?? "";
-  return button([fitted("b", mark + name), fitted("span", brief)], () => palletDialog(name), `pallet.${look}`, { "data-key": name, title: `${name}: ${load}`, "aria-label": `${name} ${load}` });
+  return button([fitted("b", mark + name, "", true), fitted("span", brief, "", true), el("i.hidden", `${name} ${load}`)], () => palletDialog(name), `pallet.${look}`, { "data-key": name, title: `${name}: ${load}` });
 }
 
 const troubleOf = (device) => (device.refusal && device.status !== "out_of_service" ? "▲ Refuses" : TROUBLE[device.status]);
@@ -46,11 +46,12 @@ function tile(name, title, status, ...body) {
   const device = app.state.devices[name];
   const shown = troubleOf(device) ?? (device.shadowed ? "◐ Shadow" : status);
   return el(`article.tile.${lookOf(device)}`, { "aria-label": name },
-    button([el("b", title), el("span", shown || (device.has_plc ? "" : "No PLC"))], () => deviceDialog(name), "title"), ...body);
+    button([el("b", title), el("span", shown || (device.has_plc ? "" : "No PLC"))], () => deviceDialog(name), "title"),
+    device.service_reason && el("p.reason", device.service_reason), ...body);
 }
 
 const doing = (device) => el("p", device.would ? `Would: ${device.would}`
-  : device.service_reason || (device.status !== "out_of_service" && device.refusal) || device.doing || (troubleOf(device) ? "It takes no work" : "Idle"));
+  : (device.status !== "out_of_service" && device.refusal) || device.doing || (troubleOf(device) ? "It takes no work" : "Idle"));
 
 function machine(name) {
   const device = app.state.devices[name];
@@ -62,7 +63,7 @@ function machine(name) {
     el(".spots", { style: `--spots: ${holds}` }, SPOTS[holds].map(([label, ...sensors]) => pallet(sensors.map((sensor) => device.pallets[sensor]).find(Boolean), label))),
     bar(cycle && !unstarted ? 1 - left / cycle : 0),
     program && el("p.quiet", `Program ${program}`),
-    wait && !device.would ? el("p.reason", wait.text + back) : cycle && !unstarted ? el("p", `${device.doing}, ${left ? `${Math.ceil(left)} min left` : "about to end"}`) : doing(device));
+    wait && !device.would ? el("p.reason", (wait.cause === "out_of_service" ? "out of service" : wait.text) + back) : cycle && !unstarted ? el("p", `${device.doing}, ${left ? `${Math.ceil(left)} min left` : "about to end"}`) : doing(device));
 }
 
 function station(name) {
@@ -76,7 +77,7 @@ function bays(cell) {
   const name = `forklift-${cell}`;
   const forklift = app.state.devices[name];
   const held = app.state.bays[cell].map((bay) => (bay.castings ? fitted("span.bay", bay.part, ` ×${bay.castings}`) : el("span.bay", "–")));
-  return button(troubleOf(forklift) ? `${troubleOf(forklift)}: forklift` : held, () => deviceDialog(name), `bays.${lookOf(forklift)}`, { title: forklift.doing || "Castings", "aria-label": name });
+  return button(troubleOf(forklift) ? `${troubleOf(forklift)}: forklift` : held, () => deviceDialog(name), `bays.${lookOf(forklift)}`, { title: forklift.doing || "Castings" });
 }
 
 const devicesWhere = (holds) => Object.keys(app.state.devices).filter((name) => holds(app.state.devices[name]));
@@ -89,7 +90,7 @@ function cart(cell, share) {
   const carried = device.pallets.pallet_here || Object.keys(app.state.pallets).find((id) => !device.has_plc && device.place && app.state.pallets[id].moving_to === device.place) || "";
   const text = troubleOf(device) ?? (device.place ? `${carried} → ${device.place}` : carried || (device.would && `Would: ${device.would}`));
   return button([el("b", device.title), text], () => deviceDialog(name), `cart.${lookOf(device)}`,
-    { style: `left: ${100 * share}%; translate: ${share === 1 ? -100 : -50}% 0`, "aria-label": name });
+    { style: `left: ${100 * share}%; translate: ${share === 1 ? -100 : -50}% 0` });
 }
 
 function cell(name, perRow) {
@@ -114,7 +115,7 @@ function centre(room) {
   const shown = new Set([...stored, ...Object.values(app.state.devices).flatMap((device) => Object.values(device.pallets))]);
   const unseen = pallets.filter(([name, known]) => !shown.has(name) && !known.moving_to).map(([name]) => pallet(name));
   return el("section.centre", { "aria-label": "Central stations" },
-    central.length > 0 && el(".places", { style: `--columns: ${Math.min(Math.max(3, central.length), Math.max(3, room))}` }, central.map(station)),
+    central.length > 0 && el(".places", { style: `--columns: ${Math.min(Math.max(3, central.length), room)}` }, central.map(station)),
     tile("rack", "Rack", `${stored.length} pallets`, el(".shelves", stored.map((name) => pallet(name)), unseen.length > 0 && [el("span.quiet", "Seen nowhere:"), unseen])));
 }
 

@@ -9,7 +9,7 @@ const ALWAYS_ATTENDED = "The machines do not work alone tonight. To run with nob
 
 function tonight() {
   const { night, time, attended, attended_until: leave } = app.state;
-  if (!night) return panel("Ready for the night?", quiet(ALWAYS_ATTENDED));
+  if (!night) return el(".wide", panel("Ready for the night?", quiet(ALWAYS_ATTENDED)));
   const machines = Object.entries(night.machines);
   const short = machines.filter(([, machine]) => !machine.covered);
   const minutesTo = (iso) => (Date.parse(iso) - Date.parse(time)) / 60_000;
@@ -24,13 +24,13 @@ function tonight() {
     short.filter(([name]) => !gains.some(({ machine }) => machine === name)).map(([name, machine]) => el(".note", el("b", name), machine.to_extend.map((text) => el("span", text)))),
   ];
   return [
-    panel("Ready for the night?",
+    el(".wide", panel("Ready for the night?",
       el(`p.figure.${short.length ? "warning" : ""}`, el("b", short.length ? "▲ Not yet." : "✓ Yes."),
-        short.length ? ` ${short.length} of ${machines.length} machines will stop early.` : " Every machine has work until people are back."),
+        short.length ? ` ${short.length > 1 ? `${short.length} machines` : short[0][0]} will stop before people are back.` : " Every machine has work until people are back."),
       el("p", attended && `People leave at ${soon(leave)}. `, `They are back on ${when(night.people_back)}.`),
       table(["Machine", "Has work until", "What stops it then", "Pallets still to cut"], machines.map(row)),
       quiet("This counts only the pallets that are loaded now, and the tools as they are.")),
-    panel("What would gain most", short.length ? loaded(app.data("night", app.stamp(), REST_MS), advice) : quiet("Nothing more is needed.")),
+    panel("What would gain most", short.length ? loaded(app.data("night", app.stamp(), REST_MS), advice) : quiet("Nothing more is needed."))),
   ];
 }
 
@@ -47,14 +47,15 @@ function lastNight({ night }) {
       table(["Machine", "Cycles>", "Cutting>"], Object.entries(night.machines).map(machine)), night.parts.length > 0 && partsTable(night.parts)),
     panel("Why machines stood still", waitsTable(night.waits),
       night.alarms.length > 0 && table(["Alarm raised", "What", "Text"], night.alarms.map((alarm) => [when(alarm.raised), el("b", alarm.subject), alarm.text]))),
-    panel("What ran", table(["From", "To", "Machine", "Pallet", "Pieces"], night.cycles.map((cycle) => [soon(cycle.start), cycle.end ? soon(cycle.end) : "It still runs", cycle.machine, cycle.pallet, counts(cycle.pieces)]), "No cycle ran.")),
     panel("What did not run", night.not_cut
       ? table(["Pallet", "Pieces", "Why"], night.not_cut.map((one) => [el("b", one.pallet), one.pieces, one.reason]), "Every pallet that was loaded has been cut.")
       : quiet(over ? "This is not known: fmsctl was not running when people came back." : "This is listed when people are back.")),
+    notesPanel(),
+    el(".wide", panel("What ran", table(["From", "To", "Machine", "Pallet", "Pieces"], night.cycles.map((cycle) => [soon(cycle.start), cycle.end ? soon(cycle.end) : "It still runs", cycle.machine, cycle.pallet, counts(cycle.pieces)]), "No cycle ran."))),
   ];
 }
 
 export const nightPage = (tab) => [
   tabs("Nights", [["Tonight", "night/"], ["Last night", "night/last"]], `night/${tab}`),
-  tab === "last" ? [loaded(app.data("history/night", app.stamp(), 3 * REST_MS), lastNight), notesPanel()] : tonight(),
+  tab === "last" ? loaded(app.data("history/night", app.stamp(), 3 * REST_MS), lastNight) : tonight(),
 ];
