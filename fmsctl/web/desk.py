@@ -1,6 +1,8 @@
 """What the routes work with: the running daemon, its history and its accounts."""
 
 import asyncio
+import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -23,6 +25,15 @@ from fmsctl.web.accounts import Accounts
 from fmsctl.web.analyst import Analyst
 
 FORECAST_SECONDS = 300
+RESTS, LONGEST_REST_SECONDS = 100, 1  # A view is not made again for so many times as long as it took.
+
+
+@dataclass
+class _View:
+    text: str = ""
+    stamp: object = None
+    made_at: float = -math.inf
+    rests_until: float = -math.inf
 
 
 @dataclass
@@ -40,7 +51,7 @@ class Desk:
     notes_left: int = 0  # Since the start.
     stopping: asyncio.Event = field(default_factory=asyncio.Event)  # It ends the event streams.
     replies: dict[tuple[str, str], Response] = field(default_factory=dict)
-    views: dict[object, tuple[object, str]] = field(default_factory=dict)
+    views: dict[object, _View] = field(default_factory=dict)
 
     @cached_property
     def analyst(self) -> Analyst:
@@ -57,12 +68,21 @@ class Desk:
     def now(self) -> float:
         return self.supervisor.clock.now()
 
-    def shared(self, make: Callable[["Desk"], BaseModel], *, timed: bool = False) -> Response:
-        """A view is made once for all who ask, until something happens. A `timed` one lasts a minute."""
-        stamp = self.supervisor.changes, timed and int(self.now)
-        if self.views.get(make, (None,))[0] != stamp:
-            self.views[make] = stamp, make(self).model_dump_json()
-        return Response(self.views[make][1], media_type="application/json")
+    async def shared(self, make: Callable[["Desk"], BaseModel], *, timed: bool = False) -> Response:
+        """A view is made once for all who ask, until something happens. A `timed` one lasts a minute.
+
+        Making one stops the control loop, so those who ask soon after wait a moment, and share the next.
+        """
+        view, asked_at = self.views.setdefault(make, _View()), time.monotonic()
+        while view.made_at < asked_at and view.stamp != (
+            stamp := (self.supervisor.changes, timed and int(self.now))
+        ):
+            if (began := time.monotonic()) < view.rests_until:
+                await asyncio.sleep(view.rests_until - began)
+            else:
+                view.text, view.stamp, view.made_at = make(self).model_dump_json(), stamp, time.monotonic()
+                view.rests_until = view.made_at + min(LONGEST_REST_SECONDS, RESTS * (view.made_at - began))
+        return Response(view.text, media_type="application/json")
 
     def minute_ahead(self, moment: datetime | None) -> float | None:
         return ahead(self.state, self.state.plant.calendar.minute(moment) if moment else None, self.now)

@@ -74,7 +74,7 @@ async def follow_state(request: Request) -> StreamingResponse:
 @viewer.get("/stations", response_model=Stations)
 async def read_stations(desk: TheDesk) -> Response:
     """The places where people work, with what comes after the open tasks."""
-    return desk.shared(work_places, timed=True)
+    return await desk.shared(work_places, timed=True)
 
 
 @viewer.get("/plant")

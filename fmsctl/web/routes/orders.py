@@ -92,7 +92,7 @@ class StockView(BaseModel):
 @viewer.get("/orders", response_model=list[OrderView])
 async def list_orders(desk: TheDesk, delivered: bool = False) -> Response:
     """The open orders, and with `delivered` also those that have left."""
-    return desk.shared(_all_orders if delivered else _open_orders)
+    return await desk.shared(_all_orders if delivered else _open_orders)
 
 
 @planner.put("/orders/{order_id:path}")

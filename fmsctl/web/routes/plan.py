@@ -73,13 +73,13 @@ class PlanPage(BaseModel):
 @viewer.get("/plan", response_model=PlanPage)
 async def read_plan(desk: TheDesk) -> Response:
     """What to order, and any shortfall, are in `/state`."""
-    return desk.shared(_whole_plan)
+    return await desk.shared(_whole_plan)
 
 
 @viewer.get("/tools", response_model=ToolRoom)
 async def read_tools(desk: TheDesk) -> Response:
     """For the tool room: what to prepare for all machines, and each tool's life against its planned use."""
-    return desk.shared(whole_tool_room, timed=True)
+    return await desk.shared(whole_tool_room, timed=True)
 
 
 @viewer.get("/plan/n-minus-1", responses=FAILED)
@@ -154,7 +154,7 @@ def _machine(state: State, name: str) -> MachineShare:
     request = state.plan_request
     tooled = state.tooling[name]
     wear = magazine.wear if (magazine := state.magazine_device(name)) else {}
-    counted = {tool for shares in plant.wear.values() for tool in shares}
+    counted = frozenset().union(*plant.wear.values())
     shares = state.plan.quantities.get(name, {})
     return MachineShare(
         in_plan=bool(request and name in request.premises.machines),

@@ -41,7 +41,7 @@ class Morning(BaseModel):
 @viewer.get("/night", response_model=NightAdvice)
 async def read_night(desk: TheDesk) -> Response:
     """The loads and tool changes that would add most work to the night. The rest is `night` in `/state`."""
-    return desk.shared(night_advice, timed=True)
+    return await desk.shared(night_advice, timed=True)
 
 
 @viewer.get("/forecast/timeline", responses={503: {"description": "The simulation failed", "model": Refusal}})
