@@ -56,4 +56,4 @@ def test_a_plc_that_restarts_mid_command_is_held_while_the_rest_runs(open_shop):
     shop.floor.restart("A1", retentive=False)
     shop.run_until(lambda: shop.finished("body") == 6)
     assert plc.status["accepted"] == 0
-    assert "failed or was forgotten" in shop.alarms()["A1"]
+    assert 'failed, or its PLC has forgotten it: "Cut body on F1-1"' in shop.alarms()["A1"]

@@ -120,7 +120,7 @@ def test_a_command_that_is_not_taken_raises_an_alarm_until_it_is(shop, monkeypat
     write = shop.floor.write
     monkeypatch.setattr(shop.floor, "write", lambda device, values: device == "wash" or write(device, values))
     shop.run_until(lambda: shop.alarms())
-    assert shop.alarms()["wash"].startswith("It has not taken its wash (number 1)")
+    assert shop.alarms()["wash"].startswith('It has not taken this command: "Wash body on F1-1"')
     monkeypatch.undo()
     shop.run_until(lambda: shop.finished("body") >= 1 and not shop.alarms())
 
@@ -142,7 +142,7 @@ def test_work_goes_round_a_machine_that_refuses_it_all_night(open_shop, monkeypa
     shop.run_until(lambda: shop.state.devices["A1"].down, within=40)
     shop.run(minutes=20)
     assert shop.why("A1") == "it keeps refusing its work"
-    assert "commands in a row. It has lasted so long that it counts as a breakdown" in shop.alarms()["A1"]
+    assert 'in a row. The last was "Cut body on F1-1". It has lasted so long' in shop.alarms()["A1"]
     shop.run_until(lambda: shop.state.stock == {"body": 3, "lid": 3}, within=300)
 
 

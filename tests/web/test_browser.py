@@ -139,7 +139,7 @@ def test_the_order_form_tells_when_an_order_can_be_ready_and_what_an_earlier_day
         "If it is due on Mon 04 Jan, it is ready only on Tue 05 Jan, and it delays 1"
     )
     press(page, "Use Tue 05 Jan")
-    expect(page.get_by_label("Due")).to_have_value("2027-01-05")
+    expect(page.get_by_label("Due", exact=True)).to_have_value("2027-01-05")
 
 
 def test_a_planner_uploads_orders_and_holds_one(serve_cell, page):

@@ -53,7 +53,7 @@ def test_a_machine_out_of_service_finishes_its_part_and_stays_out_until_it_is_pu
     shop.run(minutes=60)
     shop.cut_link("A2")
     shop.run(minutes=50)
-    assert (shop.why("A2"), shop.alarms()) == ("out of service", {})
+    assert (shop.why("A2"), shop.alarms()) == ("out of service: spindle", {})
     assert "A2" not in shop.state.plan_request.premises.machines
     shop.run_until(lambda: shop.state.stock == {"body": 6, "lid": 4})
     assert (len(shop.events("cycle", machine="A2")), len(shop.events("load"))) == (1, 10)

@@ -29,8 +29,8 @@ def test_a_repeated_request_acts_once_even_after_a_restart(open_shop, tmp_path):
         assert hold(held=False).status_code == 409
         asked = [(event.user, event.what) for event, _ in journal.replay() if type(event).__name__ == "Asked"]
         assert asked == [
-            ("demo", "changed order body: held True"),
-            ("demo", "changed order body: held False"),
+            ("demo", "changed order body: held"),
+            ("demo", "changed order body: released"),
         ]
         shop.stop()
 
