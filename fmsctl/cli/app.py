@@ -332,17 +332,24 @@ def main() -> None:
     try:
         app(prog_name="fmsctl")
     except Exception as error:
+        import traceback
+
         from fmsctl.plant.errors import InputError
         from fmsctl.storage.database import StorageError
+        from fmsctl.supervisor.logs import goes_to_journald, print_error
         from fmsctl.supervisor.tasks import first_cause
         from fmsctl.twin.floor.fouls import FoulError
 
         cause = first_cause(error)
         if isinstance(cause, InputError):
-            print(cause, file=sys.stderr)
+            print_error(str(cause))
             sys.exit(2)
         if isinstance(cause, StorageError):
-            sys.exit(f"{cause}. Free some space, or mend the disk.")
+            print_error(f"{cause}. Free some space, or repair the disk.")
+            sys.exit(1)
         if isinstance(cause, FoulError):
             sys.exit(f"The simulated floor was given an impossible command: {cause}")
+        if goes_to_journald():
+            print_error(traceback.format_exc().rstrip())
+            sys.exit(1)
         raise

@@ -5,22 +5,35 @@ import shutil
 import sqlite3
 import tempfile
 from contextlib import closing
+from datetime import datetime
 from pathlib import Path
 
 from fmsctl.control.events import Restored
 from fmsctl.history.store import HISTORY
 from fmsctl.plant.errors import InputError
-from fmsctl.plant.reading.folder import read_plant
 from fmsctl.storage.database import StorageError
 from fmsctl.storage.journal import JOURNAL, SqliteJournal, read_journal
+from fmsctl.supervisor.last_good import plant_in_use
 from fmsctl.supervisor.settings import read_settings
 from fmsctl.web.accounts import ACCOUNTS
+
+
+def run_dated_backup(file: Path, folder: Path, keep: int) -> None:
+    """The older ones are removed only after the new one has been checked."""
+    run_backup(file, new := folder / f"{datetime.now():%Y-%m-%d-%H%M%S}")
+    others = sorted(path for path in folder.glob("????-??-??-??????") if (path / JOURNAL.file).is_file())
+    others.remove(new)
+    for old in others[: max(0, len(others) + 1 - keep)]:
+        try:
+            shutil.rmtree(old)
+        except OSError as error:
+            raise InputError(f"{old}: this old backup cannot be removed: {error.strerror}.") from None
 
 
 def run_backup(file: Path, target: Path) -> None:
     """The folder appears whole, or not at all."""
     settings = read_settings(file)
-    plant, state_dir = read_plant(settings.plant), settings.state_dir
+    plant, state_dir = plant_in_use(settings), settings.state_dir
     if target.exists():
         raise InputError(f"{target} is there already. Name a new folder.")
     with read_journal(state_dir):

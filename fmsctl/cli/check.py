@@ -5,6 +5,7 @@ import logging
 import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -15,7 +16,8 @@ from fmsctl.planning.capacity import shared_by_machines
 from fmsctl.plant.errors import Problems, counted, some_of, unknown
 from fmsctl.plant.model import Plant
 from fmsctl.plant.orders import Order
-from fmsctl.plant.reading.files import optional_table, table_in
+from fmsctl.plant.reading.access import checked_for_the_owner_of
+from fmsctl.plant.reading.files import content_of, optional_table, table_in
 from fmsctl.plant.reading.folder import TORINO, FolderReading, read_folder
 from fmsctl.plant.reading.holdings import read_magazines, read_stock
 from fmsctl.plant.reading.instructions import TEXT, file_named, names_for, names_in
@@ -23,7 +25,8 @@ from fmsctl.plant.reading.orders import read_orders
 from fmsctl.plant.reading.scenario import read_breakdowns, read_scenario
 from fmsctl.supervisor.drivers import wire
 from fmsctl.supervisor.logs import configure_logs
-from fmsctl.supervisor.settings import read_settings
+from fmsctl.supervisor.settings import Settings, read_settings
+from fmsctl.web.server import tls_of
 
 
 def run_check(folder: Path | None, config: Path | None, scenario: Path | None, *, as_json: bool) -> None:
@@ -51,7 +54,18 @@ def _check(folder: Path | None, config: Path | None, scenario: Path | None, prob
         destinations(settings.notify if settings else (), config)
     if config and not (settings or folder):
         return ""
-    folder = folder or (settings.plant if settings else TORINO)
+    with checked_for_the_owner_of(settings.state_dir) if settings else nullcontext():
+        if config and settings:
+            content_of(config)
+            tls_of(settings.http)
+        return _check_plant(
+            folder or (settings.plant if settings else TORINO), config, settings, scenario, problems
+        )
+
+
+def _check_plant(
+    folder: Path, config: Path | None, settings: Settings | None, scenario: Path | None, problems: Problems
+) -> str:
     reading = read_folder(folder, problems)
     plant, names = reading.plant, reading.names
     problems += _impossible_parts(reading)

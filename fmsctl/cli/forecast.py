@@ -9,6 +9,7 @@ from fmsctl.control.state.model import State
 from fmsctl.planning.methods import Method
 from fmsctl.plant.reading.folder import read_plant
 from fmsctl.storage.journal import read_journal
+from fmsctl.supervisor.last_good import plant_in_use
 from fmsctl.supervisor.logs import configure_logs
 from fmsctl.supervisor.settings import read_settings
 from fmsctl.twin.studies.forecast import Forecast, forecast
@@ -20,7 +21,7 @@ def live_state(file: Path, folder: Path | None = None) -> tuple[State, float, Me
     """From the journal, so the daemon is not disturbed, and need not even run. With the time now."""
     settings = read_settings(file)
     with read_journal(settings.state_dir) as journal:
-        state, now = journal.recover(read_plant(folder or settings.plant))
+        state, now = journal.recover(read_plant(folder) if folder else plant_in_use(settings))
     return state, max(now, settings.clock.clock(state.plant.calendar).now()), settings.solver.chosen
 
 

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from fmsctl.cli.tables import show
 from fmsctl.plant.errors import some_of
+from fmsctl.plant.reading.access import checked_for_the_owner_of
+from fmsctl.plant.reading.files import content_of
 from fmsctl.plant.reading.folder import read_plant
 from fmsctl.supervisor.drivers import wire
 from fmsctl.supervisor.probe import Finding, probe
@@ -19,12 +21,15 @@ from fmsctl.supervisor.settings import read_settings
 def run_probe(file: Path, *, as_json: bool) -> None:
     settings = read_settings(file)
     settings.log.configure()
-    plant = read_plant(settings.plant)
+    with checked_for_the_owner_of(settings.state_dir):
+        content_of(file)
+        plant = read_plant(settings.plant)
 
     watched: set[str] = set()
 
     async def probe_all() -> list[Finding]:
-        links = wire(settings, file, plant, settings.clock.clock(plant.calendar)).links
+        with checked_for_the_owner_of(settings.state_dir):
+            links = wire(settings, file, plant, settings.clock.clock(plant.calendar)).links
         watched.update(name for link in links.values() for name, d in link.devices.items() if d.kind.watched)
         results = await asyncio.gather(*(probe(name, link, plant) for name, link in links.items()))
         return [finding for findings in results for finding in findings]

@@ -47,13 +47,28 @@ def replay(
 
 
 @app.command()
+def reload(config: ConfigFile) -> None:
+    """Have the daemon read the plant's files and the orders again. Exits 2 if it refuses them."""
+    from fmsctl.cli.plant_files import run_reload
+
+    run_reload(config)
+
+
+@app.command()
 def backup(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A new folder.")], config: ConfigFile
+    folder: Annotated[Path, Argument(metavar="DIR", help="A new folder.")],
+    config: ConfigFile,
+    keep: Annotated[
+        int | None, Option(metavar="N", min=1, help="Make a dated folder inside DIR, and keep the latest N.")
+    ] = None,
 ) -> None:
     """Copy the journal, the history and the accounts, and check them. The daemon may be running."""
-    from fmsctl.cli.backup import run_backup
+    from fmsctl.cli.backup import run_backup, run_dated_backup
 
-    run_backup(config, folder)
+    if keep:
+        run_dated_backup(config, folder, keep)
+    else:
+        run_backup(config, folder)
 
 
 @app.command()

@@ -30,15 +30,8 @@ class Rank(IntEnum):
 
 
 _STOPS = (
-    "down",
-    "held",
-    "no_link",
-    "in_doubt",
-    "not_taken",
-    "holds_station",
-    "on_cart",
-    "on_table",
-    "storage",
+    *("down", "held", "no_link", "in_doubt", "not_taken", "holds_station", "on_cart", "on_table"),
+    *("storage", "stalled", "console"),
 )
 RANKS = dict.fromkeys(_STOPS, Rank.STOP) | dict.fromkeys(("not_back", "solver"), Rank.REMINDER)
 
@@ -50,7 +43,7 @@ class Alarm:
     text: str
     remedy: str
     fleeting: bool = False  # It can be so for a moment in normal work, while one reading lags another.
-    stops: bool = False  # Its device counts as down, whatever the cause.
+    stops: bool = False  # It stops work, whatever its cause.
 
     @property
     def rank(self) -> Rank:
@@ -76,6 +69,10 @@ def alarms(state: State, now: float) -> Iterator[Alarm]:
     for name, reason in state.refused_files.items():
         remedy = "Its reasons lie beside it in the inbox's refused/. Mend it and move it back, or delete it."
         yield Alarm("refused_file", name, f"No order was taken from it: {reason}", remedy)
+    if state.lost_journal:
+        text = f"{state.lost_journal} Orders and stock may be missing or wrong, so the cell is paused."
+        remedy = "Restore a backup. Or check the orders, count the stock, and set the mode to run."
+        yield Alarm("journal", "journal", text, remedy, stops=True)
     if state.outbox_fault:
         text = f"No progress goes to the ERP: {state.outbox_fault}."
         yield Alarm("outbox", "outbox", text, "Mend that folder. Nothing is lost: the reports wait.")
@@ -274,6 +271,11 @@ def _dead_ends(state: State) -> Iterator[Alarm]:
         elif gone := sorted(pallet.to_cut.keys() - plant.operations.keys()):
             text = f"It holds {gone[0]}, which is no longer in the parts table."
             yield Alarm("no_operation", name, text, "Correct its load, or scrap the pieces.")
+    for serial, name in state.to_rework.items():
+        if name not in plant.operations:
+            text = f"It waits for rework from {name}, which is no longer in the parts table."
+            remedy = "On the Pieces page, put it in quarantine, and then scrap it."
+            yield Alarm("no_operation", f"piece {state.name_of(serial)}", text, remedy)
     for name in sorted(state.waiting.keys() - plant.operation_after.keys()):
         text = (
             f"{len(state.waiting[name])} pieces have had it, and the parts table has no operation after it."

@@ -8,7 +8,7 @@ from fmsctl.control.recovery import restart
 from fmsctl.control.state import effects, magazines, pieces
 from fmsctl.control.state.commands import Outcome, Phase
 from fmsctl.control.state.health import Sign, next_health
-from fmsctl.control.state.model import State
+from fmsctl.control.state.model import Mode, State
 from fmsctl.control.state.orders import (
     cancel,
     deliver,
@@ -106,6 +106,10 @@ def apply(state: State, event: events.Event, at: float) -> None:
             revise(state, f"a new estimate for {event.device}")
         case events.Restored():
             restart.forget_the_floor(state)
+        case events.JournalLost():
+            restart.forget_the_floor(state)
+            state.mode, state.lost_journal = Mode.PAUSE, event.what
+            state.last_serial = max(state.last_serial, event.last_serial)
         case events.StorageMended():
             pass
         case events.ClockJumped():
@@ -124,7 +128,7 @@ def apply(state: State, event: events.Event, at: float) -> None:
             if len(state.requests) > MOST_REQUESTS:
                 del state.requests[next(iter(state.requests))]
         case events.ModeSet():
-            state.mode = event.mode
+            state.mode, state.lost_journal = event.mode, ""
         case events.DeviceServiced():
             _service(state, event, at)
         case events.PalletServiced():
@@ -137,7 +141,9 @@ def apply(state: State, event: events.Event, at: float) -> None:
             pallet = state.pallet(event.pallet)
             pieces.spoil(state, pallet, pallet.face_with(event.serial), event.serial)
         case events.LoadShortened():
-            pieces.keep_only(state, state.pallet(event.pallet), event.face, event.quantity, event.left_off)
+            pieces.keep_only(
+                state, state.pallet(event.pallet), event.face, event.quantity, at, event.left_off
+            )
         case events.PiecesSwapped():
             pieces.swap(state, event)
         case events.PieceLabelled():

@@ -168,6 +168,14 @@ class Restored:
 
 
 @dataclass(frozen=True)
+class JournalLost:
+    """At a start, the journal's latest events were gone, or all of them."""
+
+    what: str
+    last_serial: int  # By the history.
+
+
+@dataclass(frozen=True)
 class StorageMended:
     fault: str
 
@@ -386,6 +394,7 @@ Event = (
     | RetoolingApproved
     | HandedOver
     | Restored
+    | JournalLost
     | StorageMended
     | ClockJumped
     | StockCounted

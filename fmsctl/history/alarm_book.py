@@ -22,9 +22,10 @@ class Standing:
 
 
 class AlarmBook:
-    def __init__(self, store: Store, fleeting_minutes: float, storage_fault: Callable[[], str]) -> None:
-        self._storage_fault = storage_fault
-        self.sources: list[Callable[[], Iterable[Alarm]]] = []  # Of alarms that the state does not show.
+    def __init__(
+        self, store: Store, fleeting_minutes: float, *sources: Callable[[], Iterable[Alarm]]
+    ) -> None:
+        self.sources = list(sources)  # Of alarms that the state does not show.
         self._store, self._fleeting_minutes = store, fleeting_minutes
         self._first_seen: dict[Key, float] = {}
         self._last_id: int = store.read("SELECT coalesce(max(id), 0) FROM alarms")[0][0]
@@ -38,10 +39,6 @@ class AlarmBook:
         others = (alarm for source in self.sources for alarm in source())
         found = {_key(alarm): alarm for alarm in (*alarms(state, now), *others)}
         write = self._store.write
-        if fault := self._storage_fault():
-            text = f"No commands are given, and the screens are behind the floor: {fault}."
-            alarm = Alarm("storage", "disk", text, "Free some space, or mend the disk. It goes on by itself.")
-            found[_key(alarm)] = alarm
         self._first_seen = {key: self._first_seen.get(key, now) for key in found}
         lasting = {key for key, since in self._first_seen.items() if now >= since + self._fleeting_minutes}
         for key, alarm in found.items():

@@ -14,7 +14,7 @@ LOOK_SECONDS, DROP_LOOKS = 1, 600
 
 class Keeper:
     def __init__(self, supervisor: Supervisor, store: Store, keep_days: float = math.inf) -> None:
-        self.alarms = AlarmBook(store, supervisor.timeouts.sensors, lambda: supervisor.storage_fault)
+        self.alarms = AlarmBook(store, supervisor.timeouts.sensors, supervisor.own_alarms, store.alarms)
         self._store, self._keep_minutes = store, keep_days * 24 * 60
         self._supervisor, self._chronicle = supervisor, Chronicle(store)
         supervisor.onlookers.append(self._chronicle)
@@ -29,4 +29,4 @@ class Keeper:
             await asyncio.sleep(LOOK_SECONDS)
             self.look()
             if not looks % DROP_LOOKS:
-                self._store.drop_before(self._supervisor.clock.now() - self._keep_minutes)
+                self._store.drop_before(self._supervisor.state.surely_past - self._keep_minutes)

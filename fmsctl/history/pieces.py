@@ -1,6 +1,6 @@
 """Writes down what happens to each piece, from its first loading to its end. It keeps its serial."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from fmsctl.control import events
@@ -42,17 +42,17 @@ class PieceRecords:
                 load = state.pallets[pallet].loads[face]
                 rest = [serial for serial in load.serials if serial not in load.first(quantity, left_off)]
                 self._note(rest if load.before else (), _with_note(f"Not loaded on {pallet}", reason), at)
-                self._not_loaded(state, load, rest)
-                self._close((serial for serial in rest if serial in load.spoilt), Outcome.SCRAP, at)
+                self._not_loaded(state, load, rest, at)
             case events.PiecesSwapped(pallet, face, serial, other):
                 load = state.pallets[pallet].loads[face]
-                self._not_loaded(state, load, [serial] * (other not in load.serials))
+                self._not_loaded(state, load, [serial] * (other not in load.serials), at)
                 self._begin(replace(load, serials=(other,)), pallet, at)
             case events.PieceLabelled(serial, part, label):
-                self._set(serial, part, at, label=label)
+                self._set(serial, part, at, "label", label)
             case events.PieceSetAside(serial, aside, pallet):
                 self._note([serial], _with_note("Put in quarantine", aside.note), at)
-                self._set(serial, aside.part, at, outcome=SET_ASIDE, finished=None if pallet else at)
+                self._set(serial, aside.part, at, "outcome", SET_ASIDE)
+                self._ends(serial, None if pallet else at)
             case events.PieceDecided():
                 self._decided(state, event, at)
             case events.CastingGivenUp(pallet, face):
@@ -76,13 +76,19 @@ class PieceRecords:
             ((serial, load.part, pallet, at, operation) for serial in load.serials if serial),
         )
 
-    def _set(self, serial: int, part: str, at: float, **columns: object) -> None:
+    def _set(self, serial: int, part: str, at: float, column: str, value: str) -> None:
         """A piece that was only counted has no row until now."""
         self._store.write(
             "INSERT OR IGNORE INTO parts VALUES (?, ?, '', '', ?, NULL, '', '', '')", serial, part, at
         )
-        changes = ", ".join(f"{name} = ?" for name in columns)
-        self._store.write(f"UPDATE parts SET {changes} WHERE serial = ?", *columns.values(), serial)
+        self._store.write(f"UPDATE parts SET {column} = ? WHERE serial = ?", value, serial)
+
+    def _ends(self, serial: int, at: float | None) -> None:
+        """A piece stays in the report of the shift in which it came off, unless it goes back to work."""
+        statement = (
+            "UPDATE parts SET finished = iif(?1 IS NULL, NULL, coalesce(finished, ?1)) WHERE serial = ?2"
+        )
+        self._store.write(statement, at, serial)
 
     def _decided(self, state: State, event: events.PieceDecided, at: float) -> None:
         serial, aside = event.serial, state.quarantine[event.serial]
@@ -93,7 +99,8 @@ class PieceRecords:
         else:
             what, outcome = "Released", "good" if aside.finished else "" if aside.had else "released_uncut"
         self._note([serial], _with_note(what, event.note), at)
-        self._set(serial, aside.part, at, outcome=outcome, finished=at if outcome else None)
+        self._set(serial, aside.part, at, "outcome", outcome)
+        self._ends(serial, at if outcome else None)
         if event.verdict is not Verdict.RELEASE:
             self._cuts.mark_bad([serial], event.rework_from)
 
@@ -115,7 +122,7 @@ class PieceRecords:
             )
         if outcome in (None, Outcome.NOT_DONE):
             for load in loads if command.action is Action.LOAD else ():
-                self._not_loaded(state, load, load.serials)
+                self._not_loaded(state, load, load.serials, at)
         elif command.action is Action.CUT:
             self._store.write_each(
                 "UPDATE parts SET machine = ? WHERE serial = ?", ((name, s) for s in serials)
@@ -143,8 +150,9 @@ class PieceRecords:
             )
             self._store.write_each("UPDATE parts SET outcome = '' WHERE serial = ?", good_again)
 
-    def _not_loaded(self, state: State, load: Load, serials: Iterable[int]) -> None:
-        serials = [serial for serial in serials if serial not in load.spoilt]  # Scrap stays on record.
+    def _not_loaded(self, state: State, load: Load, serials: Sequence[int], at: float) -> None:
+        self._close((serial for serial in serials if serial in load.spoilt), Outcome.SCRAP, at)
+        serials = [serial for serial in serials if serial not in load.spoilt]
         if load.before:
             statement = "UPDATE parts SET operation = ? WHERE serial = ?"
             self._store.write_each(statement, ((load.before, serial) for serial in serials))

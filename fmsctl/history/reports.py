@@ -12,7 +12,7 @@ from fmsctl.control.dispatch.decision import Cause
 from fmsctl.history.pieces import SCRAP_OUTCOMES, SET_ASIDE
 from fmsctl.history.queries import Note, PastAlarm, Queries, Span, rows_as
 from fmsctl.history.store import Store
-from fmsctl.plant.calendar import Calendar
+from fmsctl.plant.calendar import SHORTEST_NIGHT_MINUTES, Calendar
 
 Window = tuple[float, float]
 NOT_PLANNED = (Cause.OFF_SHIFT, Cause.NO_WORK)
@@ -143,7 +143,10 @@ def last_night(calendar: Calendar, now: float) -> Window | None:
     left = next(spans)[1]
     while left <= now:
         back, leaves = next(spans)
-        night, left = (left, back) if calendar.working_minutes(left, back) else night, leaves
+        night, left = (
+            (left, back) if calendar.working_minutes(left, back) >= SHORTEST_NIGHT_MINUTES else night,
+            leaves,
+        )
     return night
 
 

@@ -37,7 +37,7 @@ class Notifier:
         destinations: Sequence[Destination],
         settings: NotificationSettings,
     ) -> None:
-        self.post, self.settings = Post(destinations, store, supervisor.clock.now), settings
+        self.post, self.settings = Post(destinations, store), settings
         self._supervisor, self._alarms, self._store = supervisor, alarms, store
         # Those that a message has told of, each with the words for its all-clear.
         self._called: dict[Key, str] = {(row[0], row[1]): row[2] for row in store.read("SELECT * FROM calls")}

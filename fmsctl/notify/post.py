@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -13,7 +13,7 @@ from fmsctl.supervisor.tasks import run_together
 
 RETRY_SECONDS = (2, 5, 15, 30, 60, 120, 300)
 STOP_SECONDS = 5  # At a stop, a message that is on its way may take so much longer.
-KEPT_MINUTES, MOST_WAITING = 3 * 24 * 60, 200
+MOST_WAITING = 200
 
 
 @dataclass
@@ -26,8 +26,8 @@ class Route:
 
 
 class Post:
-    def __init__(self, destinations: Sequence[Destination], store: Store, now: Callable[[], float]) -> None:
-        self._store, self._now, self.routes = store, now, [Route(one) for one in destinations]
+    def __init__(self, destinations: Sequence[Destination], store: Store) -> None:
+        self._store, self.routes = store, [Route(one) for one in destinations]
         by_key = {route.destination.key: route for route in self.routes}
         for row in store.read("SELECT * FROM messages ORDER BY id"):
             if route := by_key.get(row["destination"]):
@@ -58,7 +58,7 @@ class Post:
             if not route.waiting:
                 route.failures = 0
                 await route.wake.wait()
-            elif len(route.waiting) > MOST_WAITING or self._now() > route.waiting[0].at + KEPT_MINUTES:
+            elif len(route.waiting) > MOST_WAITING:
                 log.error("a message was given up", to=route.destination.name, title=route.waiting[0].title)
                 self._drop_first(route)
             elif not await self._send_first(route):

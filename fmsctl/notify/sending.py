@@ -12,6 +12,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from pydantic import SecretStr
 
@@ -37,6 +38,7 @@ class Destination:
     name: str  # Such as "notify 1 (E-Mail)".
     key: str  # It stays the same if the list is put in another order.
     url: str = field(repr=False)
+    recipient: int | None = None  # Of several in that URL. One that fails must not repeat the others' mail.
 
 
 @dataclass(frozen=True)
@@ -64,26 +66,36 @@ def destinations(urls: Sequence[SecretStr], where: object) -> list[Destination]:
         masked = service.url(privacy=True)  # type: ignore[no-untyped-call]
         key = hashlib.sha256(masked.encode()).hexdigest()[:16]
         twins = sum(other.key.startswith(key) for other in found)
-        found.append(Destination(f"notify {n} ({service.service_name})", f"{key}-{twins}", url))
+        name, targets = f"notify {n} ({service.service_name})", getattr(service, "targets", None)
+        if isinstance(targets, list) and len(targets) > 1:
+            found += [
+                Destination(f"{name} to recipient {k + 1}", f"{key}-{twins + k}", url, k)
+                for k in range(len(targets))
+            ]
+        else:
+            found.append(Destination(name, f"{key}-{twins}", url))
     return found
 
 
 async def send(destination: Destination, message: Message, history: Path) -> str:
     """Returns why it failed, or else nothing."""
     faults: list[str] = []
-    job = partial(politely, partial(_send, destination.url, message, history))
+    job = partial(politely, partial(_send, destination, message, history))
     trouble = await run_in_worker(job, Budget.of(SEND_SECONDS), faults.append)
     return faults[0] if faults else "the sender has failed" if trouble else CAUSES["timed out"]
 
 
-def _send(url: str, message: Message, history: Path, _: Budget) -> Iterator[str]:
+def _send(destination: Destination, message: Message, history: Path, _: Budget) -> Iterator[str]:
     """The worker itself notes that the message has gone, so it is not sent again if the daemon is killed."""
     from apprise import Apprise, NotifyFormat
 
     logging.getLogger().addHandler(logging.NullHandler())  # Or a library's warnings would be printed.
     logging.getLogger("apprise").setLevel(logging.DEBUG)
     try:
-        result = Apprise(url).notify(
+        service: Any = Apprise.instantiate(destination.url)
+        if destination.recipient is not None:
+            service.targets = [service.targets[destination.recipient]]
+        result = Apprise(service).notify(
             message.body, message.title, message.kind, NotifyFormat.TEXT, log_level=logging.DEBUG
         )
         said = "\n".join(e.message for e in result.logs() if e.level != "DEBUG" or "Exception" in e.message)

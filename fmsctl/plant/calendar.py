@@ -15,6 +15,7 @@ from fmsctl.plant.fields import Day, Section
 Weekday = Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 WEEK: tuple[Weekday, ...] = get_args(Weekday)
 ONE_DAY = timedelta(days=1)
+SHORTEST_NIGHT_MINUTES = 120  # Less time with nobody there is a break.
 A_MONDAY = date(2027, 1, 4)
 
 

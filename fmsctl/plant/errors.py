@@ -78,7 +78,9 @@ def explain(error: ValidationError, model: type[BaseModel], where: str) -> str:
             text = unknown("setting", key, [table + dot + name for name in _field_names(model)])
         elif fault["type"] == "missing":
             text = f"{key} is missing. Fill it in."
-        elif isinstance(fault["input"], dict | list):
+        elif isinstance(fault["input"], dict | list) or "://" in str(
+            fault["input"]
+        ):  # It may hold a password.
             text = f"{key}: {message}." if key else f"{message}."
         else:
             text = f'{key} is "{fault["input"]}": {message[0].lower()}{message[1:]}.'

@@ -4,6 +4,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 from fmsctl.plant.errors import InputError
@@ -13,6 +14,10 @@ DISK_FAULTS = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CANTOPE
 
 class StorageError(Exception):
     """The disk is full or failing. It may mend, so it is worth trying again."""
+
+
+class DamagedError(InputError):
+    cause = ""
 
 
 @dataclass(frozen=True)
@@ -61,9 +66,18 @@ class Format:
                 raise StorageError(f"{folder / self.file} cannot be used: {error}") from None
             raise self.damaged(folder, error) from None
 
-    def damaged(self, folder: Path, error: object) -> InputError:
+    def damaged(self, folder: Path, error: object) -> DamagedError:
         cause = str(error).partition("\n")[0] or type(error).__name__
-        return InputError(
+        found = DamagedError(
             f"{folder / self.file}: the {self.what} cannot be read ({cause}). It has been left as it is. "
             "Restore a backup, or move the folder away to start anew."
         )
+        found.cause = cause
+        return found
+
+    def set_aside(self, folder: Path) -> Path:
+        """Gives the file a new name, which it returns. SQLite's own files for it follow."""
+        aside = folder / f"damaged-{datetime.now():%Y%m%d-%H%M%S-%f}-{self.file}"
+        for path in sorted(folder.glob(f"{self.file}*"), reverse=True):
+            path.rename(f"{aside}{path.name.removeprefix(self.file)}")
+        return aside

@@ -16,6 +16,7 @@ from fmsctl.control.dispatch.planner_input import horizon_of, premises_of
 from fmsctl.control.handshake import is_held_back, writes_owed
 from fmsctl.control.observe import observe
 from fmsctl.control.presence import name_pallets
+from fmsctl.control.recovery.removed import let_go
 from fmsctl.control.recovery.timeouts import Timeouts, look, next_look
 from fmsctl.control.state.commands import Command
 from fmsctl.control.state.model import State
@@ -89,6 +90,7 @@ class Controller:
             for _, device in ends
             if device.kind.watched and device.name not in self._link_of
         ]
+        self._inferences += [(let_go, name) for name in self.state.devices if name not in self.state.layout]
         self._touched: dict[str, None] = {}  # The devices that may be owed a write, in order.
         self._solved: Plan | None = None
         self._logging = log.is_enabled_for(logging.ERROR)

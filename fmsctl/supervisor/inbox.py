@@ -9,6 +9,7 @@ from datetime import datetime
 from pathlib import Path
 
 from fmsctl.control import events
+from fmsctl.control.alarms import Alarm
 from fmsctl.control.requests.planner import uploaded
 from fmsctl.plant.errors import InputError, Problems, some_of
 from fmsctl.plant.reading.ending import Ending
@@ -19,23 +20,23 @@ from fmsctl.supervisor.logs import log
 from fmsctl.supervisor.loop import Supervisor
 
 LOOK_SECONDS, STILL_LOOKS = 2, 5  # A file is taken once it has not changed for so many looks.
+HUNG_SECONDS = 120
 MOST_ALARMS, REASON = 10, ".reason.txt"
 USER = "(inbox)"  # No account can have this name.
 
 
 class Inbox:
     def __init__(self, folder: Path, supervisor: Supervisor) -> None:
-        self._folder, self._supervisor, self._trouble = folder, supervisor, ""
+        self._folder, self._supervisor, self._was_there = folder, supervisor, False
         self._seen: dict[Path, tuple[tuple[int, int], int]] = {}  # Size and time, and for how many looks.
-        try:
-            for name in ("taken", "refused"):
-                (folder / name).mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"{folder}: cannot be used as inbox: {error.strerror}.") from None
 
     async def run(self) -> None:
         while True:
-            await self.look()
+            late = asyncio.get_running_loop().call_later(HUNG_SECONDS, self._complain, "it does not answer")
+            try:
+                await self.look()
+            finally:
+                late.cancel()
             await asyncio.sleep(LOOK_SECONDS)
 
     async def look(self) -> None:
@@ -45,15 +46,25 @@ class Inbox:
                 await self._take(path)
             if (reasons := await asyncio.to_thread(self._refused)) != self._supervisor.state.refused_files:
                 self._supervisor.change(events.InboxRefused(reasons))
-            self._trouble = ""
-        except (OSError, InputError, StorageError) as error:  # The file stays, for the next look.
-            if str(error) != self._trouble:
-                log.error("the inbox cannot be read or cleared", cause=str(error))
-            self._trouble = str(error)
+            self._supervisor.troubles.clear("inbox", "inbox")
+        except StorageError:  # The supervisor raises the alarm for that. The file stays, for the next look.
+            pass
+        except (OSError, InputError) as error:
+            self._complain((isinstance(error, OSError) and error.strerror) or str(error).rstrip("."))
+
+    def _complain(self, cause: str) -> None:
+        text = f"No orders are taken from {self._folder}: {cause}."
+        remedy = (
+            "Check that this folder exists, and that fmsctl may write to it. fmsctl then goes on by itself."
+        )
+        self._supervisor.troubles.report(Alarm("inbox", "inbox", text, remedy))
 
     def _finished(self) -> list[Path]:
         """The oldest first. Hidden and temporary files are someone's work in hand."""
         before, self._seen = self._seen, {}
+        for name in ("taken", "refused"):  # An inbox that vanishes may be on a share that is gone.
+            (self._folder / name).mkdir(parents=not self._was_there, exist_ok=True)
+        self._was_there = True
         for path in self._folder.iterdir():
             is_table = path.suffix.lower() in (*TABLE_SUFFIXES, ".txt", *OTHER_WORKBOOKS)
             if is_table and not path.name.startswith((".", "~")) and path.is_file():
@@ -125,7 +136,6 @@ class Inbox:
 
     def _put_away(self, path: Path, refusal: str) -> None:
         folder = self._folder / ("refused" if refusal else "taken")
-        folder.mkdir(exist_ok=True)
         target = folder / f"{datetime.now():%Y%m%d-%H%M%S-%f}-{path.stem[:50]}{path.suffix}"
         if refusal:
             write_whole(target.with_name(target.name + REASON), f"{refusal}\n")

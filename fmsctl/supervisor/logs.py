@@ -47,17 +47,22 @@ def relay_table_warnings() -> None:
     logging.getLogger("fmsctl").handlers = [_Relay()]
 
 
-def _goes_to_journald() -> bool:
+def goes_to_journald() -> bool:
     """See JOURNAL_STREAM in systemd.exec(5)."""
     with suppress(OSError):
         return os.environ.get("JOURNAL_STREAM") == f"{os.fstat(2).st_dev}:{os.fstat(2).st_ino}"
     return False
 
 
+def print_error(text: str) -> None:
+    """For one that ends the program."""
+    _Printer(sys.stderr, journald=goes_to_journald()).error(text)
+
+
 def configure_logs(level: str, *, as_json: bool = False) -> None:
     """To standard error, which leaves standard output to results."""
     console = structlog.dev.ConsoleRenderer(colors=sys.stderr.isatty(), sort_keys=False, pad_event_to=20)
-    journald = _goes_to_journald()  # It keeps the time itself, and reads the level from a prefix.
+    journald = goes_to_journald()  # It keeps the time itself, and reads the level from a prefix.
     stamp = structlog.processors.TimeStamper(fmt="iso" if as_json else "%H:%M:%S", utc=as_json)
     structlog.configure(
         processors=[
@@ -125,6 +130,8 @@ def _entry(state: State, event: events.Event) -> tuple[int, str, dict[str, Any]]
             return logging.WARNING, "link lost", {"device": device, "cause": cause}
         case events.ClockJumped(minutes):
             return logging.WARNING, "the clock has jumped", {"minutes": round(minutes, 1)}
+        case events.JournalLost(what):
+            return logging.ERROR, what, {}
         case events.StorageMended():
             return logging.WARNING, "the journal can be written again", {}
         case events.WrittenOff(device):

@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 
 from fmsctl.control import events
+from fmsctl.control.alarms import Alarm
 from fmsctl.control.recovery.timeouts import Timeouts
 from fmsctl.control.state.orders import follow_calendar
 from fmsctl.devices.driver import PlantClock
@@ -17,6 +18,8 @@ from fmsctl.supervisor.controller import JUMP_SECONDS, Controller, failed
 from fmsctl.supervisor.link import Link
 from fmsctl.supervisor.reports import joined
 from fmsctl.supervisor.solver.planning import Solver
+from fmsctl.supervisor.stalls import StallWatch
+from fmsctl.supervisor.troubles import Troubles
 
 RETRY_SECONDS = 1  # While the journal cannot be written.
 
@@ -35,10 +38,20 @@ class Supervisor(Controller):
     ) -> None:
         super().__init__(plant, clock, links, journal, timeouts)
         self.turned_at = -math.inf  # By the event loop's clock.
+        self.troubles, self._stalls = Troubles(), StallWatch()
         self._clock_was = self._last_event_at, math.inf
         self._links, self._solver = links, solver
         self._solving: asyncio.Task[None] | None = None
         self._wake = asyncio.Event()
+
+    def own_alarms(self) -> list[Alarm]:
+        """Those that the state alone does not show."""
+        found = [*self.troubles, *self._stalls.alarms(self.state, self.waits, self.clock.now())]
+        if fault := self.storage_fault:
+            text = f"No commands are given, and the screens are behind the floor: {fault}."
+            remedy = "Free some space, or repair the disk. fmsctl then goes on by itself."
+            found.append(Alarm("storage", "disk", text, remedy))
+        return found
 
     def wake(self) -> None:
         self._wake.set()

@@ -218,8 +218,8 @@ class Settings(BaseSettings):
         return env_settings, init_settings
 
 
-def read_settings(path: Path) -> Settings:
-    """Relative paths start at the folder of the file."""
+def read_settings(path: Path, folder: Path | None = None) -> Settings:
+    """Relative paths start at the `folder`, which by default is that of the file."""
     known = [PREFIX + name.upper() for name in Settings.model_fields]
     variables = sorted(name for name in os.environ if name.upper().startswith(PREFIX))
     for name in variables:
@@ -233,7 +233,7 @@ def read_settings(path: Path) -> Settings:
     if private := [key for key in values if key.startswith("_")]:
         raise InputError(f"{path}: {unknown('setting', private[0], Settings.model_fields)}")
     try:
-        return _rooted(Settings(**values), path.parent)
+        return _rooted(Settings(**values), folder or path.parent)
     except ValidationError as error:
         raise InputError(explain(error, Settings, where)) from None
     except SettingsError as error:

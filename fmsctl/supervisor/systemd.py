@@ -5,6 +5,7 @@ import os
 import socket
 from contextlib import suppress
 
+from fmsctl.plant.fields import one_line
 from fmsctl.supervisor.loop import Supervisor
 
 PULSE_SECONDS = 1.0
@@ -27,6 +28,7 @@ async def keep_pulse(supervisor: Supervisor) -> None:
             supervisor.wake()
             await asyncio.sleep(seconds)
             if supervisor.turned_at != before:
-                notify(f"WATCHDOG=1\nSTATUS={supervisor.storage_fault or f'Mode: {supervisor.state.mode}'}")
+                trouble = supervisor.storage_fault or next((alarm.text for alarm in supervisor.troubles), "")
+                notify(f"WATCHDOG=1\nSTATUS={one_line(trouble) or f'Mode: {supervisor.state.mode}'}")
     finally:
         notify("STOPPING=1")

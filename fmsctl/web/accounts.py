@@ -16,7 +16,7 @@ from argon2 import PasswordHasher
 from argon2.exceptions import InvalidHashError, VerificationError
 
 from fmsctl.plant.errors import InputError, unknown
-from fmsctl.storage.database import Format
+from fmsctl.storage.database import Format, StorageError
 
 SCHEMA = """
     CREATE TABLE users (name TEXT PRIMARY KEY COLLATE NOCASE, role TEXT NOT NULL, password TEXT);
@@ -27,7 +27,10 @@ SCHEMA = """
 """
 ACCOUNTS = Format("accounts.sqlite", "accounts file", b"fmsa", (SCHEMA,))
 SHORTEST_PASSWORD, LONGEST_PASSWORD = 10, 1000
+MOST_EXPIRED = 1000  # So many logins stay on record, since a clock that has jumped only makes them look old.
 _HASHER = PasswordHasher()
+
+Row = tuple[str, str, float, float | None]  # Of the table `tokens`.
 
 
 class Role(StrEnum):
@@ -53,6 +56,7 @@ class Accounts:
 
     def __init__(self, state_dir: Path) -> None:
         self._path = state_dir / ACCOUNTS.file
+        self._unsaved: dict[str, Row] = {}  # Logins that began while the disk was full.
         try:
             state_dir.mkdir(parents=True, exist_ok=True)
             with suppress(FileExistsError):
@@ -110,20 +114,36 @@ class Accounts:
 
     def issue(self, name: str, seconds: float | None = None) -> str:
         token, now = f"fms_{secrets.token_urlsafe(32)}", time.time()
-        with self._open(name) as database:
-            database.execute("DELETE FROM tokens WHERE expires < ?", (now,))
-            row = _digest(token), name, now, seconds and now + seconds
-            database.execute("INSERT INTO tokens VALUES (NULL, ?, ?, ?, ?)", row)
+        row = _digest(token), name, now, seconds and now + seconds
+        try:
+            self._save(row)
+        except StorageError:
+            if not seconds:
+                raise
+            self._unsaved[row[0]] = row
         return token
 
     def holder(self, token: str) -> User | None:
+        digest = _digest(token)
+        for row in list(self._unsaved.values()):  # Once they are saved, `fmsctl user` can end them.
+            with suppress(StorageError):
+                with suppress(InputError):
+                    self._save(row)
+                self._unsaved.pop(row[0], None)
+        _, unsaved_name, _, expires = self._unsaved.get(digest, ("", "", 0, 0))
         with self._open() as database:
-            row = database.execute(
-                "SELECT name, role FROM tokens JOIN users ON name = user "
-                "WHERE digest = ? AND (expires IS NULL OR expires > ?)",
-                (_digest(token), time.time()),
+            found = database.execute(
+                "SELECT name, role FROM users WHERE name = ?3 OR name = "
+                "(SELECT user FROM tokens WHERE digest = ?1 AND (expires IS NULL OR expires > ?2))",
+                (digest, time.time(), unsaved_name if (expires or 0) > time.time() else None),
             ).fetchone()
-        return User(row[0], Role(row[1])) if row else None
+        return User(found[0], Role(found[1])) if found else None
+
+    def _save(self, row: Row) -> None:
+        with self._open(row[1]) as database:
+            expired = "SELECT id FROM tokens WHERE expires < ? ORDER BY id DESC LIMIT -1 OFFSET ?"
+            database.execute(f"DELETE FROM tokens WHERE id IN ({expired})", (row[2], MOST_EXPIRED))
+            database.execute("INSERT OR IGNORE INTO tokens VALUES (NULL, ?, ?, ?, ?)", row)
 
     def tokens(self, name: str) -> list[tuple[int, float]]:
         """Those for programs: each one's number, and when it was made."""
@@ -139,6 +159,8 @@ class Accounts:
                 raise InputError(f"{name} has no token {number}. `fmsctl user list` shows them.")
 
     def end_login(self, token: str) -> None:
+        if self._unsaved.pop(_digest(token), None):
+            return
         with self._open() as database:
             database.execute("DELETE FROM tokens WHERE digest = ? AND expires IS NOT NULL", (_digest(token),))
 

@@ -9,6 +9,8 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from fmsctl.plant.errors import InputError
+from fmsctl.storage.database import StorageError
 from fmsctl.supervisor.settings import is_loopback
 from fmsctl.web.accounts import Accounts, Role, User
 
@@ -56,6 +58,8 @@ class Guard:
         try:
             self._admit(request := Request(scope, receive))
             unread = [{"type": "http.request", "body": await _body(request)}]
+        except (InputError, StorageError) as error:  # Of the accounts.
+            await JSONResponse({"detail": str(error)}, 503)(scope, receive, send_with_headers)
         except HTTPException as refusal:
             response = JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
             await response(scope, receive, send_with_headers)

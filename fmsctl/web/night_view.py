@@ -1,5 +1,6 @@
 """Until when each machine has work if nobody does anything more, and what would extend that."""
 
+import math
 from collections.abc import Iterator
 from datetime import datetime
 from itertools import islice
@@ -14,6 +15,7 @@ from fmsctl.control.state.magazines import is_enough
 from fmsctl.control.state.model import Mode
 from fmsctl.control.state.pallets import Pallet
 from fmsctl.devices.layout import cart_of, magazine_of
+from fmsctl.plant.calendar import SHORTEST_NIGHT_MINUTES
 from fmsctl.plant.errors import counted, some_of
 from fmsctl.web.desk import Desk
 
@@ -47,9 +49,15 @@ class NightAdvice(BaseModel):
 def _people_back(board: Board) -> float | None:
     """None if the machines do not work alone before the next day's people come."""
     calendar, attendance = board.plant.calendar, board.state.attendance
-    if not (attendance.minutes_alone or (calendar.attended and not board.attended and board.on_shift)):
-        return None
-    return attendance.spans[-1][0] if board.attended else board.people_from
+    left = max((end for _, end in attendance.spans if end <= board.now), default=-math.inf)
+    if (
+        calendar.attended
+        and board.on_shift
+        and not board.attended
+        and board.people_from - left >= SHORTEST_NIGHT_MINUTES
+    ):
+        return board.people_from
+    return attendance.spans[-1][0] if attendance.minutes_alone else None
 
 
 def night_view(board: Board) -> NightView | None:

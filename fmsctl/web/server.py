@@ -9,11 +9,15 @@ from pathlib import Path
 
 import uvicorn
 
+from fmsctl.control.alarms import Alarm
 from fmsctl.plant.errors import InputError
+from fmsctl.plant.reading.access import as_the_service_reads
+from fmsctl.supervisor.logs import log
+from fmsctl.supervisor.settings import HttpSettings
 from fmsctl.web.api import make_api
 from fmsctl.web.desk import Desk
 
-MOST_CONNECTIONS = 500
+MOST_CONNECTIONS, RETRY_SECONDS = 500, 2
 
 
 class _Server(uvicorn.Server):
@@ -39,10 +43,16 @@ def address_of(listener: socket.socket, *, tls: bool = False) -> str:
     return f"{'https' if tls else 'http'}://{host}:{port}/"
 
 
+def tls_of(web: HttpSettings) -> ssl.SSLContext | None:
+    certificate, key = web.tls_certificate, web.tls_private_key
+    return tls_context(certificate, key) if certificate and key else None
+
+
 def tls_context(certificate: Path, private_key: Path) -> ssl.SSLContext:
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     try:
-        context.load_cert_chain(certificate, private_key, password="")
+        chain, key = (as_the_service_reads(path, secret=True) for path in (certificate, private_key))
+        context.load_cert_chain(chain, key, password="")
     except OSError as error:
         cause = (
             "they must be a matching pair, in PEM, with no password"
@@ -51,6 +61,22 @@ def tls_context(certificate: Path, private_key: Path) -> ssl.SSLContext:
         )
         raise InputError(f"http: {certificate} and {private_key} cannot be used: {cause}.") from None
     return context
+
+
+async def serve_once_free(desk: Desk, host: str, port: int, tls: ssl.SSLContext | None) -> None:
+    """The cell works without its console meanwhile."""
+    while True:
+        try:
+            listener = listen(host, port)
+            break
+        except InputError as error:
+            remedy = "Or free that port. fmsctl runs the cell meanwhile, and keeps trying."
+            desk.supervisor.troubles.report(Alarm("console", "console", str(error), remedy))
+            await asyncio.sleep(RETRY_SECONDS)
+    desk.supervisor.troubles.clear("console", "console")
+    with listener:
+        log.info("the console is open", console=address_of(listener, tls=bool(tls)))
+        await serve(desk, listener, tls)
 
 
 async def serve(desk: Desk, listener: socket.socket, tls: ssl.SSLContext | None = None) -> None:

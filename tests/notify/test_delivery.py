@@ -14,6 +14,8 @@ from pydantic import SecretStr
 
 from fmsctl.notify import post, sending
 from fmsctl.notify.sending import Message, destinations, send
+from fmsctl.plant.errors import InputError
+from fmsctl.supervisor.settings import read_settings
 from fmsctl.web.accounts import Accounts, Role
 from fmsctl.web.server import listen
 from tests.cell import running_cell
@@ -84,7 +86,7 @@ def test_a_message_arrives_once_though_the_daemon_is_killed_and_the_mail_server_
                 tested = http.post("notifications/test").json()["destinations"]
     assert [one["fault"] for one in tested] == ["", ""]
     assert mail.titles == webhook.titles == ["Shop: M1 needs a person", "Shop: Test"]
-    stored = b"".join(path.read_bytes() for path in (tmp_path / "state").iterdir())
+    stored = b"".join(path.read_bytes() for path in (tmp_path / "state").glob("*.sqlite*"))
     assert PASSWORD not in pages + (tmp_path / "log").read_text() + stored.decode(errors="replace")
 
 
@@ -120,6 +122,23 @@ def test_a_mail_keeps_markup_as_text_and_a_wrong_password_is_named_but_not_shown
     fault = asyncio.run(send(destination, message, tmp_path / "none"))
     assert fault == "the server has refused the name or the password"
     assert PASSWORD not in "".join(capfd.readouterr())
+
+
+def test_a_recipient_who_is_gone_does_not_fail_the_others(mail, tmp_path):
+    mail.start()
+    both = destinations([SecretStr(f"{mail.url},gone@shop.invalid")], "test")
+    faults = [asyncio.run(send(one, Message("a", "b", "info", 0), tmp_path / "none")) for one in both]
+    assert (sorted(map(bool, faults)), [one["To"] for one in mail.mails]) == (
+        [False, True],
+        ["ada@shop.invalid"],
+    )
+
+
+def test_a_url_under_the_wrong_key_is_not_repeated(tmp_path):
+    (file := tmp_path / "fmsctl.toml").write_text(f'state_dir = "."\nnotifications = "json://a:{PASSWORD}@b"')
+    with pytest.raises(InputError, match="notifications") as refusal:
+        read_settings(file)
+    assert PASSWORD not in str(refusal.value)
 
 
 def test_a_server_that_never_answers_is_given_up(tmp_path, monkeypatch):

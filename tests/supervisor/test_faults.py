@@ -1,10 +1,16 @@
 """The disk, the solver and the clock."""
 
+from datetime import date
+
 import pytest
 
-from fmsctl.control.events import CommandIssued
+from fmsctl.control.apply import apply
+from fmsctl.control.events import CommandIssued, DayBegan, ModeSet
+from fmsctl.control.state.model import Mode, State
 from fmsctl.storage import journal as journals
+from fmsctl.storage import packing
 from fmsctl.storage.journal import open_journal
+from tests.plants import MONDAY
 from tests.virtual_daemon import VirtualDaemon
 
 ORDERS, TOOLED = {"body": 5, "lid": 5}, {"A1": "body", "A2": "lid"}
@@ -83,8 +89,10 @@ def test_a_start_with_the_clock_behind_the_journal_keeps_the_durations(open_shop
     assert shop.floor.now - shop.state.devices["A1"].since == pytest.approx(age, abs=5)
 
 
-def test_old_events_are_dropped_and_the_rest_still_replays(open_shop, tmp_path, monkeypatch):
+def test_old_events_are_packed_and_later_dropped_and_the_rest_still_replays(open_shop, tmp_path, monkeypatch):
     monkeypatch.setattr(journals, "SNAPSHOT_EVENTS", 200)
+    monkeypatch.setattr(packing, "LOOSE_EVENTS", 50)
+    monkeypatch.setattr(State, "surely_past", property(lambda state: shop.floor.now))
     with open_journal(tmp_path / "state", keep_days=0.1) as journal:
         shop = open_shop({"body": 40, "lid": 40}, TOOLED, journal=journal)
         start = shop.floor.now
@@ -92,7 +100,32 @@ def test_old_events_are_dropped_and_the_rest_still_replays(open_shop, tmp_path, 
         then, stock = shop.floor.now, shop.state.stock.copy()
         shop.run(minutes=120)
         shop.stop()
+        assert journal.database.execute("SELECT min(minute) FROM events").fetchone()[0] > then
         assert journal.recover(shop.state.plant)[0] == shop.state
         assert journal.recover(shop.state.plant, then)[0].stock == stock != shop.state.stock
-        with pytest.raises(journals.InputError, match=r"reaches back only to 2027-01-04 1[12]"):
+        with pytest.raises(journals.InputError, match=r"reaches back only to 2027-01-04 1[012]"):
             journal.recover(shop.state.plant, start + 60)
+
+
+def test_a_clock_that_is_years_ahead_erases_nothing(open_shop, tmp_path, monkeypatch):
+    monkeypatch.setattr(journals, "SNAPSHOT_EVENTS", 20)
+    with open_journal(tmp_path / "state", keep_days=1) as journal:
+        shop = open_shop({"body": 1}, TOOLED, journal=journal)
+        shop.tell("PUT", "orders/4711", product="lid", quantity=2)
+        shop.run(minutes=25 * 60)
+        shop.stop()
+        state, parts = shop.state, shop.desk.history.read("SELECT * FROM parts")
+        for day in range(4):
+            now = state.plant.calendar.span(date(2037, 1, 5 + day))[0]
+            for event in [DayBegan(date(2037, 1, 5 + day), {}, {}), *[ModeSet(Mode.RUN)] * 50]:
+                journal.append([event], now, state)
+                apply(state, event, now)
+            kept_from = state.surely_past - 24 * 60
+            assert kept_from < shop.floor.scenario.start + day * 2 * 24 * 60 + 1
+            if not day:
+                shop.desk.history.drop_before(kept_from)
+                assert journal.recover(state.plant, shop.floor.scenario.start + 1)[0].day == MONDAY
+        assert (len(shop.desk.history.read("SELECT * FROM parts")), state.delivered["4711"]) == (
+            len(parts),
+            2,
+        )

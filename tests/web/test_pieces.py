@@ -3,10 +3,13 @@
 import csv
 import io
 import json
+from dataclasses import replace
 
 import pytest
 
 from fmsctl.control.events import Started
+from fmsctl.control.requests.planner import check_files
+from fmsctl.plant.errors import InputError
 from fmsctl.storage.journal import open_journal
 from fmsctl.storage.snapshot import snapshot_of
 
@@ -197,3 +200,55 @@ def test_serials_and_notes_stay_text_in_exports(shop):
 
     assert column("exports/parts.csv", "label") == column("pieces.csv?machine=M1", "label") == {"'=cmd()"}
     assert column("exports/notes.csv", "text") == {"'+1+1\n'@two"}
+
+
+def test_a_piece_in_quarantine_remembers_that_its_cycle_failed_and_no_correction_frees_it(shop):
+    task = task_with(shop, "Load 4 of hub/10")
+    set_aside(shop, 1)
+    shop.do_tasks_until(lambda: shop.state.devices["M1"].command)
+    shop.tell("PUT", "mode", mode="pause")
+    shop.run(1)
+    shop.floor.abort("M1")
+    shop.run(1)
+    shop.settle("scrap").raise_for_status()
+    shop.tell("PATCH", f"pallets/{task['pallet']}", next_step="unload").raise_for_status()
+    (aside,) = shop.get("quarantine")
+    assert (aside["failed"], aside["had"], shop.state.pallets[task["pallet"]].loads[1].spoilt) == (
+        True,
+        "hub/10",
+        (1,),
+    )
+
+
+def test_a_piece_that_waits_for_rework_is_no_raw_part(shop):
+    finish(shop)
+    shop.tell("PUT", "mode", mode="pause")
+    set_aside(shop, 2)
+    decide(shop, 2, "rework", operation="hub/10").raise_for_status()
+    set_aside(shop, 2)
+    decide(shop, 2, "release").raise_for_status()
+    assert shop.get("pieces/2")["place"] == "waiting for rework from hub/10"
+    renamed = {key.replace("10", "15"): row for key, row in shop.state.plant.operations.items()}
+    with pytest.raises(InputError, match="waits for rework"):
+        check_files(shop.state, replace(shop.state.plant, parts=renamed, tool_uses=()), ())
+
+
+def test_scrap_that_is_left_off_at_loading_is_reported_once(shop):
+    task = task_with(shop, "Load 4 of hub/20")
+    shop.tell("POST", f"pallets/{task['pallet']}/scrap", serial=1).raise_for_status()
+    shop.run(8)
+    shop.tell("POST", f"tasks/{task['id']}/acknowledge", quantity=3).raise_for_status()
+    finish(shop)
+    assert (reported(shop, "scrap"), shop.get("history/report")["parts"][0]["scrap"]) == (1, {"scrap": 1})
+
+
+def test_a_released_piece_stays_in_the_shift_that_made_it(shop):
+    finish(shop)
+    shop.run(8 * 60)
+    shop.tell("PUT", "mode", mode="pause")
+    set_aside(shop, 1)
+    decide(shop, 1, "release").raise_for_status()
+    assert [[part["good"] for part in shop.get("history/report", shift=n)["parts"]] for n in (1, 2)] == [
+        [4],
+        [],
+    ]

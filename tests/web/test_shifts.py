@@ -148,3 +148,11 @@ def test_a_cycle_that_takes_longer_than_stated_lowers_the_performance(open_syste
     shop.run(40)
     shop.tell("POST", f"tasks/{task['id']}/acknowledge")
     assert shop.get("history/report")["total"]["performance"] == pytest.approx(0.75, abs=0.01)
+
+
+def test_a_lunch_break_is_no_night(open_system):
+    shop = open_system({"hub": 4}, calendar={"attended": {"hours": ["06:00-10:00", "10:30-14:00"]}})
+    shop.run(28 * 60 + 15)
+    night = shop.get("history/night")["night"]
+    assert (night["start"][8:16], night["end"][8:16]) == ("04T14:00", "05T06:00")
+    assert shop.get("state")["night"]["people_back"][8:16] == "06T06:00"

@@ -17,6 +17,7 @@ from fmsctl.devices.kinds import MACHINE, Reading, Signal
 from fmsctl.devices.layout import Device, magazine_of
 from fmsctl.plant.errors import InputError, some_of, unknown, validated
 from fmsctl.plant.fields import Section
+from fmsctl.plant.reading.access import as_the_service_reads
 from fmsctl_drivers.mtconnect.agent import Agent, ReplyError, open_agent
 from fmsctl_drivers.mtconnect.assets import ToolName, tools_in
 from fmsctl_drivers.mtconnect.machine import Machine
@@ -234,6 +235,8 @@ def _trust(url: str, file: Path | None, config: DriverConfig) -> ssl.SSLContext 
             raise InputError(f"{config.where}: trusted_file is for a url that begins with https.")
         return None
     try:
-        return ssl.create_default_context(cafile=file and config.folder / file)
+        return ssl.create_default_context(
+            cafile=file and as_the_service_reads(config.folder / file, secret=True)
+        )
     except OSError:
         raise InputError(f"{config.where}: trusted_file: {file} is not a certificate in PEM form.") from None

@@ -15,6 +15,7 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from fmsctl.plant.errors import InputError
+from fmsctl.plant.reading.access import as_the_service_reads
 
 CERTIFICATE, PRIVATE_KEY = "fmsctl.der", "fmsctl-key.pem"
 VALID_YEARS = 5
@@ -155,7 +156,7 @@ def _bundle(path: Path) -> list[x509.Certificate]:
 
 def _read(path: Path, what: str, pem: Callable[[bytes], Loaded], der: Callable[[bytes], Loaded]) -> Loaded:
     try:
-        content = path.read_bytes()
+        content = as_the_service_reads(path, secret=True).read_bytes()
         return (pem if b"-----BEGIN" in content else der)(content)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None

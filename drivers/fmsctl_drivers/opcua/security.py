@@ -14,6 +14,7 @@ from pydantic import model_validator
 
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.fields import Section
+from fmsctl.plant.reading.access import as_the_service_reads
 from fmsctl.supervisor.logs import log
 from fmsctl_drivers.opcua import certificates
 from fmsctl_drivers.opcua.login import PlcClient, Token, endpoints_of, policy_of, token_for
@@ -153,7 +154,8 @@ class Security:
         if not (file or variable):
             return None
         try:
-            text = (self._folder / file).read_text("utf-8-sig") if file else os.environ.get(str(variable), "")
+            path = file and as_the_service_reads(self._folder / file, secret=True)
+            text = path.read_text("utf-8-sig") if path else os.environ.get(str(variable), "")
         except (OSError, ValueError):
             raise InputError(f"{self._where}: {key}_file names no text file that fmsctl can read.") from None
         if not (secret := text.rstrip("\r\n")):

@@ -55,7 +55,9 @@ def forget_the_floor(state: State) -> None:
         for signal in (*PALLET_SENSORS, "pallets"):
             device.signals.pop(signal, None)
     for name, old in state.pallets.items():
-        state.pallets[name] = Pallet(name, out_of_service=old.out_of_service, back_at=old.back_at)
+        state.pallets[name] = Pallet(
+            name, out_of_service=old.out_of_service, back_at=old.back_at, service_reason=old.service_reason
+        )
 
 
 def keep_durations(state: State, jump: float) -> None:

@@ -80,7 +80,12 @@ def _load_as_told(state: State, pallet: Pallet, face: int, told: Facts) -> Load 
         raise InputError(
             f'"{told.next_step}" is not a step of {name}. Its steps are: {", ".join(steps[1:])}.'
         )
-    spoilt = tuple(s for s in old.spoilt if s in load.serials) if old and old.good else ()
+    # A face that was all scrap is good again, but only a decision ends a quarantine.
+    spoilt = (
+        tuple(s for s in old.spoilt if s in load.serials and (old.good or s in state.quarantine))
+        if old
+        else ()
+    )
     return replace(load, steps=steps[steps.index(told.next_step) :], spoilt=spoilt)
 
 

@@ -33,8 +33,9 @@ def whereabouts(state: State, serial: int) -> Whereabouts | None:
             )
     if aside := state.quarantine.get(serial):
         return Whereabouts(aside.part, "in quarantine")
-    if (name := state.to_rework.get(serial, "")) in operations:
-        return Whereabouts(operations[name].part, f"waiting for rework from {name}")
+    if name := state.to_rework.get(serial, ""):
+        part = operations[name].part if name in operations else name.partition("/")[0]
+        return Whereabouts(part, f"waiting for rework from {name}")
     for name, serials in state.waiting.items():
         if serial in serials and name in operations:
             return Whereabouts(operations[name].part, f"waiting after {name}", waits_after=name)
@@ -75,12 +76,23 @@ def set_aside(state: State, serial: int, finished_part: str, note: str, user: st
     if serial in state.quarantine:
         return []
     name, here = state.name_of(serial), whereabouts(state, serial)
+    if here and (again := state.to_rework.get(serial)):
+        aside = SetAside(here.part, again, False, note, user, now, awaits_rework=True)
+        return [events.PieceSetAside(serial, aside, here.pallet)]
     if here and here.load:
         load = here.load
         if serial in load.spoilt:
             raise OutdatedError(f"Piece {name} counts as scrap already.")
         had = load.before if load.uncut else load.operation
-        aside = SetAside(here.part, had, load.last and not load.uncut, note, user, now)
+        aside = SetAside(
+            here.part,
+            had,
+            load.last and not load.uncut,
+            note,
+            user,
+            now,
+            () if load.uncut else load.steps[:-1],
+        )
         return [events.PieceSetAside(serial, aside, here.pallet)]
     if here:
         return [events.PieceSetAside(serial, SetAside(here.part, here.waits_after, False, note, user, now))]
@@ -109,6 +121,8 @@ def decide_on(state: State, serial: int, verdict: Verdict, operation: str, note:
         return [events.PieceDecided(serial, verdict, note)]
     if (here := whereabouts(state, serial)) and here.pallet:
         raise InputError(f"Piece {name} is still {here.text}. Decide when it has been unloaded.")
+    if verdict is Verdict.RELEASE and aside.awaits_rework:
+        verdict, operation = Verdict.REWORK, aside.had
     if verdict is Verdict.RELEASE:
         return [events.PieceDecided(serial, verdict, note, "" if aside.finished else aside.had)]
     if operation not in (had := reworkable(state, aside)):

@@ -116,6 +116,13 @@ def check_files(state: State, plant: Plant, orders: Collection[Order]) -> None:
             f'parts.csv: {len(state.waiting[name])} pieces have had "{name}", and no operation follows. '
             "Finish them first, or count them as 0."
         )
+    if name := min(
+        {*state.to_rework.values()} & state.plant.operations.keys() - plant.operations.keys(), default=""
+    ):
+        raise InputError(
+            f'parts.csv: "{name}" is gone, but a piece waits for rework from it. '
+            "Finish or scrap that piece first."
+        )
     for machine in plant.machines:
         for _, tool in state.magazine(machine):
             if plant.slots([tool]) != state.plant.slots([tool]) and tool not in plant.tools:

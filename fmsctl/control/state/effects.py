@@ -134,7 +134,7 @@ def advance(state: State, name: str, phase: Phase, at: float, *, bad_part: bool)
         elif done:
             _work_done(state, pallet, command, bad_part, at)
         elif command.action is Action.LOAD:
-            pieces.keep_only(state, pallet, command.work.face, 0)
+            pieces.keep_only(state, pallet, command.work.face, 0, at)
         if pallet.step != _IDENTIFY:
             pallet.find_step()
 
@@ -176,5 +176,5 @@ def _work_done(state: State, pallet: Pallet, command: Command, bad_part: bool, a
             if load.steps[0] == work.step:
                 done = load.after_step()
                 pallet.set_load(face, done.all_spoilt() if bad_part else done)
-                for serial in load.serials if state.to_rework else ():
-                    state.to_rework.pop(serial, None)
+                if state.quarantine or state.to_rework:
+                    pieces.note_step(state, load, failed=bad_part)

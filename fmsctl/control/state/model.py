@@ -1,9 +1,10 @@
 """All that the controller knows. Only `apply` changes it."""
 
+import math
 from collections import Counter, defaultdict
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, timedelta
 from enum import StrEnum
 from functools import lru_cache
 from typing import Any
@@ -21,6 +22,7 @@ from fmsctl.planning.plan import Plan, Purpose, Requisition
 from fmsctl.plant.model import Magazine, Plant, Pocketed
 from fmsctl.plant.orders import Order
 
+TRUSTED_STEP = timedelta(days=2)
 # The fields of `State` that are never stored.
 DERIVED = (
     "plant",
@@ -86,6 +88,9 @@ class State:
     pallets: dict[str, Pallet] = field(default_factory=dict)
     day: date | None = None
     shift: int = 0
+    # It follows `day`, but by at most two days at a time. So a clock that has jumped makes nothing look old.
+    trusted_day: date | None = None
+    lost_journal: str = ""  # What was missing at a start. It is shown until somebody ends the pause.
     orders: dict[str, Order] = field(default_factory=dict)  # By id, each with a date.
     filed: dict[str, Order] = field(default_factory=dict)  # The orders file, as it was last read.
     cancelled: dict[str, Order] = field(default_factory=dict)  # Those of which some had been delivered.
@@ -149,6 +154,13 @@ class State:
         if self.reporting and quantity:
             self.last_progress = next_number(self.last_progress, at)
             self.progress.append(Progress(self.last_progress, at, kind, item, quantity, operation, order))
+
+    @property
+    def surely_past(self) -> float:
+        """An instant that has passed, even if the clock has jumped. Old data is erased by this."""
+        if not (self.trusted_day and self.day):
+            return -math.inf
+        return self.plant.calendar.span(min(self.day, self.trusted_day) - TRUSTED_STEP)[0]
 
     def name_of(self, serial: int) -> str:
         """A piece's serial, as people know it."""

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 
 from fmsctl.control import events
 from fmsctl.control.state.attendance import Attendance
-from fmsctl.control.state.model import State
+from fmsctl.control.state.model import TRUSTED_STEP, State
 from fmsctl.control.state.pallets import Step
 from fmsctl.control.state.requirements import requirements_of
 from fmsctl.plant.orders import MOST, Order, fill, sent_again
@@ -96,7 +96,9 @@ def deliver(state: State, counts: Mapping[str, int], at: float) -> None:
 
 def forget_old_orders(state: State, today: date) -> None:
     """Delivered ones, unless the orders file still has them."""
-    long_ago = today - timedelta(days=REMEMBERED_DAYS)
+    trusted = state.trusted_day or today
+    state.trusted_day = max(trusted, min(today, trusted + TRUSTED_STEP))
+    long_ago = min(today, state.trusted_day) - timedelta(days=REMEMBERED_DAYS)
     for book in (state.orders, state.cancelled):
         for name in book.keys() - state.filed.keys():
             order = book[name]

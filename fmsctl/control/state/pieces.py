@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from fmsctl.control import events
 from fmsctl.control.state.model import State
-from fmsctl.control.state.pallets import Load, Pallet
+from fmsctl.control.state.pallets import Load, Pallet, Step
 from fmsctl.control.state.quarantine import Verdict
 
 
@@ -15,8 +15,19 @@ def put_on(state: State, pallet: Pallet, face: int, load: Load | None) -> None:
         state.last_serial = max(state.last_serial, *load.serials)
         if load.before in state.waiting:
             _set_waiting(state, load.before, [s for s in state.waiting[load.before] if s not in load.serials])
-        for serial in {*load.serials} - {*load.spoilt} if state.quarantine else ():
-            state.quarantine.pop(serial, None)  # A correction has said that it is good.
+
+
+def note_step(state: State, load: Load, *, failed: bool) -> None:
+    """The load's first step has been done, also to those of its pieces that are set aside."""
+    cut = load.steps[0] == Step.CUT
+    for serial in load.serials:
+        if cut or failed:
+            state.to_rework.pop(serial, None)
+        if aside := state.quarantine.get(serial):
+            if cut:
+                aside = replace(aside, had=load.operation, finished=load.last, awaits_rework=False)
+            missed = load.steps[1:-1] if cut or not load.uncut else ()
+            state.quarantine[serial] = replace(aside, missed=missed, failed=aside.failed or failed)
 
 
 def take_off(state: State, pallet: Pallet, face: int, at: float, *, as_scrap: bool) -> None:
@@ -25,10 +36,6 @@ def take_off(state: State, pallet: Pallet, face: int, at: float, *, as_scrap: bo
     pallet.set_load(face, None)
     pallet.refusals = 0
     aside = state.quarantine.keys() & load.serials if state.quarantine else ()
-    for serial in aside if not load.uncut else ():
-        state.quarantine[serial] = replace(
-            state.quarantine[serial], had=load.operation, finished=load.last, missed=load.steps[:-1]
-        )
     if state.reporting and load.part:
         good = 0 if as_scrap else load.good
         state.report(at, "good", load.part, good * load.last)
@@ -42,7 +49,9 @@ def take_off(state: State, pallet: Pallet, face: int, at: float, *, as_scrap: bo
         state.waiting.setdefault(load.operation, []).extend(s for s in load.serials if s not in load.spoilt)
 
 
-def keep_only(state: State, pallet: Pallet, face: int, quantity: int, left_off: tuple[int, ...] = ()) -> None:
+def keep_only(
+    state: State, pallet: Pallet, face: int, quantity: int, at: float, left_off: tuple[int, ...] = ()
+) -> None:
     """The others were never put on, so they still wait."""
     if not (load := pallet.loads.get(face)):
         return
@@ -50,6 +59,8 @@ def keep_only(state: State, pallet: Pallet, face: int, quantity: int, left_off: 
     rest = [serial for serial in load.serials if serial not in kept + load.spoilt]
     if load.before:
         _set_waiting(state, load.before, rest + state.waiting.get(load.before, []))
+        scrap = {*load.spoilt} - {*kept, *state.quarantine}
+        _report_scrap(state, at, load.part, load.before, len(scrap))
     spoilt = tuple(serial for serial in load.spoilt if serial in kept)
     pallet.set_load(face, replace(load, serials=kept, spoilt=spoilt) if kept else None)
     if not kept:
@@ -85,7 +96,7 @@ def set_aside(state: State, event: events.PieceSetAside, at: float) -> None:
     elif aside.finished:
         state.stock -= Counter([aside.part])
         state.report(at, "good", aside.part, -1)
-    elif aside.had:
+    elif aside.had and not aside.awaits_rework:
         _set_waiting(state, aside.had, [s for s in state.waiting[aside.had] if s != serial])
 
 

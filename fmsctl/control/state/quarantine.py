@@ -19,3 +19,5 @@ class SetAside:
     user: str
     at: float
     missed: tuple[str, ...] = ()  # The kinds of station that it did not visit after that cut.
+    failed: bool = False  # A cycle or a station has spoilt its face since it was set aside.
+    awaits_rework: bool = False  # It was to have its first operation again, and has not had it yet.

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fmsctl.plant.errors import InputError
+from fmsctl.plant.reading.access import as_the_service_reads
 from fmsctl.plant.reading.text import decoded
 
 LARGEST_FILE = 20 * 1024 * 1024
@@ -73,10 +74,11 @@ def _too_deep(value: object, levels: int = DEEPEST) -> bool:
     return levels < 0 or any(_too_deep(one, levels - 1) for one in inner)
 
 
-def write_whole(file: Path, text: str) -> None:
+def write_whole(file: Path, text: str, mode: int = 0o666) -> None:
     """Whoever waits for the file never sees it half written."""
     partial = file.parent / f".{file.name}.partial"
     try:
+        partial.touch(mode)
         partial.write_text(text, encoding="utf-8")
         partial.replace(file)
     except OSError as error:
@@ -89,7 +91,7 @@ def content_of(source: Source) -> bytes:
     if isinstance(source, Upload):
         return source.content
     try:
-        with source.open("rb") as file:
+        with as_the_service_reads(source).open("rb") as file:
             content = file.read(LARGEST_FILE + 1)
     except OSError as error:
         raise InputError(f"{source}: cannot be read: {error.strerror}.") from None

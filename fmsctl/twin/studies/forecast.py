@@ -135,7 +135,7 @@ def _settle(twin: State, now: float) -> Opening:
         command = board.busy.get(pallet.name)
         for face, load in list(pallet.loads.items()):
             if load.step == Step.LOAD or load.operation not in plant.operations:
-                pieces.keep_only(twin, pallet, face, 0)
+                pieces.keep_only(twin, pallet, face, 0, now)
             else:  # The floor knows only the route that the plant has now.
                 kept = {Step.CUT, Step.UNLOAD, *(kind for kind, _ in plant.visits[load.operation])}
                 pallet.set_load(face, replace(load, steps=tuple(s for s in load.steps if s in kept)))

@@ -54,11 +54,12 @@ const giveSerial = (piece) => ask(`Serial of this ${piece.part}`, "Type or scan 
 export function decisions(aside) {
   const decide = (verdict, label, text, ...fields) => () => ask(`${label}: ${aside.part}, serial ${nameOf(aside)}`, text, [...fields, NOTE], `${label} it`,
     (values) => request("POST", `pieces/${aside.serial}/decision`, { verdict, ...values }));
-  const goes = aside.finished ? "It goes into stock as a good part." : aside.had ? `It waits for its next operation, after ${aside.had}.` : "It has not been cut. Put it back with the raw parts.";
+  const failed = aside.failed ? "▲ After it was set aside, a cycle or a check failed, and the other pieces on its face were scrapped. " : "";
+  const goes = aside.awaits_rework ? `It waits again for its rework from ${aside.had}.` : aside.finished ? "It goes into stock as a good part." : aside.had ? `It waits for its next operation, after ${aside.had}.` : "It has not been cut. Put it back with the raw parts.";
   const missed = aside.missed.length ? ` It has not been to these stations: ${aside.missed.join(", ")}. Do those steps by hand first.` : "";
   const from = { name: "operation", label: "Begin again with", options: aside.reworkable, value: aside.had };
   return [
-    button("Release…", decide("release", "Release", goes + missed), "", { disabled: Boolean(aside.on_pallet) }),
+    button("Release…", decide("release", "Release", failed + goes + missed), "", { disabled: Boolean(aside.on_pallet) }),
     button("Rework…", decide("rework", "Rework", "It is loaded when that operation is next wanted.", from), "", { disabled: Boolean(aside.on_pallet) || !aside.reworkable.length }),
     button("Scrap…", decide("scrap", "Scrap", "This cannot be undone.")),
   ];

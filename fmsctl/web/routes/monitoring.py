@@ -26,7 +26,7 @@ class Health(BaseModel):
 
 @public.get("/healthz", responses={503: {"model": Health}})
 async def health(desk: TheDesk, response: Response) -> Health:
-    """200 while the control loop turns, the journal takes writes, and every device in service is linked."""
+    """200 while the control loop turns, the journal is whole, no work stalls, and every device is linked."""
     found = _health(desk)
     response.status_code = 200 if found.healthy else 503
     return found
@@ -47,6 +47,8 @@ def _health(desk: Desk) -> Health:
         name for name in desk.state.layout if devices[name].offline and not devices[name].out_of_service
     ]
     faults = [supervisor.storage_fault] if supervisor.storage_fault else []
+    faults += [alarm.text for alarm in supervisor.own_alarms() if alarm.cause == "stalled"]
+    faults += [desk.state.lost_journal] if desk.state.lost_journal else []
     if asyncio.get_running_loop().time() - supervisor.turned_at > STALLED_SECONDS:
         faults.append("the control loop stands still")
     return Health(healthy=not (offline or faults), offline=offline, faults=faults)

@@ -50,6 +50,8 @@ class AsideView(BaseModel):
     had: str  # Its last operation. Blank for a raw part.
     finished: bool
     missed: list[str]  # Kinds of station on its route that it did not visit.
+    failed: bool  # A cycle or a station has spoilt its face since it was set aside.
+    awaits_rework: bool  # If it is released, it goes back to that.
     on_pallet: str  # Until it is unloaded, it can only be scrapped.
     reworkable: list[str]
     note: str

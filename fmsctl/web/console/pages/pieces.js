@@ -12,7 +12,7 @@ const opens = (piece) => button(nameOf(piece), pieceDialog(piece.serial), "small
 function quarantine(all) {
   const row = (aside) => ({
     key: aside.serial,
-    cells: [opens(aside), el("b", aside.part), aside.on_pallet ? `It is still on ${aside.on_pallet}` : aside.finished ? "Finished" : aside.had ? `After ${aside.had}` : "Not cut",
+    cells: [opens(aside), el("b", aside.part), aside.on_pallet ? `It is still on ${aside.on_pallet}` : aside.failed ? el("span.warning", "▲ Its cycle or check failed") : aside.finished ? "Finished" : aside.had ? `After ${aside.had}` : "Not cut",
       [aside.note, el("small.under", `${aside.user}, ${when(aside.since)}`)], app.may("operator") && el(".buttons", decisions(aside))],
   });
   return table(["Serial", "Part", "How far it is", "Why it was set aside", ""], all.map(row), "No piece is in quarantine.");
