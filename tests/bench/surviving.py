@@ -15,13 +15,16 @@ from pathlib import Path
 
 import tomli_w
 
+from fmsctl.control.state.commands import Phase
 from fmsctl.devices.layout import devices_of
 from fmsctl.history.keeper import Keeper
 from fmsctl.history.store import open_store
 from fmsctl.plant.reading.folder import BUNDLED, TORINO, read_plant
+from fmsctl.plant.reading.orders import read_orders
 from fmsctl.plant.reading.scenario import read_scenario
-from fmsctl.storage.journal import open_journal
+from fmsctl.storage.journal import open_journal, read_journal
 from fmsctl.supervisor.logs import configure_logs
+from fmsctl.supervisor.settings import read_settings
 from fmsctl.twin.floor.floor import Floor
 from fmsctl.twin.opening import opening_for
 from tests.conftest import REFEREE
@@ -30,7 +33,7 @@ from tests.virtual_daemon import VirtualDaemon
 from tests.virtual_time import VirtualTimeLoop
 
 FMSCTL = [sys.executable, "-m", "fmsctl"]
-KILLS, WORKING_DAYS, STARTS = 10, 261, 7
+KILLS, SPEED, WORKING_DAYS, STARTS = 10, 200, 261, 7
 
 
 def megabytes(pid="self"):
@@ -38,19 +41,42 @@ def megabytes(pid="self"):
 
 
 def kills():
-    print(f"One day at speed 200, with the daemon killed {KILLS} times", flush=True)
-    day, seconds, draw = (
-        BUNDLED / "scenarios" / "one-day",
-        24 * 3600 / 200,
-        random.Random(int(os.environ.get("SEED", 1))),
-    )
+    killed_in_a_day(TORINO, BUNDLED / "scenarios" / "one-day")
+
+
+def night_kills():
+    with tempfile.TemporaryDirectory() as day:
+        plant = read_plant(shop := BUNDLED / "tombstones")
+        orders = read_orders(shop / "orders.csv", plant)
+        first = min(order.due for order in orders)
+        rows = [f"{o.product},{o.quantity},{first}" for o in orders if (o.due - first).days < 4]
+        Path(day, "orders.csv").write_text("\n".join(["product,quantity,due", *rows, ""]))
+        killed_in_a_day(shop, Path(day))
+
+
+def killed_in_a_day(plant, day):
+    """Half of the kills come in the first 8 hours, when people are there in every plant."""
+    print(f"One day of {plant.name} at speed {SPEED}, with the daemon killed {KILLS} times", flush=True)
+    hour, draw = 3600 / SPEED, random.Random(int(os.environ.get("SEED", 1)))
+    moments = sorted(hour * draw.uniform(*((0, 8), (9, 23))[n % 2]) for n in range(KILLS))
     with tempfile.TemporaryDirectory() as folder:
         file, trace = Path(folder, "fmsctl.toml"), Path(folder, "trace.jsonl")
-        flags = ["--scenario", day, "--speed", "200", "--port", "0", "--trace", trace, "--write-config", file]
-        with subprocess.Popen([*FMSCTL, "mock", *flags], stdout=subprocess.PIPE, text=True) as mock:
+        flags = [
+            "--scenario",
+            day,
+            "--speed",
+            f"{SPEED}",
+            "--port",
+            "0",
+            "--trace",
+            trace,
+            "--write-config",
+            file,
+        ]
+        with subprocess.Popen([*FMSCTL, "mock", plant, *flags], stdout=subprocess.PIPE, text=True) as mock:
             mock.stdout.readline()
             start = time.monotonic()
-            for moment in [*sorted(draw.uniform(0, seconds) for _ in range(KILLS)), seconds + 1]:
+            for moment in [*moments, 24 * hour + 1]:
                 with subprocess.Popen(
                     [*FMSCTL, "run", "--config", file], stderr=subprocess.DEVNULL
                 ) as daemon:
@@ -58,12 +84,21 @@ def kills():
                     assert daemon.poll() is None
                     daemon.kill()
             print(*(f"  {line}" for line in mock.stdout.read().splitlines()[-5:]), sep="\n")
-        assert mock.returncode == 0
+        assert mock.returncode == 0, "the simulated floor was given an impossible command"
+        with read_journal(read_settings(file).state_dir) as journal:
+            state = journal.recover(read_plant(plant))[0]
+        asked = [name for name, device in state.devices.items() if device.phase is Phase.IN_DOUBT]
+        starts = [
+            e["start"] / 60 for e in map(json.loads, trace.read_text().splitlines()) if e["event"] == "cycle"
+        ]
+        print(f"  Kills at hours {', '.join(f'{moment / hour:.1f}' for moment in moments)}")
+        print(
+            f"  {len(starts)} cycles, the last begun at hour {max(starts):.1f}. Open questions: {len(asked)}"
+        )
+        assert not asked
         if REFEREE.exists():
-            print(
-                "  The referee:",
-                json.loads(subprocess.check_output([sys.executable, REFEREE, "trace", TORINO, day, trace])),
-            )
+            verdict = subprocess.check_output([sys.executable, REFEREE, "trace", plant, day, trace])
+            print("  The referee:", json.loads(verdict))
 
 
 def run_for(folder, days):
@@ -131,6 +166,6 @@ def year():
 
 if __name__ == "__main__":
     configure_logs("critical")
-    for section in (kills, year):
+    for section in (kills, night_kills, year):
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             section()
