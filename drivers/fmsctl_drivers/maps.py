@@ -1,4 +1,4 @@
-"""Signal maps: what the settings say of each signal, and turning a PLC's values into ours and back."""
+"""Signal maps: the settings for each signal, and the conversion between the PLC's values and ours."""
 
 import math
 import re
@@ -17,7 +17,7 @@ from fmsctl.plant.errors import InputError, unknown, validated
 from fmsctl.plant.fields import Section
 from fmsctl.plant.model import Plant
 
-ALL = "*"  # Of devices, and of codes.
+ALL = "*"  # Means every device, or every other code.
 GROUPS = ("status", "control")
 # These use all 16 bits, and wrap.
 WORDS = frozenset(
@@ -60,7 +60,7 @@ class Bound(Generic[AnyBinding]):
 
     @cached_property
     def codes(self) -> dict[str, int | str]:
-        """With ours as the values that the controller has."""
+        """From each of the PLC's codes to the value that the controller uses."""
         named = _named(self.device, self.signal)
         codes = {}
         for code, ours in self.keys.codes.items():
@@ -95,7 +95,7 @@ class Bound(Generic[AnyBinding]):
         if isinstance(raw, str) != bool(self.signal.text_bytes):
             found, wanted = ("text", "a number") if isinstance(raw, str) else ("a number", "text")
             raise DeviceError(
-                f"{self.signal.name} is {found}, not {wanted}. Map another place, or give codes"
+                f"{self.signal.name} is {found}, not {wanted}. Map another address or node, or give codes"
             )
         if isinstance(raw, str):
             return raw
@@ -113,7 +113,7 @@ class Bound(Generic[AnyBinding]):
         return value if isinstance(value, str) else (value - self.keys.offset) / self.keys.scale
 
     def whole(self, raw: Raw, bits: int, *, signed: bool) -> int:
-        """For writing to an integer of that size."""
+        """The number to write to an integer of this size."""
         number, least = round(self.number(raw)), -(1 << bits - 1) if signed else 0
         if self.signal.name == "host_heartbeat" or (self.signal.name in WORDS and bits == 16):
             return (number - least) % (1 << bits) + least
@@ -122,12 +122,12 @@ class Bound(Generic[AnyBinding]):
         return number
 
     def check_codes(self, bits: int, signed: bool) -> None:
-        """For an integer of that size. A code that it never shows would pass unnoticed beside "*"."""
+        """Refuses codes that an integer of this size cannot hold. Otherwise "*" would hide the mistake."""
         for code in self.codes:
             if code != ALL:
                 if not re.fullmatch(r"0|-?[1-9]\d*", code):
                     raise DeviceError(
-                        f'{self.signal.name} is a number, so "{code}" is no code for it. Use plain decimals'
+                        f'{self.signal.name} is a number, so "{code}" cannot be a code. Use plain decimals'
                     )
                 self.whole(code, bits, signed=signed)
 
@@ -153,7 +153,7 @@ def _merged(device: Device, signal: Signal, layers: list[dict[str, Any]]) -> lis
 def bind(
     config: DriverConfig, tables: Tables, model: type[AnyBinding], expand: Expand = _merged
 ) -> Bindings[AnyBinding]:
-    """`expand` takes the keys that hold for a signal, widest first, and gives those of each binding."""
+    """`expand` takes a signal's layers of keys, most general first, and returns each binding's keys."""
     for who, table in tables.items():
         _check_names(config, who, table, model.model_fields)
     bindings: Bindings[AnyBinding] = {name: {} for name in config.devices}
@@ -180,7 +180,7 @@ def may_share(one: Bound[Any], other: Bound[Any]) -> bool:
 
 
 def worst(conditions: Collection[Any]) -> Any:
-    """Of the values of a signal's bindings."""
+    """Combines the values of a signal's bindings: any value other than "ready" wins."""
     return max(conditions, key=lambda value: value != Condition.READY)
 
 
@@ -224,10 +224,10 @@ def _check(bound: Bound[Any], plant: Plant) -> None:
     if bound.codes and bound.written:
         ours = list(bound.codes.values())
         if ALL in bound.codes or len(set(ours)) < len(ours):
-            raise bound.refusal("fmsctl writes this, so each of our values needs exactly one code.")
+            raise bound.refusal("fmsctl writes this signal, so each value needs exactly one code.")
         for name, value in known_values(bound, plant).items():
             if value not in ours:
-                raise bound.refusal(f'codes: "{name}" has none.')
+                raise bound.refusal(f'codes: "{name}" has no code. Add one.')
 
 
 def known_values(bound: Bound[Any], plant: Plant) -> Mapping[str, int | str]:

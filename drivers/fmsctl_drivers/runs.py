@@ -10,11 +10,11 @@ from fmsctl.devices.kinds import Condition, Value
 from fmsctl.devices.watched import BETWEEN_PROGRAMS, TEXT_BYTES, Activity, Ending
 
 MOST_PROGRAMS = 32  # Of one run.
-MOST_ENDINGS = 100  # That wait to be read.
+MOST_ENDINGS = 100  # Endings that wait to be read.
 
 
 class Motion(Enum):
-    """Of a program."""
+    """The state of a program."""
 
     RUNNING = auto()
     PAUSED = auto()
@@ -62,7 +62,7 @@ class Runs:
         self._run: _Run | None = None
         self._motion: Motion | None = None
         self._stamp: float | None = None  # When that motion began: in seconds by the machine's clock,
-        self._seen_at: float | None = None  # and in plant time, if we have been looking ever since.
+        self._seen_at: float | None = None  # and in plant time, if the link has been up ever since.
         self._read_at: float | None = None  # In plant time. What we see next has happened after this,
         self._earliest: float | None = None  # so that motion began no earlier than this.
         self._endings = deque[dict[str, Value]](maxlen=MOST_ENDINGS)
@@ -70,7 +70,7 @@ class Runs:
         self._count = 0
 
     def see(self, panel: Panel, stamp: float | None = None, subprograms: Iterable[str] = ()) -> None:
-        """Call it for each change, in their order."""
+        """Call this for each change of the panel, in the order of the changes."""
         before, self._motion = self._motion, panel.motion
         if self._run and before is Motion.PAUSED and _is_something_else(self._run, panel):
             self._end(Ending.ABORTED)
@@ -102,17 +102,17 @@ class Runs:
             self._end(Ending.UNCONFIRMED if clean else Ending.ABORTED)
 
     def look_away(self) -> None:
-        """The link is lost, but what happens meanwhile may yet be read."""
+        """The link is lost, but the changes during the gap may still be read later."""
         self._seen_at = None
 
     def lose_track(self) -> None:
-        """Something may have happened that nobody will tell us."""
+        """Changes may have been missed, so the end of the current run is unknown."""
         self._motion = self._read_at = None
         if self._run:
             self._end(Ending.UNSEEN)
 
     def reading(self, panel: Panel) -> dict[str, Value]:
-        """It tells of one ending at a time, and of the next run only in the reading after that."""
+        """Each reading reports at most one new ending. The next run appears only in a later reading."""
         self._read_at, under_way = self._clock.now(), bool(self._run and not self._endings)
         if self._endings:
             self._ended = self._endings.popleft()
@@ -129,7 +129,7 @@ class Runs:
 
     def _seconds_until(self, stamp: float | None) -> float:
         by_its_clock = stamp - self._stamp if stamp is not None and self._stamp is not None else 0
-        if self._earliest is not None:  # Its clock may have been set meanwhile.
+        if self._earliest is not None:  # The machine's clock may have been changed meanwhile.
             by_its_clock = min(by_its_clock, (self._clock.now() - self._earliest) * 60)
         by_ours = (self._clock.now() - self._seen_at) * 60 if self._seen_at is not None else 0
         return max(0, by_its_clock, by_ours)

@@ -6,13 +6,8 @@ import struct
 from contextlib import suppress
 from typing import cast
 
-BUSY_RESTS = (
-    0.02,
-    0.1,
-    0.2,
-    0.4,
-    0.8,
-)  # Seconds, before each new try of a request that found the server busy.
+# Seconds to wait before each new try of a request that found the server busy.
+BUSY_RESTS = (0.02, 0.1, 0.2, 0.4, 0.8)
 
 
 def reset(transport: asyncio.BaseTransport | None) -> None:

@@ -14,14 +14,14 @@ GONE_SECONDS = 5  # A control may drop a tool from its list for a moment, or wri
 
 @dataclass(frozen=True)
 class ListedTool:
-    key: str  # Its own: sisters differ in it.
+    key: str  # Unique for each physical tool, so sister tools have different keys.
     names: Sequence[str]  # What the plant may call it. The likeliest is first.
     pocket: int | None  # 0 in the spindle or the changer; None if the list gives no place.
     wear: int
 
 
 def percent_used(value: float, start: float, limit: float) -> int:
-    """0 if no life is set. It is worn out only once it has reached the limit."""
+    """0 if no life is set. A tool is worn out only when it has reached the limit."""
     if start == limit or not all(map(math.isfinite, (value, start, limit))):
         return 0
     return int(max(0, min(WORN_OUT, WORN_OUT * (value - start) / (limit - start))))
@@ -37,12 +37,11 @@ class Pockets:
     def __init__(self, plant: Plant, rows: int) -> None:
         self._known = {_plain(name): name for name in plant.tools}
         self._rows = rows
-        self._last: dict[
-            str, tuple[ListedTool, int, float]
-        ] = {}  # Each with its row, and when it was listed.
+        # Each tool, with its row and the time when it was last listed.
+        self._last: dict[str, tuple[ListedTool, int, float]] = {}
 
     def name_of(self, *names: str) -> str:
-        """As the plant has it, if it does."""
+        """The plant's name for the tool. If the plant does not know the tool, the first name given."""
         given = [name for name in names if name]
         exact = (name for name in given if name in self._known.values())
         alike = (self._known[plain] for plain in map(_plain, given) if plain in self._known)
@@ -50,12 +49,12 @@ class Pockets:
 
     def tables(self, listed: Sequence[ListedTool], now: float, *, cutting: bool) -> dict[str, Value]:
         """While the machine cuts, a tool that has left the list is on its way to or from the spindle."""
-        if any(tool.pocket is not None for tool in listed):  # Then the others are only in its tool table.
+        if any(tool.pocket is not None for tool in listed):  # Tools with no pocket are not in the machine.
             listed = [tool for tool in listed if tool.pocket is not None]
         if (highest := max([len(listed), *(tool.pocket or 0 for tool in listed)])) > self._rows:
             raise DeviceError(
                 f"the machine lists tools for {highest} pockets, but magazine_slots is {self._rows}. "
-                "Correct that in plant.toml, and count the spindle too"
+                "Correct magazine_slots in plant.toml, and count the spindle too"
             )
         seen_at = dict.fromkeys((tool.key for tool in listed), now)
         missed = [

@@ -1,6 +1,6 @@
 """What a driver must do: carry named signals to and from some devices, and nothing more.
 
-The handshake, heartbeats and reconnection are the supervisor's.
+The supervisor does the handshake, the heartbeats and the reconnecting.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -16,13 +16,13 @@ from fmsctl.plant.model import Plant
 
 
 class DeviceError(Exception):
-    """One device cannot be read or written, though the connection holds."""
+    """One device cannot be read or written, although the connection still works."""
 
 
 class Watching(Enum):
-    """As the attribute `watching` of a driver's class. With none, it watches nothing.
+    """The value of a driver's class attribute `watching`. A driver without that attribute watches nothing.
 
-    A device that it is to watch has a kind that is `watched`: see `fmsctl.devices.watched`.
+    The kind of a watched device has `watched` set: see `fmsctl.devices.watched`.
     """
 
     ONLY = auto()  # It watches every device of its link, whether or not that also has a PLC.
@@ -41,7 +41,7 @@ class PlantClock(Protocol):
 class DriverConfig:
     """The one argument of a `fmsctl.drivers` entry point, which returns a `Driver`."""
 
-    where: str  # Names the link's settings, to begin an `InputError` with.
+    where: str  # Names the link's settings. Begin the message of each `InputError` with this.
     options: Mapping[str, Any]
     folder: Path  # Relative paths in the options start here.
     devices: Mapping[str, Device]
@@ -58,10 +58,10 @@ class Driver(Protocol):
 
     @property
     def server(self) -> str:
-        """What it connects to. Two links may not have the same."""
+        """The server that the driver connects to. Two links may not have the same server."""
 
     def address(self, device: Device, signal: Signal) -> str:
-        """Where the signal lies, for a person to read."""
+        """The signal's address, as text for a person to read."""
 
     def connected(self) -> AbstractAsyncContextManager[None]:
         """Holds a connection open. The methods below are called only inside it."""

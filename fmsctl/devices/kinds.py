@@ -66,9 +66,9 @@ STATUS = (
     Signal("heartbeat", "Counts up at least once a second."),
     Signal("boots", "Changes whenever the PLC restarts."),
     Signal("condition", "1 ready, 2 down."),
-    Signal("accepted", "Sequence number of the last command taken."),
+    Signal("accepted", "Sequence number of the last command accepted."),
     Signal("done", "Sequence number of the last command ended."),
-    Signal("result", "How it ended: 1 done, 2 refused, 3 failed, 4 done but the part is scrap."),
+    Signal("result", "How that command ended: 1 done, 2 refused, 3 failed, 4 done but the part is scrap."),
     Signal("acknowledged", "Sequence number of the last task that a person acknowledged."),
     Signal("revision", "Changes after any table has changed."),
 )
@@ -80,7 +80,7 @@ CONTROL = (
 )
 PREPARED = (
     Signal("prepared", "Number of the command that the arguments belong to. Written with them."),
-    Signal("prepared_boots", "The `boots` that the command was issued under. Written with them."),
+    Signal("prepared_boots", "The value of `boots` when the command was issued. Written with the arguments."),
 )
 SEAL = frozenset(signal.name for signal in PREPARED)  # A write with these holds a command's arguments.
 # A PLC writes these after the data that they announce.
@@ -109,7 +109,7 @@ class Kind:
 
     @cached_property
     def blank_arguments(self) -> Mapping[str, int | str]:
-        """Extras included."""
+        """The blank value of each argument, including the extras."""
         return {signal.name: signal.blank for signal in self.arguments + self.extras}
 
     @cached_property
@@ -140,10 +140,18 @@ MAGAZINE = Kind(
     "magazine",
     0xF502,
     (
-        Signal("tools", "For each pocket, its tool. A wide tool shows in its first.", NAME_BYTES, table=True),
+        Signal(
+            "tools",
+            "For each pocket, its tool. A wide tool shows only in its first pocket.",
+            NAME_BYTES,
+            table=True,
+        ),
         Signal("wear", "For each pocket, percent of life used; 100 if broken; 0 if not counted.", table=True),
     ),
-    (Signal("tool", "The tool.", NAME_BYTES), Signal("pocket", "Its first pocket, from 1; 0 for any.")),
+    (
+        Signal("tool", "The tool.", NAME_BYTES),
+        Signal("pocket", "The tool's first pocket, from 1; 0 for any."),
+    ),
     (Action.TOOL_IN, Action.TOOL_OUT, Action.REPLACE),
     manned=True,
 )
@@ -153,8 +161,8 @@ CART = Kind(
     (_HERE,),
     (
         _PALLET,
-        Signal("source", "The place to take it from.", NAME_BYTES),
-        Signal("destination", "The place to take it to.", NAME_BYTES),
+        Signal("source", "The place to take the pallet from.", NAME_BYTES),
+        Signal("destination", "The place to take the pallet to.", NAME_BYTES),
     ),
     (Action.MOVE,),
 )
@@ -181,7 +189,7 @@ SETUP_STATION = Kind(
     "setup_station",
     0xF506,
     (_HERE,),
-    (_PALLET, Signal("setup", "The setup to change its fixture to.", TAG_BYTES)),
+    (_PALLET, Signal("setup", "The new setup for the pallet's fixture.", TAG_BYTES)),
     (Action.SET_UP,),
     manned=True,
 )
@@ -210,18 +218,18 @@ FACE = Signal("face", "The face to work on, from 1.")
 PIECES = (
     FACE,
     Signal("quantity", "How many pieces go on or come off; 0 if that is not known."),
-    Signal("scrap", "How many of those that come off are to be set aside."),
+    Signal("scrap", "How many of the pieces that come off must be set aside."),
 )
 SETTING_UP = (*PIECES, SETUP_STATION.signals["setup"])  # For a load station that changes setups too.
 
 
 def for_face(signal: str, face: int) -> str:
-    """The name of an argument that each face has its own of."""
+    """The name of this argument for one face: `program`, `program_2` and so on."""
     return signal if face == 1 else f"{signal}_{face}"
 
 
 def cycle_extras(faces: int) -> tuple[Signal, ...]:
-    extras = [Signal("quantity", "The pieces to cut on face 1, which `part` and `program` are for; or 0.")]
+    extras = [Signal("quantity", "The pieces to cut on face 1, or 0. `part` and `program` are for face 1.")]
     for face in range(2, faces + 1):
         extras += [
             Signal(for_face("program", face), f"The NC program for face {face}, or blank.", NAME_BYTES),
@@ -232,7 +240,7 @@ def cycle_extras(faces: int) -> tuple[Signal, ...]:
 
 def visit_extras(faces: int) -> tuple[Signal, ...]:
     return tuple(
-        Signal(for_face("part", face), f"The same as `part`, for face {face}; blank to leave it.", NAME_BYTES)
+        Signal(for_face("part", face), f"The same as `part`, for face {face}; blank to skip it.", NAME_BYTES)
         for face in range(2, faces + 1)
     )
 
@@ -241,7 +249,7 @@ def visit_extras(faces: int) -> tuple[Signal, ...]:
 def extended(
     kind: Kind, extras: tuple[Signal, ...] = (), actions: tuple[Action, ...] = (), *, by_hand: bool = False
 ) -> Kind:
-    """With what one plant needs beyond the usual. No address moves."""
+    """The kind, with the extra signals and actions that one plant needs. No address changes."""
     if not (extras or actions or by_hand):
         return kind
     return replace(kind, extras=extras, actions=kind.actions + actions, manned=kind.manned or by_hand)
@@ -253,5 +261,5 @@ def fault_in(kind: Kind, signal: str, value: Value) -> str:
         other = "".join(f", that of a {other.name}" for other in KINDS if other.signature == value)
         return f"this is no {kind.name}: its signature is {value}{other}, not {kind.signature}"
     if signal == "condition" and value not in (Condition.READY, Condition.DOWN):
-        return f"condition is {value}, not 1 (ready) or 2 (down). Give the PLC's own states codes in the map"
+        return f"condition is {value}, not 1 (ready) or 2 (down). Add codes for the PLC's states to the map"
     return ""

@@ -1,4 +1,4 @@
-"""The devices that a plant has. A place where a pallet can stand is named after its device."""
+"""The devices that a plant has. Each place for a pallet has the name of its device."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -26,7 +26,7 @@ class Device:
         return (signal.blank,) * self.table_rows if signal.table else signal.blank
 
     def is_a(self, kind: Kind) -> bool:
-        """With or without the extras that its plant needs."""
+        """Whether the device is of this kind, with or without extra signals."""
         return self.kind.signature == kind.signature
 
 
@@ -46,7 +46,7 @@ def forklift_of(cell: str) -> str:
 
 
 def places_of(plant: Plant, cell: str = "") -> list[str]:
-    """All of them, or those that one cell's cart reaches."""
+    """All places of the plant, or only those that one cell's cart reaches."""
     cells = {
         name: place.cell for places in (plant.machines, plant.stations) for name, place in places.items()
     }
@@ -93,7 +93,7 @@ def obstacles_to_running(plant: Plant, rows: Mapping[str, str] | None = None) ->
 
 
 def _devices(plant: Plant) -> list[Device]:
-    """A Modbus link numbers its units in this order, so it must stay as it is."""
+    """A Modbus link numbers its units in this order, so the order must not change."""
     faces = max(map(len, plant.faces.values()), default=1)
     several = faces > 1 or any(row.per_face > 1 for row in plant.operations.values())
 

@@ -1,4 +1,4 @@
-"""Signals that a PLC has only if the settings say so. They lie apart from the others, so no address moves."""
+"""Signals that a PLC has only if the settings say so. They do not change any other address."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -36,7 +36,7 @@ def has_switches(kind: Kind) -> bool:
 
 
 def with_options(device: Device, options: Collection[Option], *, keep_names: bool = False) -> Device:
-    """Those of them that it can have. A mock keeps the pallets' names beside the switches."""
+    """Adds the options that the device can have. A mock shows the pallets' names as well as the switches."""
     own = frozenset(option for option in options if can_have(device.kind, option))
     return replace(device, kind=_with_options(device.kind, own, keep_names))
 

@@ -18,15 +18,15 @@ class Activity(StrEnum):
     FAULT = "fault"
 
 
-# A person can end these at once, so they count as a breakdown only if they last.
+# A person can end these states at once, so they count as a breakdown only if they last.
 HELD: dict[str, str] = {Activity.PAUSED: "stopped", Activity.MANUAL: "out of automatic mode"}
 
 
 class Ending(StrEnum):
-    """Of one run of a program."""
+    """How one run of a program has ended."""
 
     COMPLETED = "completed"
-    UNCONFIRMED = "unconfirmed"  # It ran and then stood ready, as it also does after a reset.
+    UNCONFIRMED = "unconfirmed"  # It ran and then showed "ready". A reset looks the same.
     ABORTED = "aborted"
     UNSEEN = "unseen"  # It ended while nothing could be read.
 

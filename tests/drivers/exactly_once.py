@@ -1,4 +1,4 @@
-"""The real supervisor, link, driver and mock server, with the proxy between them and an operator at hand.
+"""The real supervisor, link, driver and mock server, with the proxy between them and an operator who answers.
 
 The time-outs keep the product's proportions, at `SPEED` times the pace.
 """
@@ -114,7 +114,7 @@ class Campaign:
         )
 
     async def _until(self, condition):
-        """Fails at the first breach, or when the cell stands still."""
+        """Fails at the first breach, or when the cell has stopped."""
         now, state = asyncio.get_running_loop().time, self.supervisor.state
         issued, issued_at = 0, now()
         while True:

@@ -1,4 +1,4 @@
-"""Real sockets, and a clock that stands while any task works, and jumps while all of them wait.
+"""Real sockets, and a clock that stops while any task works, and jumps while all of them wait.
 
 With client and server in one loop, a time-out then costs next to nothing, and a busy computer causes none.
 """

@@ -37,7 +37,7 @@ RESTARTS = [
 
 
 class Saboteur:
-    """It deals every mishap once, in a shuffled order, before it deals any again."""
+    """Causes every mishap once, in a shuffled order, before it repeats any."""
 
     def __init__(self, floor, ledger, draw):
         self.faults = Counter()  # By step and fault. The proxy counts those that it has carried out.

@@ -93,7 +93,7 @@ async def test_an_execution_that_is_not_known_is_a_fault_of_that_machine_alone(s
         with pytest.raises(DeviceError, match=cause):
             await read()
         assert (await read("A2"))["condition"] == 1
-        with pytest.raises(DeviceError, match=r'no one device "Saw". It has Mill, Lathe'):
+        with pytest.raises(DeviceError, match=r'no device "Saw", or several. It has Mill, Lathe'):
             await read("B1")
         mill.send("Saw", Execution="ACTIVE")
         assert (await read("B1"))["activity"] == "running"

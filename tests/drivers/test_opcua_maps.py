@@ -114,7 +114,7 @@ async def test_a_signal_is_written(small, name, keys, ours, variant):
         ("wash.pallet", {}, SEVEN, "pallet is a UInt16. Change its type, or give codes"),
         ("wash.action", {"path": "wash/boots"}, SEVEN, "action is read-only"),
         ("load-A.action", {}, ua.Variant(False), "action cannot hold 2"),
-        ("wash.condition", {"codes": {"Fault": "down", "*": "ready"}}, SEVEN, '"Fault" is no code'),
+        ("wash.condition", {"codes": {"Fault": "down", "*": "ready"}}, SEVEN, '"Fault" cannot be a code'),
     ],
 )
 @hurried

@@ -119,7 +119,7 @@ async def test_a_user_logs_in(small, folder, wire, monkeypatch, changes, user):
         (POLICIES, {"server_certificate": "operator.pem"}, "is not the pinned operator.pem"),
         (POLICIES, OPEN, "Check security and policy"),
         ([Policy.NoSecurity], LOGIN, "it offers only none with None"),
-        ([Policy.NoSecurity], OPEN | LOGIN, "it wants the password in clear"),
+        ([Policy.NoSecurity], OPEN | LOGIN, "it wants the password unencrypted"),
         ([Policy.Basic256Sha256_Sign], LOGIN, "it offers only sign with Basic256Sha256"),
         ([Policy.Basic256Sha256_SignAndEncrypt], {"policy": "Aes128_Sha256_RsaOaep"}, "it offers only"),
     ],
@@ -158,7 +158,9 @@ async def test_a_server_that_does_not_trust_us_yet(small, folder, monkeypatch, h
         plc.server.set_certificate_validator(distrust)
         if how != "with a status":
             monkeypatch.setattr(UaProcessor, "open_secure_channel", open_channel)
-        with pytest.raises(ConnectionError, match=r"our certificate\. Trust that there"):
+        with pytest.raises(
+            ConnectionError, match=r"our certificate\. Make the server trust that certificate"
+        ):
             async with connected(small, settings(plc.url), folder):
                 pass
 

@@ -34,7 +34,7 @@ async def faults_at(plant, settings):
         ({"map": {"wash": {"byte_order": "low_first"}}}, None, "signature", "change byte_order"),
         ({}, lambda plc: plc.silent.add(1), "signature", "unit 1 does not answer"),
         ({}, lambda plc: plc.heartbeats.pop(0), "heartbeat", "Check that the PLC is in run"),
-        ({}, lambda plc: plc.put(1, "input", 3, 7), "condition", "Give the PLC's own states codes"),
+        ({}, lambda plc: plc.put(1, "input", 3, 7), "condition", "Add codes for the PLC's states"),
         ({}, lambda plc: plc.put(1, "input", 9, *words("1F1-", 2)), "pallet_here", "the byte order"),
         ({}, lambda plc: plc.memory[1, "holding"].pop(28), "prepared", "reading holding 28"),
     ],

@@ -23,7 +23,7 @@ from fmsctl_drivers.sockets import BUSY_RESTS
 
 MOST_UNITS = 247
 READ_BACK_TRIES = 2  # One unanswered read may be only a lost link.
-# Seconds, after each hang-up in a row on a unit's request. The first may have been chance.
+# Seconds to skip a unit each time its request closes the connection. The first time may be chance.
 HANG_UP_RESTS = (0, 5, 15, 30, 60)
 
 
@@ -62,7 +62,7 @@ class ModbusDriver:
         most = self._options.most_registers
         self._reads, self._writes = Sizes(most), Sizes(min(most, MOST_PER_WRITE))
         self._shown: set[tuple[int, str]] = set()  # Units and tables that have answered a read-back,
-        self._unanswered = Counter[tuple[int, str]]()  # and how often each of the others has not.
+        self._unanswered = Counter[tuple[int, str]]()  # and how often each other one gave no answer.
         self._hang_ups: dict[int, tuple[int, float]] = {}  # By unit: how many, and the end of its rest.
 
     def address(self, device: Device, signal: Signal) -> str:
@@ -129,7 +129,7 @@ class ModbusDriver:
             await self._check_arrival(unit, writes)
 
     async def _check_arrival(self, unit: int, writes: list[tuple[Block, list[int]]]) -> None:
-        """A unit may show a write only later. If `prepared` never shows, it reads back other memory."""
+        """A unit may show a write only later. If `prepared` never appears, the unit reads other memory."""
         for rest in (0, *BUSY_RESTS):
             await asyncio.sleep(rest)
             changed = set()
@@ -148,7 +148,7 @@ class ModbusDriver:
             )
 
     async def _read_back(self, unit: int, block: Block) -> list[int]:
-        """Empty if the unit refuses to be read there, or has always ignored that."""
+        """Empty if the unit refuses this read, or has never answered such a read."""
         key = unit, block.table
         if self._unanswered[key] >= READ_BACK_TRIES:
             return []

@@ -19,10 +19,10 @@ from fmsctl_drivers.sockets import BUSY_RESTS, reset
 CAUSES = {
     1: "the unit does not have that table, or that function",
     2: "the unit has no such address. Check address and address_base",
-    3: "the unit refuses the value, or so many registers",
+    3: "the unit refuses the value, or the number of registers",
     4: "the unit has failed, or there is none. Check its unit id",
-    5: "the unit is still at work on an earlier request. Check what else talks to it",
-    6: "the unit stays busy. Raise poll_seconds, or check what else talks to it",
+    5: "the unit is still working on an earlier request. Check which other clients use it",
+    6: "the unit stays busy. Raise poll_seconds, or check which other clients use it",
     10: "the gateway has no path to the unit. Check its unit id",
     11: "the unit does not answer the gateway. Check its power, its wiring and its unit id",
 }
@@ -69,7 +69,7 @@ class Connection:
         self._client, self._replies, self._server, self._wait = client, replies, server, wait
         self._units = set(units)
         self._silent: set[int] = set()
-        self._answered: dict[int, Request] = {}  # For each unit that answers, a read to ask it again.
+        self._answered: dict[int, Request] = {}  # For each unit that answers, a read to test it with.
         self._holding_up: int | None = None  # A unit that the gateway may still be trying to reach.
         self._turn = asyncio.Lock()
         self._readers = {
@@ -93,7 +93,7 @@ class Connection:
         return values
 
     async def write(self, unit: int, table: Table, address: int, values: Sequence[int]) -> int:
-        """Returns how many of them the unit has taken."""
+        """Returns how many of the values the unit has accepted."""
         request = (
             partial(self._client.write_coils, address, list(map(bool, values)), device_id=unit)
             if table == "coil"
@@ -131,7 +131,7 @@ class Connection:
         return response
 
     async def _others_answer(self) -> bool:
-        """Is it one unit or the connection? Ask two that lie far apart, since neighbours fail together."""
+        """Has one unit failed, or the connection? Ask the first and last unit: neighbours fail together."""
         units = sorted(self._answered)
         for unit in dict.fromkeys(units[-1:] + units[:1]):
             if await self._answer(unit, self._answered[unit]) is not None:
@@ -140,7 +140,7 @@ class Connection:
         return not units
 
     async def _answer(self, unit: int, request: Request) -> ModbusPDU | None:
-        """pymodbus discards a late reply by its transaction id. Left alone, it would also reconnect."""
+        """pymodbus discards a late reply by its transaction id. By default, it would also reconnect."""
         if asked := self._client.connected:
             patient, self._holding_up = self._holding_up not in (None, unit), None
             self._client.ctx.comm_params.timeout_connect = max(self._wait) if patient else self._wait.reply
@@ -149,12 +149,12 @@ class Connection:
             except ModbusException:
                 if fault := self._replies.give_up():
                     raise DeviceError(fault) from None
-                if not self._replies.numbered:  # A late reply would pass for that of the next request.
+                if not self._replies.numbered:  # A late reply would look like the next request's reply.
                     raise ConnectionError(f"{self._server} did not answer in time") from None
                 if self._client.connected:
                     self._holding_up = None if patient else unit
                     return None
-        hint = "" if self._answered else ". Check that it has one free, and allows our address"
+        hint = "" if self._answered else ". Check that it has a free connection, and allows our address"
         raise (HangUpError if asked else ConnectionError)(f"{self._server} has closed the connection{hint}")
 
 

@@ -1,4 +1,4 @@
-"""A Modbus link's signal map: from the settings to fields, with all that cannot work refused."""
+"""A Modbus link's signal map: turns the settings into fields, and refuses a map that cannot work."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -38,7 +38,7 @@ class Placed:
     field: Field
 
     def __str__(self) -> str:
-        """By the numbers of the PLC's own manual."""
+        """The address, numbered as in the PLC's own manual."""
         field, keys = self.field, self.bound.keys
         first = field.address + (keys.address_base or 0)
         last = first + field.end - field.address - 1
@@ -113,7 +113,7 @@ def _field(bound: Bound[Keys]) -> Field:
     if keys.address is not None:
         if keys.address_base is None:
             raise bound.refusal(
-                "state address_base: what the PLC's manual calls the first address: 0, 1, 40001."
+                "set address_base to the first address in the PLC's manual, such as 0, 1 or 40001."
             )
         address = keys.address - keys.address_base
     if table in ("coil", "discrete"):

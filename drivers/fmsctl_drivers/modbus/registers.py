@@ -1,4 +1,4 @@
-"""Where a signal lies in a Modbus device, how it is encoded, and the default map. Addresses count from 0.
+"""Where a signal is in a Modbus device, how it is encoded, and the default map. Addresses count from 0.
 
 By default, status signals are input registers and control signals holding registers, each from address 0 in
 the order of their declaration. The first table starts at 10000, the second at 20000, and so on. Each optional
@@ -35,7 +35,7 @@ class Field:
 
     @cached_property
     def width(self) -> int:
-        """Of one row, in registers."""
+        """The number of registers in one row."""
         return (self.text_bytes + 1) // 2 if self.type == "text" else struct.calcsize(FORMATS[self.type]) // 2
 
     @cached_property
@@ -61,7 +61,7 @@ class Field:
         return registers
 
     def decode(self, registers: Sequence[int]) -> list[Any]:
-        """Its own registers, to one value for each row."""
+        """Turns the field's registers into one value for each row."""
         cells: list[Any] = []
         for first in range(0, len(registers), self.width):
             raw = struct.pack(self._registers, *self._ordered(registers[first : first + self.width]))

@@ -14,7 +14,7 @@ class Replies:
         self._given_up: deque[int] = deque(maxlen=64)  # Transaction ids, whose replies may still come.
 
     def note(self, sending: bool, data: bytes) -> bytes:
-        """As pymodbus's `trace_packet`."""
+        """pymodbus calls this with every packet, as its `trace_packet`."""
         if sending:
             self._sent, self._heard = data, b""
         else:

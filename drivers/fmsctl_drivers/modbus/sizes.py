@@ -13,12 +13,12 @@ SHORT = 32  # Silence is never blamed on the length of a request up to this.
 
 
 class Sizes:
-    """For reads, or for writes. It outlasts a connection: some units hang up on a long request."""
+    """Limits for reads or for writes. They are kept across connections: a long request can close one."""
 
     def __init__(self, most: int) -> None:
         self._stated = most
         self._learnt: dict[int, int] = {}  # By unit.
-        self._longest = Counter[int]()  # That each unit has answered.
+        self._longest = Counter[int]()  # The longest request that each unit has answered.
         self._silent: set[int] = set()  # Units that have left a request unanswered.
 
     def most(self, unit: int) -> int:
@@ -43,9 +43,9 @@ class Sizes:
         await self._in_parts(unit, len(values), write)
 
     async def _in_parts(self, unit: int, total: int, request: Callable[[int, int], Awaitable[int]]) -> None:
-        """`request` takes how many are done and how many to do next, and gives how many the unit did."""
+        """`request` takes an offset and a count of values, and returns how many the unit has handled."""
         done, limit = 0, self.most(unit)
-        # Only the answer to a short request tells a unit that ignores long ones from one that is off.
+        # A silent unit may be off, or may only ignore long requests. A short request shows which.
         most = min(limit, SHORT) if unit in self._silent and not self._longest[unit] else limit
         while count := min(most, total - done):
             try:

@@ -54,7 +54,7 @@ class Document:
         self._tree.end(tag.rpartition(":")[2])
 
     def _doctype(self, *_: object) -> None:
-        """MTConnect has none, and its entities could fill the memory."""
+        """MTConnect uses no DOCTYPE, and the entities in one could fill the memory."""
         raise ReplyError(f"its reply has a DOCTYPE, as a web page has. {NOT_AN_AGENT}")
 
 
@@ -94,13 +94,13 @@ def _cause(error: BaseException) -> str:
     if "CERTIFICATE_VERIFY_FAILED" in str(error):
         return "has a certificate that is not trusted, or is for another host. Give it as trusted_file"
     if isinstance(error, httpx.RemoteProtocolError) or "SSL" in str(error):
-        return "hangs up, or does not speak HTTP. Check http or https, and the port: 7878 is the adapter's"
+        return "hangs up, or does not speak HTTP. Check http or https, and the port: 7878 is for adapters"
     return "does not answer. Check the address, and that its MTConnect agent is on"
 
 
 @asynccontextmanager
 async def open_agent(url: str, timeout_seconds: float, trust: ssl.SSLContext | None) -> AsyncIterator[Agent]:
-    """With no proxy and no redirects, so that only this address is ever asked; and with no compression."""
+    """Uses no proxy and no redirects, so only this address is contacted. Also uses no compression."""
     headers = {"Accept": "application/xml, text/xml", "Accept-Encoding": "identity"}
     transport = httpx.AsyncHTTPTransport(verify=trust or False, trust_env=False)  # False only for plain http.
     async with httpx.AsyncClient(transport=transport, headers=headers, timeout=None, trust_env=False) as http:

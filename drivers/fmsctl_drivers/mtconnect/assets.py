@@ -50,7 +50,7 @@ def _used(life: Element) -> int:
     initial, limit = initial or 0, limit or 0
     if life.get("countDirection") != "DOWN":
         return percent_used(value, initial, limit) if limit > initial else 0
-    # Some give the whole life as the limit of one that counts down to 0.
+    # For a life that counts down to 0, some machines give the whole life as `limit`.
     return percent_used(value, initial, limit) if initial > limit else percent_used(value, limit, 0)
 
 

@@ -73,14 +73,10 @@ class MtconnectDriver:
         }
         self._pockets = {name: Pockets(config.plant, rows.get(name, 0)) for name in self._machines}
         self._keys: dict[str, Key | str] = {}  # By machine; or why the agent has none for it.
-        self._place: tuple[str, int, int] | None = (
-            None  # The agent's instance, next sequence and buffer size.
-        )
-        self._assets: tuple[Element | str, int, float] = (
-            "",
-            0,
-            -math.inf,
-        )  # Or why not; the changes; the time.
+        # The agent's instance, its next sequence number and its buffer size.
+        self._place: tuple[str, int, int] | None = None
+        # The assets or why they are missing, the count of changes when they were read, and that time.
+        self._assets: tuple[Element | str, int, float] = ("", 0, -math.inf)
         self._polled_at = -math.inf
 
     def address(self, device: Device, signal: Signal) -> str:
@@ -89,7 +85,7 @@ class MtconnectDriver:
 
     @asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
-        """It goes on from where the last connection ended, if the agent still has that."""
+        """Continues where the last connection ended, if the agent still has those observations."""
         self._polled_at, self._assets = -math.inf, ("", 0, -math.inf)
         try:
             async with open_agent(self.server, self._options.timeout_seconds, self._trust) as self._agent:
@@ -140,14 +136,14 @@ class MtconnectDriver:
             sample = streams_of(await self._agent.get("sample", STREAMS, **query))
         except ReplyError:
             return None
-        stands = sample.next == start <= sample.last
-        if sample.instance != instance or not sample.first <= start <= sample.next or stands:
+        stuck = sample.next == start <= sample.last
+        if sample.instance != instance or not sample.first <= start <= sample.next or stuck:
             return None
         for name, key in self._keys.items():
             if isinstance(key, tuple):
                 self._machines[name].follow([o for o in sample.devices.get(key, ()) if o.sequence >= start])
             elif any(self._wanted(name) in other for other in sample.devices):
-                return None  # The agent has gained it.
+                return None  # The agent now has this machine.
         self._place = instance, sample.next, buffer_size
         return sample
 
@@ -171,7 +167,10 @@ class MtconnectDriver:
         if len(found) == 1:
             return found[0]
         names = some_of([name for name, _ in machines or current.devices]) or "no device"
-        return f'the agent has no one device "{self._wanted(machine)}". It has {names}. Say which in names'
+        return (
+            f'the agent has no device "{self._wanted(machine)}", or several. It has {names}. '
+            "Choose one with the key names"
+        )
 
     async def _tools(self, name: str, key: Key, now: float) -> Reading:
         changes = sum(machine.asset_changes for machine in self._machines.values())
@@ -196,7 +195,7 @@ class MtconnectDriver:
         return tables
 
     async def _all_assets(self) -> Element:
-        """Version 1 has no assets under a device's name. And any agent sends only a hundred, unless asked."""
+        """Version 1 has no assets under a device's name. By default, an agent sends only 100 assets."""
         request = "assets"
         try:
             root = await self._agent.get(request, ASSETS)
@@ -215,7 +214,7 @@ def _machine_of(device: Device) -> str:
 
 
 def _checked_url(url: str, where: str) -> str:
-    """No message repeats it: it may hold a password."""
+    """No message repeats the URL, because it may hold a password."""
     with suppress(ValueError):
         parts = urlsplit(url)
         plain = (

@@ -8,7 +8,7 @@ from fmsctl.devices.kinds import Value
 from fmsctl_drivers.mtconnect.streams import CONDITION, UNAVAILABLE, Observation
 from fmsctl_drivers.runs import Motion, Panel, Runs
 
-# Of a machine with several paths and no run, the first of these that any path shows counts.
+# Between runs, a machine with several paths is in the first of these states that any path shows.
 EXECUTIONS = {
     **dict.fromkeys(("ACTIVE", "WAIT"), Motion.RUNNING),
     **dict.fromkeys(
@@ -19,9 +19,9 @@ EXECUTIONS = {
     "READY": Motion.IDLE,
     "STOPPED": Motion.PAUSED,
 }
-# In a run, the first of these that any of its paths shows.
+# During a run, the machine is in the first of these states that any path of the run shows.
 IN_A_RUN = (Motion.RUNNING, Motion.PAUSED, Motion.ABORTED, Motion.IDLE, Motion.COMPLETED)
-NEEDED = ("Execution", "ControllerMode", "EmergencyStop")  # Once an item of these kinds has had a value.
+NEEDED = ("Execution", "ControllerMode", "EmergencyStop")  # Required after their first value.
 AUTOMATIC = ("AUTOMATIC", "SEMI_AUTOMATIC", "FEED_HOLD")
 CONTROL = ("Path", "Controller")  # A bar feeder or a loader may have an execution of its own.
 MOST_ALARMS = 20  # Of one condition item.
@@ -30,14 +30,14 @@ NOT_AVAILABLE = "its agent says UNAVAILABLE. Check that the machine and its adap
 
 class Machine:
     def __init__(self, clock: PlantClock, executions: Mapping[str, Motion]) -> None:
-        """`executions` is for a machine that means other things by them than the standard does."""
+        """`executions` is for a machine whose execution values differ in meaning from the standard."""
         self.asset_changes = 0
         self._runs, self._executions = Runs(clock), EXECUTIONS | dict(executions)
         self._items: dict[str, dict[str, Observation]] = {}  # The latest, by kind and item.
-        self._alarms: dict[str, dict[str, Observation]] = {}  # Those that stand, by item and code.
+        self._alarms: dict[str, dict[str, Observation]] = {}  # The active ones, by item and code.
         self._ever_known: set[str] = set()  # Items.
         self._paths: dict[str, Motion] = {}  # By execution item: those that have moved in this run.
-        self._say_completed: set[str] = set()  # A run of these that ends without that word was broken off.
+        self._say_completed: set[str] = set()  # Paths that report "completed": any other end is an abort.
         self._panel: Panel | str = "nothing has been read yet"  # Or why there is none.
 
     @property
@@ -83,7 +83,7 @@ class Machine:
                 self._ever_known.add(observation.item)
             return
         standing = self._alarms.setdefault(observation.item, {})
-        if observation.value == UNAVAILABLE:  # Its faults stand until it says something again.
+        if observation.value == UNAVAILABLE:  # Its faults stay active until it has a value again.
             faults = {code: alarm for code, alarm in standing.items() if alarm.value == "FAULT"}
             self._alarms[observation.item] = faults | {UNAVAILABLE: observation}
             return
@@ -110,14 +110,14 @@ class Machine:
             if "Execution" not in self._items:
                 return "the agent has no EXECUTION item for it. Check the machine's name, and its Devices.xml"
             return NOT_AVAILABLE
-        # Some machines never send their availability, so it counts only if it is the later word.
+        # Some machines never send their availability, so it counts only if newer than the execution.
         said_at = max(observation.sequence for observation in executions)
         for said in self._items.get("Availability", {}).values():
             if said.component == "Device" and said.value == UNAVAILABLE and said.sequence > said_at:
                 return NOT_AVAILABLE
         for kind in NEEDED:
             if any(o.item in self._ever_known and o.value in ("", UNAVAILABLE) for o in self._own(kind)):
-                return f"its agent says UNAVAILABLE for {kind}, which it knew before. Check the adapter"
+                return f"its agent says UNAVAILABLE for {kind}, which had a value before. Check the adapter"
         shown = {observation.value.upper() for observation in executions}
         if strange := shown - self._executions.keys():
             return f'its execution is "{min(strange)[:40]}", which is not standard. Add it to executions'

@@ -25,8 +25,8 @@ class Observation:
     component: str
     stamp: float | None  # In seconds, by the machine's clock.
     sub_type: str = ""
-    code: str = ""  # A condition's: which of its item's faults this is,
-    text: str = ""  # and that in words.
+    code: str = ""  # For a condition: identifies the fault within its item.
+    text: str = ""  # For a condition: the fault in words.
 
 
 @dataclass(frozen=True)

@@ -17,11 +17,11 @@ T = TypeVar("T")
 
 
 class Background:
-    """Its tasks end with it."""
+    """Runs tasks in the background, and cancels them on exit."""
 
     def __init__(self) -> None:
         self._running: dict[object, asyncio.Task[Any]] = {}
-        self._latest: dict[object, tuple[Any, float]] = {}  # Each with the time to work it out again.
+        self._latest: dict[object, tuple[Any, float]] = {}  # Each result, and when to renew it.
         self._now = asyncio.get_running_loop().time
 
     async def __aenter__(self) -> Self:
@@ -42,7 +42,7 @@ class Background:
         return self._running.pop(key).result() if self._running[key].done() else None
 
     async def latest(self, key: object, work: Callable[[], Coroutine[Any, Any, T]]) -> T:
-        """The work is done again and again, with rests. Only its first result is waited for."""
+        """Repeats the work, with pauses, and returns its latest result. Waits in full only for the first."""
 
         async def timed() -> tuple[T, float]:
             began, found = self._now(), await work()
@@ -58,7 +58,7 @@ class Background:
 
 
 class Stalls:
-    """A server in front of several PLCs may take long over each value of a dead one.
+    """A server for several PLCs may be slow to answer for each value of a PLC that is off.
 
     A device that was slow to fail is not read again until one of its values has come back good.
     """
@@ -89,7 +89,7 @@ class Stalls:
             raise
 
     async def _answers(self, device: str) -> bool:
-        """A quick fault counts too: it costs the others nothing, and its cause may be a new one."""
+        """A quick fault counts as an answer: it delays no other device, and it may have a new cause."""
         now = asyncio.get_running_loop().time
         began = now()
         try:

@@ -31,7 +31,7 @@ def make_own(folder: Path) -> x509.Certificate:
     name = x509.Name(
         [x509.NameAttribute(n, "fmsctl") for n in (NameOID.COMMON_NAME, NameOID.ORGANIZATION_NAME)]
     )
-    # It starts yesterday, since a PLC's clock is often some hours out.
+    # It starts yesterday, since a PLC's clock is often wrong by some hours.
     dates = now - timedelta(days=1), now + timedelta(days=365 * VALID_YEARS)
     builder = x509.CertificateBuilder(name, name, key.public_key(), x509.random_serial_number(), *dates)
     for extension in (
@@ -55,7 +55,7 @@ def make_own(folder: Path) -> x509.Certificate:
 
 
 def save(files: dict[Path, bytes], private: Path | None = None) -> None:
-    """Never over another: a PLC may trust the old one."""
+    """Never overwrites a file, because a PLC may trust the old certificate."""
     if taken := [path for path in files if os.path.lexists(path)]:
         raise InputError(f"{taken[0]} is there already. Move it away, or name another folder.")
     for path, content in files.items():
@@ -100,10 +100,10 @@ def read_trusted(folder: Path) -> tuple[list[x509.Certificate], list[x509.Certif
 
 
 def distrust(certificate: x509.Certificate, folder: Path, host: str) -> str:
-    """Why the folder does not vouch for a server's certificate; blank if it does."""
+    """Why a server's certificate is not trusted, given this folder; blank if it is trusted."""
     trusted, revocations = read_trusted(folder)
     if certificate not in trusted and not any(_issued(certificate, issuer) for issuer in trusted):
-        return f"is not in {folder}, nor signed by an authority there that is in date"
+        return f"is not in {folder}, nor signed by an authority there that is valid today"
     if not _in_date(certificate):
         first, last = certificate.not_valid_before_utc, certificate.not_valid_after_utc
         return f"is valid only from {first:%F} to {last:%F}"

@@ -37,7 +37,7 @@ class Options(SecurityOptions):
     url: str
     publish_seconds: PositiveFloat = 0.1
     timeout_seconds: PositiveFloat = 4
-    # PLCs allow few sessions, so one that a network drop orphans must lapse soon.
+    # PLCs allow few sessions, so the old session must expire soon after a network fault.
     session_seconds: PositiveFloat = 10
     map: Tables = Field(default_factory=dict)
 
@@ -64,9 +64,8 @@ class OpcUaDriver:
             name: Pockets(config.plant, config.devices[name].table_rows) for name in self._map.tools
         }
         self._cutting: dict[str, bool] = {}  # By magazine.
-        self._lists: dict[
-            str, tuple[int, Reading]
-        ] = {}  # By magazine: a revision of our own, and its tables.
+        # By magazine: a revision that we count ourselves, and its tables.
+        self._lists: dict[str, tuple[int, Reading]] = {}
 
     def address(self, device: Device, signal: Signal) -> str:
         return self._map.address(device, signal)
@@ -81,7 +80,7 @@ class OpcUaDriver:
                 except ConnectionError:
                     if limits == self._limits.items:
                         raise
-                    continue  # It has hung up on a large request.
+                    continue  # A large request has closed the connection. Try with the lower limits.
                 yield
                 return
 
@@ -100,7 +99,7 @@ class OpcUaDriver:
             await self._watch.subscribe()
             for runs in self._runs.values():
                 runs.lose_track()
-            with suppress(DeviceError):  # Each device then finds its own.
+            with suppress(DeviceError):  # Each device then looks for its own nodes later.
                 async with self._session.for_one_device():
                     standard = (bound for bounds in self._map.states.values() for bound in bounds.values())
                     await self._signals.find([*each(self._map.bindings), *standard])
@@ -126,7 +125,7 @@ class OpcUaDriver:
         return {name: worst(found[name]) for name in names}
 
     async def write(self, device: Device, values: Reading) -> None:
-        """To none of a device's nodes unless all of them can be written. `prepared` goes last."""
+        """Writes nothing unless all of the device's control nodes are writable. `prepared` goes last."""
         signals, is_command = self._signals, SEAL.issubset(values)
         with explained(self.server):
             async with self._session.for_one_device():

@@ -33,7 +33,7 @@ class Finder:
         self._session, self._plant = session, plant
         self.namespaces: list[str] = []
         self._in_use: set[int] = set()  # Namespace indexes.
-        self._unknown: set[ua.NodeId] = set()  # Even after browsing.
+        self._unknown: set[ua.NodeId] = set()  # Nodes that are missing even after browsing.
         self._browsed: set[ua.NodeId] = set()
         self._to_browse: dict[ua.NodeId, bool] = {}  # Each with whether it is a variable.
         self._browse_at = 0.0
@@ -125,7 +125,7 @@ class Finder:
         return True
 
     async def _described(self, bound: Bound[Keys], node: ua.NodeId, kind: ua.DataValue) -> Node:
-        """It reads a value only if it must: that can take long, where a server fetches it from a dead PLC."""
+        """Reads the value only if necessary: that is slow if the server must ask a PLC that is off."""
         session, name = self._session, bound.signal.name
         if (status := status_of(kind)) == ua.StatusCodes.BadAttributeIdInvalid:
             raise DeviceError(f"{name} is not a variable. Map another node")

@@ -10,7 +10,7 @@ from fmsctl_drivers.sockets import reset
 
 Token = ua.UserTokenType
 NO_POLICY = "None"
-# With which asyncua can protect a password, or sign for a user. The strongest is first.
+# The policies with which asyncua can protect a password, or sign for a user. The strongest is first.
 TOKEN_POLICIES = (
     "Aes256_Sha256_RsaPss",
     "Aes128_Sha256_RsaOaep",
@@ -28,7 +28,7 @@ def policy_of(uri: str | None) -> str:
 
 
 def token_for(kind: ua.UserTokenType, endpoints: Iterable[ua.EndpointDescription]) -> ua.UserTokenPolicy:
-    """The best way to log in that these offer. They all have the same security."""
+    """The best way to log in that these endpoints offer. All of them have the same security."""
     offers, encrypted = list[ua.UserTokenPolicy](), False
     for endpoint in endpoints:
         encrypted = endpoint.SecurityMode == ua.MessageSecurityMode.SignAndEncrypt
@@ -42,13 +42,13 @@ def token_for(kind: ua.UserTokenType, endpoints: Iterable[ua.EndpointDescription
     if not own:
         ways = " or ".join(dict.fromkeys(LOGINS.get(token.TokenType, "an issued token") for token in offers))
         raise ConnectionError(
-            f"it takes only {ways or 'no login'}, but the link has {LOGINS[kind]}. Change one"
+            f"it takes only {ways or 'no login'}, but the link has {LOGINS[kind]}. Make them match"
         )
     for policy in (*TOKEN_POLICIES, *[NO_POLICY] * (encrypted or kind == Token.Certificate)):
         if policy in own:
             return own[policy]
     if NO_POLICY in own:
-        raise ConnectionError('it wants the password in clear. Use security = "sign_and_encrypt"')
+        raise ConnectionError('it wants the password unencrypted. Use security = "sign_and_encrypt"')
     raise ConnectionError(
         f"it takes a login only with {', '.join(own)}, which fmsctl lacks. Allow {TOKEN_POLICIES[2]} there"
     )
@@ -67,7 +67,7 @@ class PlcClient(Client):
             raise ConnectionError("it hangs up. Check the port, and that it has a connection free") from error
         self._stated.request_bytes = 0
         self._keep_to(ack.MaxMessageSize, ack.MaxChunkCount * (ack.ReceiveBufferSize - CHUNK_OVERHEAD))
-        # asyncua 2.1 swaps the server's two buffers, and holds its replies to the limits of requests.
+        # asyncua 2.1 swaps the server's two buffers, and applies the request limits to replies too.
         assert self.uaclient.protocol is not None
         ours = self.uaclient.protocol._connection._limits
         ours.max_send_buffer = ack.ReceiveBufferSize
@@ -80,8 +80,10 @@ class PlcClient(Client):
         except (OSError, AssertionError) as error:  # asyncua asserts that the answer is no plain fault.
             if renew or not self.security_policy.host_certificate:
                 raise
-            # It has just listed its endpoints, and some servers give a stranger no reason.
-            raise ConnectionError("it opens no channel for our certificate. Trust that there") from error
+            # The server has just answered, so it is on. Some refuse an unknown certificate with no reason.
+            raise ConnectionError(
+                "it opens no channel for our certificate. Make the server trust that certificate"
+            ) from error
 
     async def create_session(self) -> ua.CreateSessionResult:
         """A server may leave its certificate and its endpoints out of the answer."""
@@ -110,7 +112,9 @@ class PlcClient(Client):
         token = token_for(token_type, self.endpoints)
         needs_key = token_type == Token.UserName and policy_of(token.SecurityPolicyUri) != NO_POLICY
         if needs_key and not self.security_policy.peer_certificate:
-            raise ConnectionError("it wants the password encrypted, but shows no certificate. Give it one")
+            raise ConnectionError(
+                "it wants the password encrypted, but shows no certificate. Give the server a certificate"
+            )
         return token
 
     def _own(self, endpoints: Iterable[ua.EndpointDescription]) -> list[ua.EndpointDescription]:

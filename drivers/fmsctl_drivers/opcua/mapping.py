@@ -91,7 +91,7 @@ class NodeMap:
                 raise bound.refusal("optional is for one of several bindings of condition.")
 
     def is_standard(self, device: Device, signal: str) -> bool:
-        """Whether the standard's nodes give it, wholly or in part."""
+        """Whether the signal comes from the standard's nodes, wholly or in part."""
         if device.name not in self._machines:
             return False
         return device.kind.watched or (
@@ -112,7 +112,7 @@ class NodeMap:
         return Bound(device, Signal(path, ""), keys, where)
 
     def _expand(self, device: Device, signal: Signal, layers: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        """Beside the standard's, our own `condition` counts only if the map names it."""
+        """With `umati`, our own `condition` node is read too, but only if the map names it."""
         if self.is_standard(device, signal.name) and (
             device.kind.watched or signal.name != "condition" or not layers[-1].keys() - {"umati"}
         ):
@@ -126,7 +126,7 @@ class NodeMap:
 
 
 def _umati_name(config: DriverConfig, tables: Tables, device: Device) -> str:
-    """Under Objects/Machines; or blank. A magazine that has no PLC goes by its machine's."""
+    """The device's name under Objects/Machines, or blank. A magazine with no PLC uses its machine's name."""
     machine = device.name.removeprefix(magazine_of("")) if device.is_a(MAGAZINE) else device.name
     whose = [MAGAZINE.name, device.name] if device.is_a(MAGAZINE) else []
     if device.is_a(MACHINE) or device.kind.watched:

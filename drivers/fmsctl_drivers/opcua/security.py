@@ -1,4 +1,4 @@
-"""Who we are to an OPC UA server, and whether it is who it should be."""
+"""How fmsctl identifies itself to an OPC UA server, and how it verifies the server."""
 
 import os
 from contextlib import suppress

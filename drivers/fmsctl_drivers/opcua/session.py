@@ -24,10 +24,12 @@ LIMITS = ("MaxNodesPerRead", "MaxNodesPerWrite", "MaxNodesPerBrowse", "MaxMonito
 TOO_LARGE = re.compile("TooManyOperations|TooLarge|EncodingLimitsExceeded|NoContinuationPoints")
 BUSY = re.compile("TooBusy|ResourceUnavailable")
 SERVER_STATE = ua.NodeId(ua.Int32(ua.ObjectIds.Server_ServerStatus_State))
-# For a status whose name holds the key: its likely cause.
+# The likely cause of each status whose name matches the key.
 CAUSES = {
-    "TooManySessions": "it has no session free. Close another client, or wait for an old one to lapse",
-    "Certificate|SecurityChecksFailed": "it refuses our certificate. Trust that there, and check its clock",
+    "TooManySessions": "it has no session free. Close another client, or wait for an old one to expire",
+    "Certificate|SecurityChecksFailed": (
+        "it refuses our certificate. Make the server trust that certificate, and check the server's clock"
+    ),
     "UserAccessDenied|Identity|UserSignature": "it refuses the user. Check name, password and rights",
     "SecurityPolicyRejected|SecurityMode": "it does not allow this security. Check security and policy",
     "NodeIdUnknown": "the server has no such node. Check node and namespace, and that the PLC publishes it",
@@ -36,7 +38,7 @@ CAUSES = {
     "OutOfRange": "the value does not fit the PLC's variable. Make that longer, or of a wider type",
     "Communication|NotConnected|Timeout": "the server cannot reach its PLC. Check that PLC's power",
     TOO_LARGE.pattern: "it is too much for one of the server's messages. Raise that limit in the server",
-    BUSY.pattern: "the server stays busy. Check its load, and what else talks to it",
+    BUSY.pattern: "the server stays busy. Check its load, and which other clients use it",
 }
 
 
@@ -56,26 +58,26 @@ def status_text(code: int) -> str:
 
 
 def too_large(code: int, batch: Sequence[object]) -> bool:
-    """Whether a smaller batch may be taken."""
+    """Whether the server might accept a smaller batch."""
     return len(batch) > 1 and bool(TOO_LARGE.search(ua.StatusCode(ua.UInt32(code)).name))
 
 
 def status_of(answer: Any) -> int:
-    """Of an answer for one node: 0 if it is good."""
+    """The status code of the answer for one node; 0 if it is good."""
     status = getattr(answer, "StatusCode", answer)
     return status.value if isinstance(status, ua.StatusCode) and not status.is_good() else 0
 
 
 @contextmanager
 def explained(url: str) -> Iterator[None]:
-    """Whatever ends a connection, as one error in plain words."""
+    """Turns any error that ends a connection into a `ConnectionError` in plain words."""
     try:
         yield
     except ua.UaStatusCodeError as error:
         raise ConnectionError(f"{url}: {status_text(error.code)}") from error
     except InvalidSignature as error:
         raise ConnectionError(
-            f"{url}: its signature does not fit its certificate. Renew that there"
+            f"{url}: its signature does not fit its certificate. Renew the server's certificate"
         ) from error
     except (OSError, ua.UaError) as error:
         if isinstance(error, OSError) and (error.errno or not error.args):
@@ -88,7 +90,7 @@ def explained(url: str) -> Iterator[None]:
 
 @dataclass
 class Limits:
-    """What a server has stated or shown. It outlasts a session: some servers hang up on a large request."""
+    """A server's stated or observed limits. They are kept across sessions: a large request can end one."""
 
     items: dict[str, int] = field(default_factory=lambda: dict.fromkeys(LIMITS, LARGEST_BATCH))
     request_bytes: int = 0  # 0 for no limit, here and below.
@@ -109,7 +111,7 @@ class Session:
 
     @asynccontextmanager
     async def for_one_device(self) -> AsyncIterator[None]:
-        """While the server itself answers, a request that fails is the fault of the device that it is for."""
+        """If a request fails while the server itself still answers, only this device is at fault."""
         try:
             yield
         except (DeviceError, ConnectionError):
@@ -177,7 +179,7 @@ class Session:
             self._children[parent] = status_of(result) or result.References
 
     async def children(self, parent: ua.NodeId) -> list[ua.ReferenceDescription]:
-        """A list that could not be had whole is an error: it would pass for one that lacks a node."""
+        """An incomplete list is an error, because it would look as if a node were missing."""
         await self.browse([parent])
         if isinstance(found := self._children[parent], int):
             raise DeviceError(f"the server does not list its nodes: {status_text(found)}")
@@ -197,7 +199,7 @@ class Session:
         *,
         repeatable: bool = False,
     ) -> list[Any]:
-        """Some servers refuse less than they state. A batch that is refused whole was not carried out.
+        """Some servers accept less than they state. A batch that is refused whole was not carried out.
 
         If it is `repeatable`, it is also asked again when only some of its items are refused.
         """
@@ -211,7 +213,7 @@ class Session:
                 refusal, codes = error, {error.code}
             else:
                 if len(answers or ()) != len(some):
-                    raise ConnectionError("it answered for other nodes than were asked")
+                    raise ConnectionError("its answer does not match the nodes in the request")
                 codes = set(filter(None, map(status_of, answers))) if repeatable else set()
             if any(too_large(code, some) for code in codes):
                 self.limits.items[limit] = len(some) // 2
@@ -232,7 +234,7 @@ class Session:
 
 
 def limit_in(data: ua.DataValue) -> int:
-    """0 if it states none."""
+    """0 if the server states no limit."""
     most = data.Value.Value if data.Value and not status_of(data) else 0
     return most if isinstance(most, int) and most > 0 else 0
 

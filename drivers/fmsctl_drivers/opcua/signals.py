@@ -16,14 +16,14 @@ from fmsctl_drivers.opcua.session import Session, status_of, status_text
 from fmsctl_drivers.opcua.watch import Watch
 from fmsctl_drivers.sockets import BUSY_RESTS
 
-# An optional node that is absent is looked for again after as long as it has been absent, within these.
+# If an optional node has been absent for n seconds, look again after n more, within these limits.
 LEAST_REST_SECONDS, MOST_REST_SECONDS = 1, 60
 WRITE_ONLY = (ua.StatusCodes.BadNotReadable, ua.StatusCodes.BadUserAccessDenied)
 
 
 class Signals:
     def __init__(self, session: Session, finder: Finder, watch: Watch, ever_found: set[Bound[Keys]]) -> None:
-        """`ever_found` outlasts the session: a server that restarts may make its nodes one after another."""
+        """`ever_found` is kept across sessions: a restarting server may create its nodes one by one."""
         self._session, self._finder, self._watch, self._ever_found = session, finder, watch, ever_found
         self._nodes: dict[Bound[Keys], Node] = {}
         self._absent: dict[Bound[Keys], tuple[float, float]] = {}  # Optional: since when, and the next look.
@@ -31,7 +31,7 @@ class Signals:
         self._now = asyncio.get_running_loop().time
 
     def forget(self, node: Node) -> None:
-        """A new PLC program may have moved it."""
+        """A new PLC program may have moved the node."""
         self._nodes.pop(node.bound, None)
 
     async def write(self, values: Mapping[Node, Value]) -> None:
@@ -59,7 +59,7 @@ class Signals:
         )
 
     async def has_gained(self, bounds: Sequence[Bound[Keys]]) -> bool:
-        """Whether an optional one of these, that was absent, is there now."""
+        """Whether one of these optional nodes was absent, and exists now."""
         if not (absent := [bound for bound in bounds if bound in self._absent]):
             return False
         async with self._finding:
@@ -89,7 +89,7 @@ class Signals:
                 faults.append(node)
             elif bound in self._ever_found:
                 faults.append(
-                    DeviceError(f"{node}. It was there before: if it is gone for good, restart fmsctl")
+                    DeviceError(f"{node}. It was there before: if it was removed on purpose, restart fmsctl")
                 )
             else:
                 self._absent[bound] = (

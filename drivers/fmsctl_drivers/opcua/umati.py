@@ -56,7 +56,7 @@ FAULTS = {
 
 
 def panel_of(values: Mapping[str, Any]) -> Panel:
-    """By path, for the nodes that the server has. A node id is a pair of its namespace and its identifier."""
+    """`values` has the server's nodes, by path. A node id is given as (namespace, identifier)."""
     if values[MODE] is None:
         raise DeviceError("OperationMode has no value. Check the machine's OPC UA server")
     items = [_state(values, path, ITEM_STATES, MACHINERY) for path in ITEMS if path in values]

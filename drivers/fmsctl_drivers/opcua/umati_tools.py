@@ -27,7 +27,7 @@ async def read_tools(session: Session, tools: ua.NodeId) -> list[ListedTool]:
     }
     values: dict[Path, Any] = {}
     for path, data in zip(wanted, await session.read(list(wanted.values())), strict=True):
-        # A tool whose lock or life is not known must not pass for a good one.
+        # A tool whose lock or life is not known must not count as a good tool.
         values[path] = data.StatusCode if status_of(data) else plain_value(data)
     own: dict[Path, dict[Path, Any]] = {
         p[:-1]: {} for p in nodes if p[-1] in ("ControlIdentifier1", "Locked")

@@ -1,4 +1,4 @@
-"""Learns which devices have changed: from a subscription, or by the clock where the server allows none."""
+"""Learns which devices have changed: from a subscription, or by polling if the server allows none."""
 
 import asyncio
 import math
@@ -11,12 +11,12 @@ from fmsctl_drivers.opcua.nodes import Node
 from fmsctl_drivers.opcua.session import Session, too_large
 
 KEEP_ALIVE_INTERVALS = 10
-HEARTBEAT_SAMPLING_SECONDS = 0.37  # At a round figure, a blinking bit could stand.
+HEARTBEAT_SAMPLING_SECONDS = 0.37  # At a round interval, a blinking bit could look constant.
 NEVER_READ = ("host_heartbeat", "sequence")
 
 
 def _is_news(node: Node) -> bool:
-    """`revision` speaks for the tables, and the link reads the heartbeat by itself."""
+    """A change of a table also changes `revision`, and the link reads the heartbeat by itself."""
     bound = node.bound
     return not (bound.written or bound.signal.table or bound.signal.name == "heartbeat")
 
@@ -47,9 +47,9 @@ class Watch:
             self._patience = 2 * quiet_seconds + self._timeout
 
     async def add(self, nodes: Iterable[Node]) -> None:
-        """Some servers refresh a value only while it is monitored, so all that we read are."""
+        """Some servers refresh a value only while it is monitored, so monitor all that we read."""
         requests = []
-        for node in sorted(nodes, key=lambda node: not _is_news(node)):  # If it has room for only some.
+        for node in sorted(nodes, key=lambda node: not _is_news(node)):  # The server may accept only some.
             name = node.bound.signal.name
             if node not in self._watched and name not in NEVER_READ:
                 self._watched.add(node)

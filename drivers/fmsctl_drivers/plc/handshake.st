@@ -20,7 +20,7 @@ VAR_INPUT
     ready : BOOL;           (* In automatic mode, and with no fault *)
     outcome : UINT;         (* 0 while at work, then the result: 1 to 4 *)
     button : BOOL;          (* The station's acknowledge button *)
-    waiting : BOOL;         (* Optional: nothing of the command in hand has begun *)
+    waiting : BOOL;         (* Optional: nothing of the current command has begun *)
     tables_changed : BOOL;  (* For one scan, once a table has been written *)
     clock_seconds : UINT;   (* From the real-time clock, wrapping *)
 END_VAR
@@ -40,7 +40,7 @@ VAR_OUTPUT
     (* For the device's own logic *)
     start : BOOL;           (* For one scan *)
     busy : BOOL;
-    confirmed : BOOL;       (* A person has acknowledged the task in hand *)
+    confirmed : BOOL;       (* A person has acknowledged the current task *)
     host_alive : BOOL;
 END_VAR
 VAR

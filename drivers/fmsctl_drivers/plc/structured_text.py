@@ -20,7 +20,7 @@ HEAD = """\
 (* The PLC's side of fmsctl, for {plant}. Written by `fmsctl plc`.
 
    Fill in the blocks of part 1: one for each kind of device. The other parts need no change, except for the
-   clock in part 3. If the plant changes, write this file again, and carry your blocks over.
+   clock in part 3. If the plant changes, write this file again, and copy your blocks into it.
    fmsctl is not a safety system. Review and test all of this before it moves anything. *)
 """
 WORK = """\
@@ -237,5 +237,5 @@ def _literal(text: str) -> str:
 
 
 def _comment(text: str) -> str:
-    """No name may end the comment that it stands in."""
+    """Replaces the characters of a name that could end a comment."""
     return re.sub(r"[^ -~]|[*{}]", "?", text)

@@ -1,4 +1,4 @@
-"""Where each signal lies in the PLC, and in which form."""
+"""Where each signal is in the PLC, and in which form."""
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -11,7 +11,7 @@ from fmsctl.plant.errors import InputError
 from fmsctl.plant.model import Plant
 
 Layout = Literal["modbus", "opcua"]
-# Where text does not fit, these become numbers, one after the other. Tables hold most of them.
+# Where text does not fit, these become numbers, one after the other. Most of these names are in tables.
 AS_NUMBERS = ((), ("tool",), ("tool", "pallet", "setup"))
 
 
@@ -27,7 +27,7 @@ class Tag:
 
     @property
     def written(self) -> bool:
-        """By fmsctl."""
+        """Whether fmsctl writes this signal."""
         return self.signal in self.device.kind.control
 
     @property
@@ -36,7 +36,7 @@ class Tag:
 
     @property
     def width(self) -> int:
-        """Of one row, in registers."""
+        """The number of registers in one row."""
         return self.text_bytes // 2 or 1
 
     @property
@@ -54,7 +54,7 @@ def plain_tags(devices: Collection[Device]) -> list[Tag]:
 
 
 def packed_tags(plant: Plant, devices: Collection[Device], registers: int) -> list[Tag]:
-    """In one unit, with so many registers in each of its two tables. Names take the most room that fits."""
+    """Packs all signals into one unit, with `registers` per table. Names get the longest form that fits."""
     plain, names = plain_tags(devices), _names(plant)
     for tags in (plain, *([_shortened(tag, names, numbered) for tag in plain] for numbered in AS_NUMBERS)):
         if (placed := _placed(tags, registers)) is not None:
@@ -97,7 +97,7 @@ def _shortened(tag: Tag, names: Mapping[str, list[str]], numbered: Collection[st
 
 
 def _numbers_for(names: list[str]) -> dict[int, str]:
-    """If all are like T7, each keeps its own number."""
+    """If all names are like T7, each name keeps its own number as its code."""
     own = {int(found[1]): name for name in names if (found := re.fullmatch(r"\D*(\d{1,5})", name))}
     usable = len(own) == len(names) and min(own) > 0 and max(own) <= MAX_NUMBER
     return own if usable else dict(enumerate(names, start=1))

@@ -37,7 +37,7 @@ class SimDriver(FloorDriver):
 
     @asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
-        """A foul ends the link for good, and so shows as an alarm."""
+        """If a command breaks a rule of the floor, the link ends permanently, which raises an alarm."""
         async with asyncio.TaskGroup() as tasks:
             running = tasks.create_task(self._live.run())
             yield
