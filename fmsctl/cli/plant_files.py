@@ -58,11 +58,9 @@ def files_at_the_start(settings: Settings, file: Path) -> Files:
 
 def refusal_alarm(subject: str, error: Exception) -> Alarm:
     first, *more = str(error).split("\n")
-    text = f"They were refused, so fmsctl goes on with the last good ones. {first}"
-    step = "systemctl reload fmsctl" if subject == PLANT else "systemctl restart fmsctl"
-    remedy = (
-        f"Run fmsctl check to see {'all problems' if more else 'the problem'}. Correct that, and run: {step}"
-    )
+    text = f"The {subject} were refused, so fmsctl goes on with the last good ones. {first}"
+    remedy = "fmsctl check lists the other problems too. " * bool(more) + "Correct the files. Then "
+    remedy += "run fmsctl reload." if subject == PLANT else "restart fmsctl."
     return Alarm("files", subject, text, remedy)
 
 

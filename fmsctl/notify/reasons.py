@@ -14,6 +14,7 @@ from fmsctl.twin.studies.forecast import Forecast
 
 Key = tuple[Topic, str]
 QUESTIONS = ("in_doubt", "cycle_unseen", "approval")  # Causes of alarms.
+OF_THE_SERVICE = ("files", "inbox", "outbox", "refused_file", "history")
 NO_LINK_MINUTES = 2  # A shorter break is not worth a message.
 
 
@@ -33,6 +34,8 @@ def from_alarms(alarms: Iterable[Standing], now: float) -> Iterator[tuple[Key, R
                 ("question", first),
                 Reason(f"A question waits: {name}", text, f"The question about {name} is settled"),
             )
+        elif alarm.cause in OF_THE_SERVICE:
+            yield ("service", name), Reason(f"A fault: {name}", text, f"The fault has ended: {name}")
         elif alarm.rank is Rank.STOP and (
             alarm.cause != "no_link" or now >= standing.raised + NO_LINK_MINUTES
         ):

@@ -35,7 +35,7 @@ from fmsctl.supervisor.logs import configure_logs
 PREFIX, NESTING = "FMSCTL_", "__"
 ALL = "*"  # Of devices.
 
-Topic = Literal["down", "question", "run_dry", "order_at_risk"]  # Of a message.
+Topic = Literal["down", "question", "run_dry", "order_at_risk", "service"]  # Of a message.
 Model = TypeVar("Model", bound=BaseModel)
 
 

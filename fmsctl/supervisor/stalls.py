@@ -40,7 +40,8 @@ class StallWatch:
 
     def _look(self, state: State, waits: Mapping[str, Wait], now: float) -> Iterator[Alarm]:
         before, self._since = self._since, {}
-        if state.mode is Mode.PAUSE or state.shadow or state.day is None or now < state.day_span[0]:
+        in_shadow = any(map(state.shadowed, state.layout))  # Then the other controller does the work.
+        if state.mode is Mode.PAUSE or in_shadow or state.day is None or now < state.day_span[0]:
             return
         board = Board(state, now)
         free = {m: waits.get(m) for m in board.plant.machines if _is_free(board, m, waits.get(m))}

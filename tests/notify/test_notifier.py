@@ -3,6 +3,7 @@
 import pytest
 from pydantic import SecretStr
 
+from fmsctl.control.alarms import Alarm
 from fmsctl.notify.notifier import Notifier
 from fmsctl.notify.sending import destinations
 from fmsctl.planning.methods import OPTIMAL
@@ -76,6 +77,12 @@ def test_what_is_urgent_is_sent_in_quiet_hours_too(shop):
     phone = Phone(shop, quiet_hours=["22:00-07:00"], wake_for=["down"])
     shop.break_down("A1")
     assert phone.after(1) == ["A1 is down"]
+
+
+def test_a_fault_of_the_service_is_told_of(shop):
+    phone = Phone(shop)
+    shop.supervisor.troubles.report(Alarm("inbox", "inbox", "No orders are taken.", "Look."))
+    assert phone.after(2) == ["A fault: inbox"]
 
 
 def test_a_question_is_told_of_until_it_is_settled(shop):

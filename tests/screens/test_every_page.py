@@ -9,11 +9,9 @@ from playwright.sync_api import expect
 from fmsctl.plant.reading.folder import BUNDLED
 from tests.bench.stations import torino_times
 from tests.browsing import floor_of, press, staged
-from tests.conftest import REFEREE
 
 HERE = Path(__file__).parent
 AXE = HERE / "node_modules" / "axe-core" / "axe.min.js"
-POOL = next(filter(Path.exists, (REFEREE.parent / "shops" / "pool", BUNDLED / "starters" / "pool")))
 WIDTHS = {390: 844, 1024: 768, 1440: 900}
 PAGES = (
     *("floor", "station/{load}", "station/tools", "night/", "night/last", "tools", "alarms", "orders"),
@@ -50,7 +48,7 @@ def with_trouble(shop, minutes):
 @pytest.mark.timeout(1800)
 @pytest.mark.parametrize("plant", ["pool", "tombstones", "sixty"])
 def test_no_page_is_too_wide_and_axe_finds_nothing_serious(plant, page, tmp_path):
-    folder = POOL if plant == "pool" else BUNDLED / plant
+    folder = BUNDLED / plant
     floor = (
         torino_times(tmp_path / "plant", 10) if plant == "sixty" else floor_of(folder, lambda record: None)
     )
