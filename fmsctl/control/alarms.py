@@ -1,4 +1,4 @@
-"""What needs a person now. Each alarm is read off the state, so it clears with its cause."""
+"""What needs a person now. Each alarm is found from the state, so it ends when its cause ends."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ from fmsctl.devices.optional import UNNAMED
 from fmsctl.devices.watched import HELD, Activity
 from fmsctl.plant.stations import RACK
 
-REFUSAL_MINUTES = 10  # A refusal lapses after this long, if the device has been asked nothing since.
+REFUSAL_MINUTES = 10  # A refusal is shown for this long, if the device gets no other command.
 
 
 class Rank(IntEnum):
@@ -38,11 +38,11 @@ RANKS = dict.fromkeys(_STOPS, Rank.STOP) | dict.fromkeys(("not_back", "solver"),
 
 @dataclass(frozen=True)
 class Alarm:
-    cause: str  # With the subject, it names the alarm for as long as that stands.
+    cause: str  # The cause and the subject identify an alarm for as long as it is active.
     subject: str
     text: str
     remedy: str
-    fleeting: bool = False  # It can be so for a moment in normal work, while one reading lags another.
+    fleeting: bool = False  # It can be true for a moment in normal work, when one reading is late.
     stops: bool = False  # It stops work, whatever its cause.
 
     @property
@@ -59,13 +59,13 @@ def alarms(state: State, now: float) -> Iterator[Alarm]:
     for name, out in things:
         if out.out_of_service and out.back_at and now > out.back_at:
             text = "It is out of service, and was expected back by now."
-            yield Alarm("not_back", name, text, "Put it back in service, or give a new time.")
+            yield Alarm("not_back", name, text, "Put it back in service, or enter a new time for its return.")
     for part in sorted(state.no_castings):
         text = "There are no castings for it, so its products wait."
         yield Alarm("no_castings", part, text, "Get some, and then report that they are back.")
     if waiting := [name for name in state.plant.machines if state.tooling[name].unapproved is not None]:
         text = f"The re-tooling of {', '.join(waiting)} waits for approval."
-        yield Alarm("approval", "plan", text, "Have a planner look at it on the Plan page.")
+        yield Alarm("approval", "plan", text, "Ask a planner to check the tool changes on the Plan page.")
     for name, reason in state.refused_files.items():
         remedy = "Its reasons lie beside it in the inbox's refused/. Mend it and move it back, or delete it."
         yield Alarm("refused_file", name, f"No order was taken from it: {reason}", remedy)
@@ -75,10 +75,15 @@ def alarms(state: State, now: float) -> Iterator[Alarm]:
         yield Alarm("journal", "journal", text, remedy, stops=True)
     if state.outbox_fault:
         text = f"No progress goes to the ERP: {state.outbox_fault}."
-        yield Alarm("outbox", "outbox", text, "Mend that folder. Nothing is lost: the reports wait.")
+        yield Alarm(
+            "outbox",
+            "outbox",
+            text,
+            "Check the folder and its permissions. No report is lost: all are sent later.",
+        )
     if state.plan.trouble:
         text = f"{state.plan.trouble}. A simpler plan is in use until the next one."
-        yield Alarm("solver", "solver", text, "If it happens again, raise solver.time_limit_seconds.")
+        yield Alarm("solver", "solver", text, "If this happens again, increase solver.time_limit_seconds.")
 
 
 def _devices(state: State, now: float) -> Iterator[Alarm]:
@@ -98,7 +103,10 @@ def _devices(state: State, now: float) -> Iterator[Alarm]:
                 remedy = "Have it repaired, and say when it will be back."
                 text = "It is down." + _its_own_words(device)
                 if fault := fault_in(state.layout[name].kind, "condition", device.number("condition")):
-                    text, remedy = "It counts as down, because its state is not understood.", f"Its {fault}."
+                    text, remedy = (
+                        "It counts as down, because fmsctl does not understand its state.",
+                        f"Its {fault}.",
+                    )
                 yield Alarm("down", name, text, f"{remedy} {_station_held(state, device)}".strip())
         elif trouble := _watch_trouble(state, name) or _command_trouble(state, name, now):
             cause, text, remedy = trouble
@@ -108,7 +116,7 @@ def _devices(state: State, now: float) -> Iterator[Alarm]:
     for cause, names in offline.items():
         text = f"No link: {plain_cause(cause)}." + _written_off(state.devices[names[0]])
         # A cause of two sentences has its own remedy.
-        first = "If it stays so," if ". " in cause else "Check its power and its network, and"
+        first = "If the link does not come back," if ". " in cause else "Check its power and its network, and"
         remedy = f"{first} run fmsctl probe. It gets no commands until it answers."
         remedy = " ".join(
             filter(None, [remedy, *(_station_held(state, state.devices[name]) for name in names)])
@@ -123,7 +131,7 @@ def _its_own_words(device: DeviceState) -> str:
 def _watch_trouble(state: State, name: str) -> tuple[str, str, str] | None:
     device = state.devices[name]
     if device.held and device.down:
-        remedy = "Set it to automatic mode, and go on with its program or reset it."
+        remedy = "Set it to automatic mode, and then continue or reset its program."
         return "held", f"It is {HELD[device.text('activity')]}.", remedy
     if not (device.command and device.runs and "activity" in device.signals):
         return None
@@ -133,16 +141,16 @@ def _watch_trouble(state: State, name: str) -> tuple[str, str, str] | None:
         return (
             "other_program",
             text,
-            "Check the program now. If it is the right one, correct the parts table.",
+            "Check the program now. If the program is the right one, correct the parts table.",
         )
     if device.text("activity") == Activity.IDLE and (doubt := cycle_doubt(state, device.command)):
-        remedy = "Start what is still to be cut. If all is cut, press Done on the Station page."
+        remedy = "Cut the pieces that are not cut yet. If all are cut, press Done on the Station page."
         return "cycle_unseen", f"It is not running, and {pallet} may not be finished: {doubt}.", remedy
     return None
 
 
 def _written_off(device: DeviceState) -> str:
-    return " It has lasted so long that it counts as a breakdown." if device.written_off else ""
+    return " This problem has lasted so long that it counts as a breakdown." if device.written_off else ""
 
 
 def _station_held(state: State, cart: DeviceState) -> str:
@@ -152,10 +160,12 @@ def _station_held(state: State, cart: DeviceState) -> str:
     if not move or station not in state.plant.stations or state.plant.stations[station].cell:
         return ""
     if cart.offline:
-        way = "put that in the rack" + ("" if cart.out_of_service else ", and take the cart out of service")
+        way = "put that pallet in the rack" + (
+            "" if cart.out_of_service else ", and take the cart out of service"
+        )
     else:
-        way = "abort the move at the PLC, put the pallet in the rack, and say how it ended"
-    return f"The {station} station is held for {move.text('pallet')}. To free it, {way}."
+        way = "abort the move at the PLC, put the pallet in the rack, and say how the move ended"
+    return f"The {station} station is reserved for {move.text('pallet')}. To free the station, {way}."
 
 
 def refusal_of(state: State, name: str, now: float) -> str:
@@ -164,14 +174,14 @@ def refusal_of(state: State, name: str, now: float) -> str:
     if not (device.refusals and (device.written_off or now < device.since + REFUSAL_MINUTES)):
         return ""
     count = f"{device.refusals} commands in a row" if device.refusals > 1 else "a command"
-    which = "The last was" if device.refusals > 1 else "It was"
+    which = "The last command was" if device.refusals > 1 else "The command was"
     return f"It has refused {count}." + (
         f" {which} {_quoted(state, device.refused)}." if device.refused else ""
     )
 
 
 def _quoted(state: State, command: Command) -> str:
-    """With its pallet, which the words for a cycle leave out."""
+    """The command in words, in quotes. The pallet is added if the words do not name it."""
     text, pallet = wording(state, command), command.text("pallet")
     return f'"{text}"' if pallet in text else f'"{text} on {pallet}"'
 
@@ -181,26 +191,32 @@ def _command_trouble(state: State, name: str, now: float) -> tuple[str, str, str
     what = _quoted(state, device.command) if device.command else ""
     if device.phase is Phase.IN_DOUBT:
         text = f"This command failed, or its PLC has forgotten it: {what}."
-        return "in_doubt", text, "Go and look, and then say how it ended."
+        return "in_doubt", text, "Look at the device, and then say how the command ended."
     if device.overdue and device.phase is Phase.SENT:
         remedy = "Check that the program in its PLC is running, or restart the PLC."
-        return "not_taken", f"It has not taken this command: {what}.", remedy
+        return "not_taken", f"Its PLC has not accepted this command: {what}.", remedy
     if device.overdue and device.command and name in state.without_plc:
-        remedy = "Do the task, and then press Done on the Station page. If it cannot be done, say so there."
+        remedy = (
+            "Do the task, and then press Done on the Station page. If you cannot do it, report that there."
+        )
         return "overdue", f"A task is overdue: {wording(state, device.command)}.", remedy
     if device.overdue and state.needs_a_person(name):
-        remedy = "Do the task, and press Done. Or abort it at the PLC, and then say how it ended."
+        remedy = "Do the task, and press Done. Or abort the task at the PLC, and then say how it ended."
         return "overdue", f"A task is overdue: {what}.", remedy
     if device.overdue:
-        remedy = "Have it finished, or abort it at the PLC and then say how it ended."
+        remedy = "Let the device finish. Or abort the command at the PLC, and then say how it ended."
         return "overdue", f"This command is overdue: {what}.", remedy
     if state.shadowed(name):
         return None
     if refusal := refusal_of(state, name, now):
-        return "refused", refusal, "Look at its panel. If that takes long, take it out of service."
+        return (
+            "refused",
+            refusal,
+            "Look for the cause on its panel. If the repair takes long, take it out of service.",
+        )
     if not device.command and device.number("accepted") != device.number("done"):
-        text = "Its PLC is at work on a command that fmsctl does not know."
-        return "unknown_command", text, "Let it finish, or abort it there."
+        text = "Its PLC is running a command that fmsctl does not know."
+        return "unknown_command", text, "Let the command finish, or abort it at the PLC."
     return None
 
 
@@ -217,15 +233,23 @@ def _pallets(state: State) -> Iterator[Alarm]:
             if name == UNNAMED and state.devices[place].has_switches:
                 if not state.shadowed(place):
                     text = "Its switch shows a pallet, but fmsctl has sent none there."
-                    remedy = "Take it away, or find it on the Floor page and correct its place."
+                    remedy = "Take the pallet away, or find it on the Floor page and correct its place."
                     yield Alarm("stranger", place, text, remedy, fleeting=True)
             elif name not in state.plant.pallets:
                 text = f'The plant has no pallet "{name}".'
-                yield Alarm("stranger", place, text, "Take it out, or add it to [fixtures] or pallets.csv.")
+                yield Alarm(
+                    "stranger", place, text, "Take the pallet out, or add it to [fixtures] or pallets.csv."
+                )
             elif state.layout[place].is_a(CART) and not state.shadowed(place):
                 explained.add(name)
-                text = f"It is on {place}, which has no order for it."
-                yield Alarm("on_cart", name, text, "Set it down by hand, best in the rack.", fleeting=True)
+                text = f"It is on {place}, but that cart has no command to move it."
+                yield Alarm(
+                    "on_cart",
+                    name,
+                    text,
+                    "Take it off the cart by hand. The best place for it is the rack.",
+                    fleeting=True,
+                )
     for machine in (name for name, machine in state.plant.machines.items() if machine.pallets == 3):
         device = state.devices[machine]
         idle = not (device.command or device.offline or device.down or state.shadowed(machine))
@@ -250,13 +274,13 @@ def _pallets(state: State) -> Iterator[Alarm]:
 
 
 def _refused_pallets(state: State) -> Iterator[Alarm]:
-    """While a machine refuses one, that machine's own alarm says so."""
+    """Pallets that were put back in the rack. A machine that still refuses a pallet has its own alarm."""
     for name in state.plant.pallets:
         pallet = state.pallets[name]
         if pallet.refusals >= REFUSALS_ALLOWED and pallet.to_cut and pallet.place == RACK:
             text = f"A machine has refused to cut it {pallet.refusals} times. Other pallets go first."
             yield Alarm(
-                "refused_pallet", name, text, "Look at the machine's alarm log, the pallet and its program."
+                "refused_pallet", name, text, "Check the machine's alarm log, the pallet and its program."
             )
 
 
@@ -278,7 +302,8 @@ def _dead_ends(state: State) -> Iterator[Alarm]:
             yield Alarm("no_operation", f"piece {state.name_of(serial)}", text, remedy)
     for name in sorted(state.waiting.keys() - plant.operation_after.keys()):
         text = (
-            f"{len(state.waiting[name])} pieces have had it, and the parts table has no operation after it."
+            f"{len(state.waiting[name])} pieces wait after this operation, "
+            "but the parts table has no next operation."
         )
-        remedy = "On the Orders page, count them as 0 here, and add them where they now belong."
+        remedy = "On the Orders page, set this count to 0, and add the pieces to the correct count."
         yield Alarm("no_next_operation", name, text, remedy)

@@ -23,7 +23,7 @@ from fmsctl.control.state.plans import PlanRequest
 from fmsctl.devices.layout import magazine_of
 from fmsctl.plant.model import tools_of
 
-MOST_REQUESTS = 10_000  # That are remembered, in case they are repeated.
+MOST_REQUESTS = 10_000  # This many requests are remembered, so that a repeat is recognised.
 
 
 def apply(state: State, event: events.Event, at: float) -> None:
@@ -174,14 +174,14 @@ def apply(state: State, event: events.Event, at: float) -> None:
 
 
 def derive(state: State) -> None:
-    """What a snapshot leaves out."""
+    """Calculate the fields that a snapshot does not store."""
     state.memo.clear()
     follow_the_book(state)
     _follow_the_tools(state)
 
 
 def _identify(pallet: Pallet, read: events.PalletIdentified) -> None:
-    """Nobody can say how far pieces that we did not load have come, so they are taken off."""
+    """The progress of pieces that fmsctl did not load is unknown, so they are taken off."""
     for face, setup in read.setups.items():
         pallet.set_setup(face, setup)
         pallet.set_load(face, UNKNOWN_LOAD if face in read.loaded else None)

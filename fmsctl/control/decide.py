@@ -31,7 +31,7 @@ _NEVER_NEWS = frozenset({"accepted", "acknowledged", "revision", "setups", "load
 
 
 def decide(state: State, now: float, *, preview: bool = False) -> Decision:
-    """An earlier rule has first call on the carts and stations, and its reason for a wait stands."""
+    """An earlier rule gets the carts and stations first, and its reason for a wait is the one shown."""
     board = Board(state, now, preview=preview)
     work = Workload.of(board)
     replanning.request_plan(board, work)
@@ -51,7 +51,7 @@ def decide(state: State, now: float, *, preview: bool = False) -> Decision:
             setups.phase_setups(board, work, urgent=True)
             part_input.release_parts(board, work, unfed)
             setups.phase_setups(board, work)
-        uncuttable.free_fixtures(board, work)
+        uncuttable.give_up_pieces(board, work)
         parking.clear_tables(board, work)
         parking.clear_stations(board, work)
     if board.held_up:
@@ -89,7 +89,7 @@ def is_news(state: State, last: Decision, event: events.Event) -> bool:
 def _is_news(state: State, last: Decision, name: str, signal: str, value: Any) -> bool:
     before = state.devices[name]
     if signal in PALLET_SENSORS:
-        if state.layout[name].is_a(CART):  # One that is unloaded by hand is free again.
+        if state.layout[name].is_a(CART):  # A cart that is unloaded by hand is free again.
             return not (value or before.command)
         if (machine := state.plant.machines.get(name)) and machine.pallets < 3:
             return True

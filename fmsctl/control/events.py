@@ -108,7 +108,7 @@ class PieceLabelled:
 class PieceSetAside:
     serial: int
     aside: SetAside
-    pallet: str = ""  # That it is still on.
+    pallet: str = ""  # The pallet that the piece is still on, if any.
 
 
 @dataclass(frozen=True)
@@ -164,7 +164,7 @@ class HandedOver:
 
 @dataclass(frozen=True)
 class Restored:
-    """The last event of a backup. By the time that it is used, the floor has moved on."""
+    """The last event of a backup. By the time that the backup is restored, the floor has changed."""
 
 
 @dataclass(frozen=True)
@@ -172,7 +172,7 @@ class JournalLost:
     """At a start, the journal's latest events were gone, or all of them."""
 
     what: str
-    last_serial: int  # By the history.
+    last_serial: int  # The highest serial in the history.
 
 
 @dataclass(frozen=True)
@@ -206,14 +206,14 @@ class OrdersFiled:
 
 @dataclass(frozen=True)
 class OrdersChanged:
-    """Or added."""
+    """These orders were changed or added."""
 
     orders: tuple[Order, ...]
 
 
 @dataclass(frozen=True)
 class InboxRefused:
-    """The latest of the files that now lie in its folder for refused ones, each with its first reason."""
+    """The latest files in the inbox's folder for refused files, each with its first reason."""
 
     reasons: dict[str, str]
 
@@ -230,7 +230,7 @@ class ProgressKept:
 @dataclass(frozen=True)
 class OrderCancelled:
     id: str
-    keeps_delivered: bool = False  # Release 1 forgot it.
+    keeps_delivered: bool = False  # Release 1 did not keep the delivered quantity.
 
 
 @dataclass(frozen=True)
@@ -291,7 +291,7 @@ class TriedAgain:
 
 @dataclass(frozen=True)
 class PalletFound:
-    """A pallet turned up where no command had put it."""
+    """A pallet was found where no command had put it."""
 
     pallet: str
     place: str

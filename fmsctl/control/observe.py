@@ -59,7 +59,7 @@ def _each_once(state: State, listed: Any) -> tuple[str, ...]:
 
 
 def _arrivals(state: State, place: str, reading: Reading) -> Iterator[events.Event]:
-    """A pallet that no cart was told to bring is taken to be where it is seen."""
+    """If a pallet is seen where no cart was told to bring it, fmsctl believes the sensor."""
     device = state.devices[place]
     known = device.pallets_seen()
     if device.offline:  # The pallet of a failed command may have been put back here by hand meanwhile.

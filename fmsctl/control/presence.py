@@ -9,7 +9,7 @@ from fmsctl.control.state.pallets import Pallet
 from fmsctl.devices.kinds import CART, Action
 from fmsctl.devices.optional import SWITCHES, UNNAMED
 
-# Pallets pass through a machine in their order, so the first to have come is the first of these.
+# Pallets pass through a machine in order, so the pallet that came first is nearest to the exit.
 FROM_THE_EXIT = ("pallet_out", "pallet_on_table", "pallet_in", "pallet_here")
 
 Candidates = dict[str, tuple[bool, tuple[str, ...]]]  # Whether it must be here, and where it can be.
@@ -53,22 +53,22 @@ def _on_the_cart(state: State, cart: str) -> Candidates:
 
 
 def _at(state: State, place: str, before: dict[str, str]) -> Candidates:
-    """In the order in which they came."""
+    """The pallets that may be at this place, in the order in which they came."""
     commands = (device.command for device in state.devices.values() if device.command)
     moves = {move.text("pallet"): move.text("destination") for move in commands if move.action is Action.MOVE}
     here = [p for p in state.pallets.values() if p.place == place or moves.get(p.name) == place]
     command, positions = state.devices[place].command, list(before)
-    in_hand = command.text("pallet") if command else ""
+    worked_on = command.text("pallet") if command else ""
 
     def is_new(pallet: Pallet) -> bool:
         return pallet.place != place or any(load.uncut for load in pallet.loads.values())
 
     def order(pallet: Pallet) -> tuple[bool, bool, bool, int]:
         seen_at = [n for n, name in enumerate(before.values()) if name == pallet.name]
-        return pallet.place != place, is_new(pallet), pallet.name != in_hand, min(seen_at, default=-1)
+        return pallet.place != place, is_new(pallet), pallet.name != worked_on, min(seen_at, default=-1)
 
     def can_be_at(pallet: Pallet) -> tuple[str, ...]:
-        if len(positions) == 1 or pallet.name == in_hand or not pallet.loads:
+        if len(positions) == 1 or pallet.name == worked_on or not pallet.loads:
             return FROM_THE_EXIT
         return FROM_THE_EXIT[2:] if is_new(pallet) else FROM_THE_EXIT[:2]
 

@@ -10,7 +10,7 @@ from fmsctl.control.state.model import State
 from fmsctl.devices.kinds import WORN_OUT, Action
 from fmsctl.devices.watched import BETWEEN_PROGRAMS, Activity, Ending
 
-# Where the machine's word leaves a doubt, its runs must have lasted this share of the stated cycle.
+# If the machine's report leaves a doubt, its runs must have lasted this share of the stated cycle.
 LEAST_SHARE = 2 / 3
 LEAST_SHARE_OF_SEVERAL = 0.8  # Where one run has cut several pieces, or only the first of them.
 GOOD_ENDINGS = (Ending.COMPLETED, Ending.UNCONFIRMED)
@@ -24,13 +24,13 @@ def end_task(state: State, name: str) -> Iterator[Event]:
 
 
 def obstacle_to_done(state: State, task: Command) -> str:
-    """A person's word ends the task too, unless the machine shows the opposite."""
+    """Why a person may not end the task: the machine shows that it is not done. Blank if they may."""
     device = state.devices[task.device]
     if task.device not in state.watched or device.offline:
         return ""
     if task.action is Action.CUT:
         under_way = device.text("activity") == Activity.RUNNING
-        return f"{task.device} is still running a program. Wait until that has ended." * under_way
+        return f"{task.device} is still running a program. Wait until the program has ended." * under_way
     pocket = int(task.arguments["pocket"])
     if task.action is Action.REPLACE and device.table("wear")[pocket - 1 : pocket] < (WORN_OUT,):
         return ""
@@ -48,9 +48,9 @@ def cycle_doubt(state: State, task: Command) -> str:
         if is_other(runs[-1].programs, wanted):
             return f"it has run {runs[-1].programs}, not {' and '.join(wanted)}"
         return (
-            "its program was broken off"
+            "its program was stopped before the end"
             if runs[-1].ending == Ending.ABORTED
-            else "it could not be read for a while"
+            else "fmsctl could not read the machine for a while"
         )
     ran = BETWEEN_PROGRAMS.join(run.programs for run in good if run.programs)
     if ran and (missing := [program for program in wanted if is_other(ran, [program])]):
@@ -113,7 +113,7 @@ def _plain(program: str) -> str:
 
 
 def _tool_doubt(state: State, task: Command) -> str:
-    """It goes by the count: a changer may give a tool another pocket."""
+    """Why the tool change is not done yet. Tools are counted, because a changer may use another pocket."""
     device, tool = state.devices[task.device], task.text("tool")
     listed = [
         wear for name, wear in zip(device.table("tools"), device.table("wear"), strict=True) if name == tool

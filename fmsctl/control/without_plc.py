@@ -27,7 +27,7 @@ def opening_records(state: State, magazines: Mapping[str, Magazine]) -> Iterator
 
 
 def records_after(state: State, task: Command) -> list[Event]:
-    """Once a person has done it."""
+    """The changes to the records, once a person has done the task."""
     if state.reports(task.device):
         return []
     if task.action is Action.BRING:

@@ -1,4 +1,4 @@
-"""The alarms that stand, with their numbers and who has acknowledged them."""
+"""The active alarms, with their numbers and who has acknowledged them."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -44,7 +44,7 @@ class AlarmBook:
         for key, alarm in found.items():
             standing = self._standing.get(key)
             if standing and standing.acknowledged_by and _names(alarm) - _names(standing.alarm):
-                self._clear(key, now)  # Nobody has seen the newcomer.
+                self._clear(key, now)  # Nobody has acknowledged the alarm for the new subject.
             if standing := self._standing.get(key):
                 if _names(alarm) - _names(standing.alarm):
                     write("UPDATE alarms SET subject = ? WHERE id = ?", alarm.subject, standing.id)
@@ -68,7 +68,7 @@ class AlarmBook:
         for standing in self._standing.values():
             if standing.id == alarm_id:
                 return standing
-        raise OutdatedError(f"Alarm {alarm_id} does not stand. Its cause may have cleared.")
+        raise OutdatedError(f"Alarm {alarm_id} is not active. Its cause may have ended.")
 
     def acknowledge(self, standing: Standing, user: str, now: float) -> None:
         standing.acknowledged_by = user
@@ -85,5 +85,5 @@ def _names(alarm: Alarm) -> set[str]:
 
 
 def _key(alarm: Alarm) -> Key:
-    """An alarm for several devices goes by the first of them."""
+    """An alarm for several devices is identified by the first device."""
     return alarm.cause, alarm.subject.partition(", ")[0]

@@ -60,7 +60,7 @@ class Chronicle:
         )
 
     def keep_up(self, now: float) -> None:
-        """The open spans reach only so far, so that the time while fmsctl is stopped stays blank."""
+        """Open spans reach only to `now`, so that the time while fmsctl is stopped stays blank."""
         rows = [row for _, row in self._spans.values()]
         self._store.write(
             f"UPDATE spans SET end = ? WHERE rowid IN ({','.join('?' * len(rows))})", now, *rows

@@ -26,11 +26,11 @@ class CycleTime(BaseModel):
 
 
 def note_cycle(store: Store, state: State, event: events.Event, at: float) -> None:
-    """Only one that ran with no fault, and whose end a machine reported: a person may press Done late."""
+    """Only a cycle with no fault, whose end the machine reported: a person may press Done late."""
     if not (isinstance(event, events.CommandAdvanced) and event.phase is Phase.DONE and not event.bad_part):
         return
     name, device = event.device, state.devices[event.device]
-    command, is_reported = device.command, name not in state.without_plc or name in state.watched
+    command, is_reported = device.command, state.reports(name)
     if not (command and command.action is Action.CUT and is_reported and device.repaired_at <= device.since):
         return
     pieces, operations = command.work.pieces, state.plant.operations

@@ -165,7 +165,7 @@ class PieceRecords:
         self._store.write_each("INSERT INTO steps VALUES (?, '', ?, ?, ?, '')", rows)
 
     def _close(self, serials: Iterable[int], outcome: str, at: float | None) -> None:
-        """The first outcome stands."""
+        """If a piece has an outcome already, that outcome is kept."""
         self._store.write_each(
             "UPDATE parts SET finished = ?, outcome = iif(outcome = '', ?, outcome) WHERE serial = ?",
             ((at, outcome, serial) for serial in serials),

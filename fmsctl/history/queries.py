@@ -15,6 +15,16 @@ from fmsctl.plant.fields import one_line
 
 MOST_ROWS = 100_000
 TIMES = {"start", "end", "loaded", "finished", "raised", "cleared", "acknowledged", "at"}
+# In these, ?1 and ?2 are the start and the end of a window.
+IN_WINDOW = "end > ?1 AND start < ?2 AND end > start"
+SPANS_IN_WINDOW = (
+    "SELECT machine, activity, part, reason, max(start, ?1) AS start, min(end, ?2) AS end FROM spans "
+    f"WHERE {IN_WINDOW}"
+)
+MINUTES_BY_ACTIVITY = (
+    "SELECT machine, activity, sum(min(end, ?2) - max(start, ?1)) FROM spans "
+    f"WHERE {IN_WINDOW} GROUP BY machine, activity"
+)
 Row = TypeVar("Row", bound=BaseModel)
 
 
@@ -104,12 +114,7 @@ class Queries:
         return queries
 
     def spans(self) -> list[Span]:
-        return self._rows(
-            Span,
-            "SELECT machine, activity, part, reason, max(start, ?1) AS start, min(end, ?2) AS end FROM spans "
-            "WHERE end > ?1 AND start < ?2 AND end > start ORDER BY spans.start",
-            *self.window,
-        )
+        return self._rows(Span, f"{SPANS_IN_WINDOW} ORDER BY spans.start", *self.window)
 
     def shifts(self) -> list[ShiftUse]:
         """They follow the clock on the wall, so a night shift can have seven hours, or nine."""
@@ -119,11 +124,7 @@ class Queries:
                 start = calendar.shift_start(day, shift)
                 end = calendar.shift_start(day, shift + 1)
                 minutes: dict[str, dict[str, float]] = defaultdict(dict)
-                for machine, activity, total in self._store.read(
-                    "SELECT machine, activity, sum(min(end, ?2) - max(start, ?1)) FROM spans "
-                    "WHERE end > ?1 AND start < ?2 AND end > start GROUP BY machine, activity",
-                    *(start, end),
-                ):
+                for machine, activity, total in self._store.read(MINUTES_BY_ACTIVITY, start, end):
                     minutes[machine][activity] = total
                 uses += [
                     ShiftUse(
@@ -153,7 +154,7 @@ class Queries:
         )
 
     def part(self, serial: int) -> PartRecord | None:
-        """It is quick, like the next, and needs no thread."""
+        """This and `labelled` are quick, and need no thread."""
         return next(iter(self._rows(PartRecord, "SELECT * FROM parts WHERE serial = ?", serial)), None)
 
     def labelled(self, part: str, label: str) -> list[PartRecord]:

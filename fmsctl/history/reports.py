@@ -10,14 +10,22 @@ from pydantic import BaseModel
 from fmsctl.control.dispatch.activity import CUTTING
 from fmsctl.control.dispatch.decision import Cause
 from fmsctl.history.pieces import SCRAP_OUTCOMES, SET_ASIDE
-from fmsctl.history.queries import Note, PastAlarm, Queries, Span, rows_as
+from fmsctl.history.queries import (
+    IN_WINDOW,
+    MINUTES_BY_ACTIVITY,
+    SPANS_IN_WINDOW,
+    Note,
+    PastAlarm,
+    Queries,
+    Span,
+    rows_as,
+)
 from fmsctl.history.store import Store
 from fmsctl.plant.calendar import SHORTEST_NIGHT_MINUTES, Calendar
 
 Window = tuple[float, float]
 NOT_PLANNED = (Cause.OFF_SHIFT, Cause.NO_WORK)
 LONGEST_WAITS, LEAST_WAIT_MINUTES, WEEKS = 8, 1, 8
-_IN_WINDOW = "end > ?1 AND start < ?2 AND end > start"
 
 
 class Oee(BaseModel):
@@ -87,8 +95,7 @@ class _Sums:
 def report(store: Store, calendar: Calendar, window: Window) -> Report:
     sums, queries = _sums(store, window), Queries.between(store, calendar, window)
     waits = store.read(
-        "SELECT machine, activity, part, reason, max(start, ?1) AS start, min(end, ?2) AS end FROM spans "
-        f"WHERE {_IN_WINDOW} AND activity NOT IN (?3, ?4) AND min(end, ?2) - max(start, ?1) >= ?5 "
+        f"{SPANS_IN_WINDOW} AND activity NOT IN (?3, ?4) AND min(end, ?2) - max(start, ?1) >= ?5 "
         "ORDER BY min(spans.end, ?2) - max(spans.start, ?1) DESC LIMIT ?6",
         *(*window, CUTTING, Cause.OFF_SHIFT, LEAST_WAIT_MINUTES, LONGEST_WAITS),
     )
@@ -167,17 +174,13 @@ def _parts(store: Store, window: Window) -> list[PartCount]:
 def _sums(store: Store, window: Window) -> dict[str, _Sums]:
     """A cycle that lies partly in the window counts by that share."""
     sums: dict[str, _Sums] = defaultdict(_Sums)
-    for machine, activity, minutes in store.read(
-        "SELECT machine, activity, sum(min(end, ?2) - max(start, ?1)) FROM spans "
-        f"WHERE {_IN_WINDOW} GROUP BY 1, 2",
-        *window,
-    ):
+    for machine, activity, minutes in store.read(MINUTES_BY_ACTIVITY, *window):
         sums[machine].cutting += minutes * (activity == CUTTING)
         sums[machine].planned += minutes * (activity not in NOT_PLANNED)
     for machine, *totals in store.read(
         "SELECT machine, total(stated * share), total(stated * share * NOT bad), "
         "total(stated * share * (ran IS NOT NULL)), total(ran * share) FROM "
-        f"(SELECT *, (min(end, ?2) - max(start, ?1)) / (end - start) AS share FROM cuts WHERE {_IN_WINDOW}) "
+        f"(SELECT *, (min(end, ?2) - max(start, ?1)) / (end - start) AS share FROM cuts WHERE {IN_WINDOW}) "
         "GROUP BY 1",
         *window,
     ):

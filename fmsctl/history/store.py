@@ -78,7 +78,10 @@ class Store:
         if self._damage:
             text = f"It is damaged, so reports and traces may fail or be incomplete: {self._damage}."
             yield Alarm(
-                "history", "history", text, "Restart fmsctl. It then sets that file aside, and begins anew."
+                "history",
+                "history",
+                text,
+                "Restart fmsctl. It then keeps the damaged file, and starts a new history.",
             )
         elif self.replaced:
             remedy = "Orders, stock and the floor are not affected. This alarm ends at the next start."
@@ -120,7 +123,7 @@ class Store:
             raise StorageError(f"the history cannot be read: {error}") from None
 
     def _note_damage(self, error: sqlite3.Error) -> None:
-        """A file beside it tells the next start."""
+        """A marker file beside the history tells the next start about the damage."""
         if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
             self._damage = str(error)
             with suppress(OSError):
@@ -129,7 +132,7 @@ class Store:
 
 @contextmanager
 def open_store(state_dir: Path) -> Iterator[Store]:
-    """A history that is damaged is set aside. One that cannot be opened is left, for a temporary one."""
+    """A damaged history is set aside. If the history cannot be opened, a temporary one is used."""
     with ExitStack() as stack:
         try:
             try:
@@ -143,14 +146,14 @@ def open_store(state_dir: Path) -> Iterator[Store]:
                 )
         except (InputError, StorageError, OSError) as error:
             store = stack.enter_context(_opened(Path(stack.enter_context(tempfile.TemporaryDirectory()))))
-            store.replaced = f"What happens now is kept only until the next start. {error}"
+            store.replaced = f"New history is kept only until the next start. {error}"
         yield store
 
 
 @contextmanager
 def _opened(state_dir: Path) -> Iterator[Store]:
     if (state_dir / DAMAGED).exists():
-        raise HISTORY.damaged(state_dir, "as was found in the last run")
+        raise HISTORY.damaged(state_dir, "the last run found the damage")
     with HISTORY.open(state_dir) as database:
         with HISTORY.explained(state_dir):
             database.execute("PRAGMA journal_mode = WAL")

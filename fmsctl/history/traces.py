@@ -43,7 +43,7 @@ def cuts_of(store: Store, calendar: Calendar, serial: int) -> list[Cut]:
 def touched(
     store: Store, calendar: Calendar, window: tuple[float, float], machine: str, tool: str, limit: int
 ) -> list[Touch]:
-    """The latest first. A blank machine or tool stands for any."""
+    """The latest first. A blank machine or tool matches any."""
     rows = store.read(
         _CUTS.format(tools="NULL")
         + "WHERE (end >= ?1 OR end IS NULL) AND start < ?2 AND ?3 IN ('', cuts.machine) "

@@ -37,7 +37,7 @@ from fmsctl.supervisor.logs import log, log_event, log_proposals
 if TYPE_CHECKING:  # It is slow to load, and a simulation needs none.
     from fmsctl.storage.journal import Journal
 
-GRACE_MINUTES = 0.01  # What ends on the very minute of its limit is heard of first.
+GRACE_MINUTES = 0.01  # A command that ends exactly at its time limit is read before it is overdue.
 JUMP_SECONDS = 2  # A wall clock that moves by more than this against the steady one has been set.
 
 
@@ -195,7 +195,7 @@ class Controller:
 
     def _decide(self, now: float) -> None:
         self._decision = decide(self.state, now)
-        self._news = True  # Its own events are no news, so they need no look.
+        self._news = True  # With this set, `_record` skips `is_news` for the decision's own events.
         self._record(self._decision.events, now)
         self._news = False
         for event in self._decision.events:
@@ -210,7 +210,7 @@ class Controller:
             log_proposals(before, self.proposals)
 
     def _look_again(self) -> None:
-        """At every device."""
+        """Check every device's timeouts at the next turn."""
         self._looks, self._look_at = {}, -math.inf
         self.wake()
 
@@ -238,7 +238,7 @@ class Controller:
             self._journal.append(batch, now, state)
         except StorageError as error:
             if not self.storage_fault:
-                log.error("no commands are given until this mends", cause=str(error))
+                log.error("no commands are given until the journal can be written", cause=str(error))
             self.storage_fault = str(error)
             self.wake()
             raise

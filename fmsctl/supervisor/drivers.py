@@ -126,7 +126,9 @@ def _check_watched(device: Device, watching: Watching | None, by_hand: Collectio
     if watching is Watching.ONLY and not watchable:
         raise InputError(f'{where}: this driver watches machines and magazines. Remove "{device.name}".')
     if not (watching and watchable):
-        raise InputError(f'{where}: "{device.name}" is in without_plc too. Remove it from one of the two.')
+        raise InputError(
+            f'{where}: "{device.name}" is in without_plc too. Remove it from one of the two lists.'
+        )
     if device.is_a(MAGAZINE) and device.name not in by_hand:
         raise InputError(
             f'{where}: "{device.name}" has a PLC, which reports its tools. '

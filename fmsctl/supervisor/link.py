@@ -14,9 +14,9 @@ from fmsctl.supervisor.causes import cause_of
 from fmsctl.supervisor.tasks import cancelled, run_together
 
 MOST_READS = 20  # In a row, for counters that keep moving.
-# A sweep reads a share of the devices at each step, so that it never holds news up for long.
+# A sweep reads a share of the devices at each step, so that it never delays a change for long.
 SWEEP_STEPS = 13
-# A device that is slow to fail holds the others up. It rests this many times as long, up to a limit.
+# A device that is slow to fail delays the others. It is skipped for this many times as long, up to a limit.
 RESTS_PER_WAIT, LONGEST_REST_SECONDS = 4, 30
 
 Report = Callable[[str, Reading | str], None]  # A device's reading, or why there is none.
@@ -27,11 +27,11 @@ class Timing:
     """In real seconds."""
 
     heartbeat: float = 2
-    stale: float = 5  # A heartbeat that stands for so long has stopped. A reading so old is made again.
-    sweep: float = 1.3  # Each heartbeat is read so often. Not 1, at which a blinking bit would stand.
+    stale: float = 5  # A heartbeat that is unchanged for so long has stopped. A reading so old is repeated.
+    sweep: float = 1.3  # Each heartbeat is read so often. At 1, a blinking bit would look constant.
     resend: float = 2  # A write that has had no effect is made again.
     tables: float = 1  # A server may show a table later than its `revision`, so it is read once more.
-    hung: float = 60  # A driver that has let nothing be read for so long is given up, and connected anew.
+    hung: float = 60  # If nothing can be read for so long, the driver is closed and connected again.
     retries: tuple[float, ...] = (0.2, 0.5, 1, 2, 5, 10)
     prove_alive: bool = True  # Whether a heartbeat must be seen to change first.
 
@@ -55,7 +55,7 @@ class _Contact:
     owed: tuple[Reading, ...] = ()
     written: tuple[Reading, ...] = ()
     written_at: float = math.inf
-    refused: Reading | None = None  # A command's arguments. It stays lost until it takes them.
+    refused: Reading | None = None  # Arguments that it refused. It counts as lost until it accepts them.
     failures: int = 0
     rests_until: float = -math.inf
 
@@ -82,21 +82,21 @@ class Link:
         self._timing, self._fault_texts = timing or Timing(), fault_texts or {}
         self.shadowed: Callable[[str], bool] = lambda _: False  # Such a device is never written to.
         self._contacts = {name: _Contact(device) for name, device in devices.items()}
-        self._creditors: dict[str, _Contact] = {}  # Those that are owed something, in order.
+        self._write_queue: dict[str, _Contact] = {}  # The devices that have writes waiting, in order.
         self._to_write = asyncio.Event()
         self._reading = asyncio.Lock()
         self._failures = 0
         self._host_beat = 1
 
     def owe(self, device: str, writes: tuple[Reading, ...]) -> None:
-        """Have these writes made. They replace any that were owed before and are not yet made."""
+        """Queue these writes. They replace any earlier writes that are still waiting."""
         contact = self._contacts[device]
         if not writes:
             contact.owed = ()
             contact.written = ()
             contact.written_at = math.inf
         elif contact.reported is not None and writes != contact.written:
-            self._creditors[device], contact.owed = contact, writes
+            self._write_queue[device], contact.owed = contact, writes
             self._to_write.set()
 
     async def run(self, report: Report) -> None:
@@ -182,7 +182,7 @@ class Link:
             contact.beat, contact.beat_at = beat, now
         elif now - contact.beat_at > self._timing.stale:
             contact.beating = False
-            raise DeviceError("its heartbeat has stopped. Check that the PLC is in run")
+            raise DeviceError("its heartbeat has stopped. Check that the PLC is in run mode")
         if contact.beating and contact.reported is None:
             await self._write(contact, {"host_heartbeat": self._host_beat})
             awaited = reading["boots"], cast(int, reading["accepted"]) % MAX_NUMBER + 1
@@ -219,10 +219,10 @@ class Link:
 
     async def _keep_writing(self) -> None:
         while not cancelled():
-            while not self._creditors:
+            while not self._write_queue:
                 await self._to_write.wait()
                 self._to_write.clear()
-            contact = self._creditors.pop(next(iter(self._creditors)))
+            contact = self._write_queue.pop(next(iter(self._write_queue)))
             if writes := contact.owed:
                 contact.owed = ()
                 contact.written = writes

@@ -55,7 +55,7 @@ def goes_to_journald() -> bool:
 
 
 def print_error(text: str) -> None:
-    """For one that ends the program."""
+    """Print an error that ends the program."""
     _Printer(sys.stderr, journald=goes_to_journald()).error(text)
 
 

@@ -43,7 +43,7 @@ async def probe(name: str, link: Link, plant: Plant) -> list[Finding]:
                 driver, {d: own["heartbeat"] for d, own in found.items() if "heartbeat" in own}
             )
     except Exception as error:
-        late = "not reached in time. Mend the other faults first"
+        late = "not reached in time. Correct the other faults first"
         cause = late if limit.expired() else cause_of(error)
     everything = [finding for findings in found.values() for finding in findings.values()]
     for finding in everything:
@@ -55,7 +55,7 @@ async def probe(name: str, link: Link, plant: Plant) -> list[Finding]:
 async def _read(
     driver: Driver, device: Device, findings: dict[str, Finding], plant: Plant, limit: asyncio.Timeout
 ) -> None:
-    """All at once. If that fails, one at a time, to tell which."""
+    """Read all signals at once. If that fails, read one at a time, to find which signal fails."""
     loop, signals = asyncio.get_running_loop(), list(device.kind.signals.values())
     batches = [signals]
     while batches:
@@ -97,4 +97,4 @@ async def _watch_heartbeats(driver: Driver, beats: dict[Device, Finding]) -> Non
                 beat.fault = cause_of(error)
             del standing[device]
     for beat in standing.values():
-        beat.fault = "it does not change. Check that the PLC is in run, and counts it up"
+        beat.fault = "it does not change. Check that the PLC is in run mode, and increases the heartbeat"

@@ -13,7 +13,7 @@ from fmsctl.supervisor.loop import Supervisor
 from fmsctl.supervisor.solver.worker import politely, run_in_worker
 from fmsctl.twin.studies.forecast import check_forecastable
 
-FRESH_MINUTES = 15  # For so long an answer is given again, unless the orders or the machines change.
+FRESH_MINUTES = 15  # An answer is reused for this long, unless the orders or the machines change.
 MOST_WAITING = 100
 
 Answer = TypeVar("Answer")
@@ -32,7 +32,7 @@ class Analyst:
         state = self._supervisor.state
         check_forecastable(state)
         if self._waiting >= MOST_WAITING:
-            raise HTTPException(503, "Too many are waiting for an answer. Try again in a minute.")
+            raise HTTPException(503, "Too many requests are waiting for an answer. Try again in a minute.")
         self._waiting += 1
         try:
             async with self._turns[job]:
@@ -45,7 +45,9 @@ class Analyst:
                     work = partial(politely, partial(job, state, now, *arguments))
                     trouble = await run_in_worker(work, Budget.of(seconds), found.append)
                     if not found:
-                        raise HTTPException(503, f"{trouble or 'It took too long'}, so there is no answer.")
+                        raise HTTPException(
+                            503, f"{trouble or 'The calculation took too long'}, so there is no answer."
+                        )
                     self._latest[job] = latest = premises, now, found[-1]
                 answer: Answer = latest[2]
                 return answer

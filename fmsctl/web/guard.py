@@ -93,7 +93,7 @@ async def _body(request: Request) -> bytes:
                 if len(body) > largest:
                     raise HTTPException(413, f"The request is too large: the limit is {largest // 1024} kB.")
     except (TimeoutError, ClientDisconnect):
-        raise HTTPException(408, "The request did not arrive whole. Nothing was done.") from None
+        raise HTTPException(408, "The request did not arrive completely. Nothing was done.") from None
     return bytes(body)
 
 

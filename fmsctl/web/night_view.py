@@ -24,8 +24,8 @@ MOST_GAINS = 20
 
 class MachineNight(BaseModel):
     work_until: datetime  # With the pallets that are loaded now, and the tools as they are.
-    covered: bool  # That is not before people are back.
-    pallets: list[str]  # That it is expected to cut, in order.
+    covered: bool  # The work lasts until people are back.
+    pallets: list[str]  # The pallets that it is expected to cut, in order.
     stops_for: str  # Why it stops then, if it is not covered,
     to_extend: list[str]  # and what would give it more work.
 
@@ -39,7 +39,7 @@ class GainView(BaseModel):
     text: str  # What to do.
     pallet: str
     machine: str
-    minutes: int  # More of cutting before people are back, if the ones before it are done too.
+    minutes: int  # Extra cutting before people are back, if the earlier gains are done too.
 
 
 class NightAdvice(BaseModel):
@@ -110,7 +110,7 @@ def _words(board: Board, gain: Gain) -> str:
         return (
             f"Replace {tools} in {gain.machine}, so that it can cut {name}."
             if tools
-            else f"Let it cut {name}."
+            else f"Let {gain.machine} cut {name}."
         )
     text = f"Unload {name}, and load {loads}." if gain.pallet.loads else f"Load {name}: {loads}."
     return f"{text} For that, replace {tools} in {gain.machine}." if tools else text
@@ -121,7 +121,7 @@ def _stop(
 ) -> tuple[str, list[str]]:
     """Why it stops, and what to do about that."""
     state, plant = board.state, board.plant
-    remedies = [f"The cell is in {state.mode} mode, so no more work begins. Set it to run."]
+    remedies = [f"The cell is in {state.mode} mode, so no more work begins. Set the mode to run."]
     if state.mode is Mode.PAUSE:
         return "The cell is paused.", remedies
     if run is None and not state.works_alone(machine):
@@ -137,7 +137,10 @@ def _stop(
         why = f"Its tools will be too worn for the pallets that are left: {some_of(worn)}."
         return why, [f"Replace {some_of(worn)}, or add sister tools.", *remedies]
     if left and not tooled:
-        return "It lacks the tools for the loaded pallets that are left, or may not cut them.", remedies
+        return (
+            "It lacks the tools for the loaded pallets that are left, or is not allowed to cut them.",
+            remedies,
+        )
     return "No loaded pallet is left for it.", remedies
 
 
@@ -156,6 +159,6 @@ def _more_pallets(board: Board, work: Workload, machine: str) -> Iterator[str]:
     elif waiting := [name for name in work.later[machine].operations if name in work.to_load]:
         yield f"Finish the operation before {some_of(waiting)}, so that those pieces can be loaded."
     elif work.to_load:
-        yield "It lacks the tools for the work that is left, or may not cut it."
+        yield "It lacks the tools for the work that is left, or is not allowed to cut it."
     else:
         yield "Nothing more may be built yet. Add orders, or raise build_ahead_days in plant.toml."

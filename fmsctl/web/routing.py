@@ -16,7 +16,7 @@ from fmsctl.web.accounts import Role
 from fmsctl.web.desk import Desk
 from fmsctl.web.guard import API
 
-MOST_REPLIES = 1000  # That are kept, to give again.
+MOST_REPLIES = 1000  # This many replies are kept, to answer repeated requests.
 REFUSALS = {
     400: "Refused, for the reason in `detail`",
     401: "No login or token",
@@ -25,7 +25,7 @@ REFUSALS = {
     409: "Out of date: something has changed since it was read",
     413: "Too large",
     422: "Not of the form that is described here",
-    503: "It cannot be recorded or worked out now",
+    503: "The request cannot be recorded or answered now",
 }
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
@@ -97,7 +97,7 @@ def routes_for(role: Role) -> APIRouter:
             async def checked(request: Request) -> Response:
                 user, desk = request.state.user, request.app.state.desk
                 if not user.role.covers(role):
-                    raise HTTPException(403, f"That takes the role {role}, and {user.name} has {user.role}.")
+                    raise HTTPException(403, f"This needs the role {role}, but {user.name} has {user.role}.")
                 return await (handle(request) if request.method == "GET" else _once(desk, request, handle))
 
             return checked
@@ -113,7 +113,7 @@ async def _once(desk: Desk, request: Request, handle: Handler) -> Response:
     key = request.state.user.name, request.headers.get("idempotency-key", "")
     if key in desk.state.requests:
         if desk.state.requests[key] != await _fingerprint(request):
-            raise OutdatedError("That Idempotency-Key has been used for another request. Take a new one.")
+            raise OutdatedError("That Idempotency-Key has been used for another request. Use a new key.")
         first = desk.replies.get(key) or Response(status_code=204)
         return Response(first.body, first.status_code, media_type="application/json" if first.body else None)
     reply = await handle(request)

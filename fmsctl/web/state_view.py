@@ -46,7 +46,7 @@ class DeviceView(BaseModel):
     cell: str
     status: Status
     doing: str
-    place: str  # A cart's: where it is bound for.
+    place: str  # For a cart: its destination.
     expected_back: datetime | None  # While it is down: the operator's estimate, or else the planner's guess.
     pallets: dict[str, str]  # By signal name; blank where there is none.
     shadowed: bool
@@ -84,7 +84,7 @@ class TaskView(BaseModel):
     text: str
     since: datetime
     acknowledged: bool
-    pieces: int  # That it loads; 0 for any other task.
+    pieces: int  # How many it loads; 0 for any other task.
     outcomes: list[Outcome]  # The other ways to end it, by settling it.
     pallet: str
     face: int
@@ -132,7 +132,7 @@ class StateView(BaseModel):
     attended_from: datetime  # Of the hours under way, or else the next.
     attended_until: datetime
     mode: Mode
-    changes: int  # It moves with anything that happens,
+    changes: int  # It increases with anything that happens,
     revision: int  # and this with the orders, the stock counts and the estimates.
     no_castings: list[str]
     devices: dict[str, DeviceView]
@@ -147,7 +147,7 @@ class StateView(BaseModel):
     stock: dict[str, int]
     waiting: dict[str, int]  # By operation: the pieces that have had it, and wait for the next.
     quarantined: int  # Pieces.
-    notes: int  # It moves when somebody leaves one.
+    notes: int  # It increases when somebody leaves a note.
     plan: RequestView | None
     planning: bool
     shortfall: Shortfall | None  # Of what is due now.

@@ -23,7 +23,7 @@ class WantedTool(BaseModel):
     tool: str
     description: str
     count: int
-    operations: list[str]  # That need it.
+    operations: list[str]  # The operations that need the tool.
     by: datetime  # When the first one is needed.
 
 
@@ -78,7 +78,7 @@ def whole_tool_room(desk: Desk) -> ToolRoom:
 
 
 def _still_to_cut(state: State, machine: str) -> Counter[str]:
-    """By the plan."""
+    """The pieces that the plan still has for this machine."""
     begun = state.plan_request.cuts if state.plan_request else Counter()
     shares = state.plan.quantities.get(machine, {}).items()
     return +Counter(
@@ -152,9 +152,8 @@ def tool_room(state: State, now: float) -> list[WantedTool]:
     plant, wanted = state.plant, []
     for requisition in state.requisitions.values():
         if state.day and requisition.day >= state.day:
-            unknown = ToolNeed(
-                (), max(now, plant.calendar.span(requisition.day)[0])
-            )  # Release 1 stored none.
+            # Release 1 did not store which operations need a tool, or when.
+            unknown = ToolNeed((), max(now, plant.calendar.span(requisition.day)[0]))
             for tool, count in requisition.tools.items():
                 need = requisition.needs.get(tool, unknown)
                 wanted.append(

@@ -40,7 +40,7 @@ class StationView(BaseModel):
     withdraws: bool  # Whether one of them has a PLC that can give a task back.
     upcoming: list[str]  # A forecast: each is decided only when it is due.
     next_tasks: list[NextTask]  # `upcoming` has the first 7 of these.
-    pallet: str  # The one that stands at this load station,
+    pallet: str  # The pallet at this load station,
     likely: dict[int, LikelyLoad]  # and by face what will probably go on it.
 
 

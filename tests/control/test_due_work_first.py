@@ -67,7 +67,7 @@ def test_a_machine_takes_no_stock_on_the_one_pallet_that_another_needs_for_due_w
     shop.run_until(lambda: shop.finished("hub") == 2)
     assert shop.get("state")["machines"]["M2"]["wait"] == {
         "cause": "bottleneck",
-        "text": "cap must wait: more pressing work needs the one vice pallet",
+        "text": "cap must wait: more urgent work needs the one vice pallet",
     }
     shop.run(minutes=DAY)
     assert [event["part"] for event in shop.events("cycle")][:10] == ["hub"] * 9 + ["cap"]

@@ -66,7 +66,7 @@ def test_a_dead_cart_that_holds_the_wash_raises_an_alarm_until_its_pallet_is_set
     shop.floor.abort("cart-A")
     shop.tell("PUT", "devices/cart-A/service", out_of_service=True)
     shop.run(minutes=30)
-    assert f"wash station is held for {pallet}" in shop.alarms()["cart-A"]
+    assert f"wash station is reserved for {pallet}" in shop.alarms()["cart-A"]
     shop.floor.move_by_hand(pallet, "rack")
     shop.run_until(lambda: shop.finished("lid") >= 4)
     assert not shop.alarms()

@@ -132,7 +132,7 @@ def test_pieces_that_wait_after_an_operation_that_is_gone_raise_an_alarm(open_sy
     shop = open_system({"hub": 0})
     shop.run(minutes=1)
     shop.supervisor.change(WaitingCounted("hub/5", 2))
-    assert "no operation after it" in shop.alarms()["hub/5"]
+    assert "has no next operation" in shop.alarms()["hub/5"]
     shop.tell("PUT", "stock/hub/5", quantity=0).raise_for_status()
     assert not shop.alarms()
 
@@ -208,7 +208,7 @@ def test_a_piece_that_is_scrapped_before_it_is_clamped_is_the_one_that_is_left_o
     shop = load_task_for_waiting_pieces(open_system)
     shop.tell("POST", "pallets/T1/scrap", serial=1).raise_for_status()
     task = shop.task()
-    assert task["text"].endswith("Scrap: serial 1. If you leave that off, say that you loaded 3")
+    assert task["text"].endswith("Scrap: serial 1. If you load only the others, say that you loaded 3")
     shop.tell("POST", f"tasks/{task['id']}/acknowledge", quantity=3).raise_for_status()
     assert (serials(shop, "T1", 2), shop.state.waiting) == ([2, 3, 4], {})
     assert {part["serial"]: part["outcome"] for part in shop.get("history/parts")}[1] == "scrap"

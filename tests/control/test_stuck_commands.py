@@ -25,7 +25,7 @@ def test_an_aborted_cycle_waits_for_the_operators_word(shop, outcome, loads, scr
     shop.break_down("load-B")
     shop.floor.abort("A1")
     shop.run(minutes=5)
-    assert "say how it ended" in shop.alarms()["A1"]
+    assert "say how the command ended" in shop.alarms()["A1"]
     assert "put it back in the input buffer" in shop.settle("not_done").json()["detail"]
     shop.floor.move_by_hand(pallet, "A1")
     shop.run(minutes=1)
@@ -120,7 +120,7 @@ def test_a_command_that_is_not_taken_raises_an_alarm_until_it_is(shop, monkeypat
     write = shop.floor.write
     monkeypatch.setattr(shop.floor, "write", lambda device, values: device == "wash" or write(device, values))
     shop.run_until(lambda: shop.alarms())
-    assert shop.alarms()["wash"].startswith('It has not taken this command: "Wash body on F1-1"')
+    assert shop.alarms()["wash"].startswith('Its PLC has not accepted this command: "Wash body on F1-1"')
     monkeypatch.undo()
     shop.run_until(lambda: shop.finished("body") >= 1 and not shop.alarms())
 
@@ -142,7 +142,10 @@ def test_work_goes_round_a_machine_that_refuses_it_all_night(open_shop, monkeypa
     shop.run_until(lambda: shop.state.devices["A1"].down, within=40)
     shop.run(minutes=20)
     assert shop.why("A1") == "it keeps refusing its work"
-    assert 'in a row. The last was "Cut body on F1-1". It has lasted so long' in shop.alarms()["A1"]
+    assert (
+        'in a row. The last command was "Cut body on F1-1". This problem has lasted so long'
+        in shop.alarms()["A1"]
+    )
     shop.run_until(lambda: shop.state.stock == {"body": 3, "lid": 3}, within=300)
 
 

@@ -95,8 +95,8 @@ def test_the_end_of_the_cycle_ends_the_task(shop, cnc, minutes, then):
     ("minutes", "then", "changes", "doubt"),
     [
         (5, [Motion.IDLE], {}, "it has run for 5."),
-        (25, [Motion.PAUSED, Motion.IDLE], {}, "its program was broken off"),
-        (25, [Motion.ABORTED], {}, "its program was broken off"),
+        (25, [Motion.PAUSED, Motion.IDLE], {}, "its program was stopped before the end"),
+        (25, [Motion.ABORTED], {}, "its program was stopped before the end"),
         (25, [Motion.COMPLETED], {"program": "480"}, "it has run 480, not O0762"),
     ],
 )

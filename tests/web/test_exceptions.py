@@ -151,7 +151,7 @@ def test_a_pallet_that_is_carried_away_raises_an_alarm_until_someone_says_where_
     shop.break_down("measure")
     shop.break_down("cart-B")
     pallet = shop.run_until(lambda: shop.floor.plcs["wash"].job).record["pallet"]
-    assert "has F1-1 in hand" in shop.tell("PATCH", f"pallets/{pallet}", place="").json()["detail"]
+    assert "is working on F1-1" in shop.tell("PATCH", f"pallets/{pallet}", place="").json()["detail"]
     shop.tell("PUT", "mode", mode="pause")
     shop.run(minutes=5)
     assert "sensor of wash shows" in shop.tell("PATCH", f"pallets/{pallet}", place="rack").json()["detail"]

@@ -95,7 +95,8 @@ def test_an_id_that_is_used_again_starts_with_nothing_delivered(shop):
 
 
 @pytest.mark.parametrize(
-    ("gone", "message"), [("body", "has one"), ("lid", 'the wide tool "l2"'), ("ring", "order new is open")]
+    ("gone", "message"),
+    [("body", "has a piece of it"), ("lid", 'the wide tool "l2"'), ("ring", "order new is open")],
 )
 def test_files_that_drop_what_is_in_use_are_refused(shop, small_folder, gone, message):
     shop.call("PUT", f"{ORDERS}/new", json={"product": "ring", "quantity": 1, "held": True})

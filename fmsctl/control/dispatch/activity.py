@@ -9,7 +9,7 @@ CUTTING = "cutting"  # Every other activity is a cause of waiting.
 
 
 def activity_of(state: State, waits: Mapping[str, Wait], machine: str) -> tuple[str, str]:
-    """And the operations that it cuts."""
+    """The machine's activity, and the operations that it cuts."""
     if wait := waits.get(machine):
         return str(wait.cause), ""
     command = state.devices[machine].command

@@ -16,7 +16,7 @@ from fmsctl.devices.kinds import Action
 from fmsctl.devices.layout import cart_of, magazine_of
 from fmsctl.plant.stations import RACK
 
-RETRY_MINUTES = 1  # The rest that a device gets after it refuses a command.
+RETRY_MINUTES = 1  # After a device refuses a command, it gets no other for this long.
 # Python 3.11 is slow to look up a member of an enum, and these are needed many times in each turn.
 _IDENTIFY, _LOAD, _CUT = Step.IDENTIFY, Step.LOAD, Step.CUT
 _MOVE, _CUTTING, _BROKEN = Action.MOVE, Action.CUT, Health.BROKEN
@@ -95,11 +95,11 @@ class Board:
             elif step != identify:
                 machined.append(pallet)
         self._at = at
-        self.empty = empty  # And in service.
+        self.empty = empty  # Only those that are in service.
         self.uncut = uncut  # Their next step is the cycle, or they are in it.
         self.machined = machined
         self.outside = outside  # Not in the rack, and in no command when the turn began.
-        self.trapped = trapped  # Pallets whose pieces, or whose fixtures, nobody can count on.
+        self.trapped = trapped  # Pallets whose pieces or fixtures may not be available for a long time.
 
     def kept(self, find: Callable[..., T], *arguments: object) -> T:
         """`find(board, *arguments)`, worked out once for as long as `Memo.lasting` holds."""
@@ -117,7 +117,7 @@ class Board:
         return self._common.holders[pallet.name]
 
     def empty_with(self, holder: Holder) -> Sequence[Pallet]:
-        """The empty pallets with this fixture type and setup. One that can hold less else comes first."""
+        """The empty pallets with this fixture type and setup. Pallets with fewer other uses come first."""
         if self._empty_with is None:
             self._empty_with, holders = {}, self._common.holders
             for pallet in (
@@ -128,7 +128,7 @@ class Board:
         return self._empty_with.get(holder, ())
 
     def has_empty_in_rack(self, holder: Holder) -> bool:
-        """A pallet with this fixture type and setup, when the turn began."""
+        """Whether the rack had an empty pallet with this fixture type and setup when the turn began."""
         for pallet in self.empty_with(holder):
             if pallet.place == RACK and (
                 pallet.name not in self.busy or self.busy[pallet.name] in self.issued
@@ -178,7 +178,7 @@ class Board:
         return pallet.name in self.busy and self.busy[pallet.name].action is _CUTTING
 
     def shows(self, place: str, sensor: str) -> str:
-        """The pallet at that sensor. With no PLC, our records stand in for it."""
+        """The pallet at that sensor. With no PLC, our records are used instead."""
         if place in self._recorded:
             return self._recorded[place].get(sensor, "")
         return self.state.devices[place].text(sensor)
@@ -225,7 +225,7 @@ class Board:
         self.decision.events.append(CommandIssued(command))
 
     def wait(self, machine: str, cause: Cause, text: str) -> None:
-        """The first reason given stands. A machine that is cutting needs none."""
+        """Record why a machine waits. The first reason is kept. A machine that is cutting needs none."""
         if machine not in self.commands or not self.is_cutting(machine):
             self.decision.waits.setdefault(machine, Wait(cause, text))
 

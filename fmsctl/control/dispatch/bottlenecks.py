@@ -7,17 +7,17 @@ from fmsctl.control.dispatch.fixture_load import due_work, faces_in_use, minutes
 from fmsctl.control.dispatch.workload import PLANNED, Workload
 from fmsctl.planning.capacity import Shared, busiest, round_minutes
 
-# Other work waits only while the pieces on pallets would keep a bottleneck this busy. So it never stands.
+# Other work waits only while loaded pieces would keep a bottleneck this busy, so that it is never idle.
 FED = 0.8
 # Due work that needs this share of the time left on one setup's faces, or on all of a fixture type's, has
 # no slack. Its minutes include a wait for the machine.
 TIGHT_SETUP, TIGHT_FIXTURE = 0.5, 0.7
 MOST_MACHINES = 0.5
-MACHINES_SHORT = 0.9  # If due work needs this share of their time, they are the limit, and none may stand.
+MACHINES_SHORT = 0.9  # If due work needs this share of the machines' time, no machine may be left idle.
 
 
 def held_back(board: Board, work: Workload) -> dict[str, str]:
-    """By operation: what the other work needs. With nights, the night plan shares everything out."""
+    """By operation: what more urgent work needs. Empty with unattended nights: their plan decides."""
     if board.state.attendance.minutes_alone:
         return {}
     held = work.kept(_stock_in_the_way, minutes_left(board))
@@ -32,7 +32,7 @@ def held_back(board: Board, work: Workload) -> dict[str, str]:
 def _stock_in_the_way(board: Board, work: Workload, left: float) -> dict[str, str]:
     """Stock takes no pallet from due work that has no slack.
 
-    If that work's pallets can keep most machines busy, stock takes no machine either: they would wait for it.
+    If the due work's pallets can keep most machines busy, stock gets no machine either: it would delay them.
     """
     pieces, due, cutting = work.kept(due_work)
     if not due or all(pieces.values()) or cutting > MACHINES_SHORT * left:
@@ -59,7 +59,7 @@ def _bottlenecks(board: Board) -> list[Shared]:
 
 
 def _busy_share(board: Board, one: Shared) -> float:
-    """If no pallet that is loaded now ever waited on its round."""
+    """The share of time for which it would be busy, if no pallet that is loaded now ever had to wait."""
     busy, rounds = 0.0, board.kept(_rounds)
     for pallet in board.pallets:
         for load in pallet.loads.values() if pallet.loads and pallet.name not in board.trapped else ():

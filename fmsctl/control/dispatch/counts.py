@@ -8,7 +8,7 @@ from fmsctl.devices.kinds import Action
 
 
 class Counts(NamedTuple):
-    secured: dict[str, int]  # They need no more machine time for it than they already have.
+    secured: dict[str, int]  # Pieces that have had the operation, or are in its cycle now.
     uncut: dict[str, int]  # Loaded, or being loaded, and not yet begun.
 
 
@@ -37,7 +37,7 @@ def count_pieces(board: Board) -> Counts:
 
 
 def _make_again(board: Board, trapped: list[Load], counts: Counts) -> None:
-    """Nobody knows when trapped pieces come free. The surplus is kept to one face for each machine."""
+    """Trapped pieces may stay so for long, so others are made: at most one extra face for each machine."""
     plant, (secured, uncut), required = board.plant, counts, board.state.requirements.all
     surplus = {
         name: over

@@ -1,4 +1,4 @@
-"""What one turn comes to: its commands, why each idle machine waits, and when to decide again."""
+"""The result of one turn: its commands, why each idle machine waits, and when to decide again."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum

@@ -28,14 +28,14 @@ class Faces(NamedTuple):
 class DueWork(NamedTuple):
     """What is due and can be loaded, of the operations that some machine has the tools for."""
 
-    pieces: dict[str, int]  # With 0 for one of which only stock is left.
+    pieces: dict[str, int]  # 0 for an operation that has only work for stock left.
     minutes: dict[Holder, float]
     # For each machine. If it is more than the time left, more faces help only a share of the work.
     cutting_minutes: float
 
 
 def minutes_left(board: Board) -> float:
-    """For the work that is due."""
+    """The time that is left for the work that is due."""
     left = board.state.requirements.periods[0].end - board.now
     return left // LOOK_MINUTES * LOOK_MINUTES if left > 0 else 0
 
@@ -55,7 +55,7 @@ def due_work(board: Board, work: Workload) -> DueWork:
 
 
 def _stock_only(board: Board) -> dict[str, int]:
-    """By operation: how many of those that may be built are not due."""
+    """By operation: how many of the pieces that may be made now are not yet due."""
     wanted = board.state.requirements
     return {name: wanted.all.get(name, 0) - due for name, due in wanted.due.items()}
 

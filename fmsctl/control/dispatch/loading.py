@@ -10,7 +10,7 @@ from fmsctl.plant.model import Plant
 
 
 def load_of(plant: Plant, operation: str, serials: tuple[int, ...], loads_before: int = 0) -> Load:
-    """With its whole route. Of sampled visits, the first load makes all."""
+    """A load with its whole route. Where only samples visit a station, the first load is a sample."""
     visits = (kind for kind, every in plant.visits[operation] if not loads_before % every)
     return Load(
         operation,
@@ -23,7 +23,7 @@ def load_of(plant: Plant, operation: str, serials: tuple[int, ...], loads_before
 
 
 def start_load(board: Board, pallet: Pallet, face: int, operation: str, count: int, bay: int) -> None:
-    """At the station where the pallet stands. Bay 0 is for pieces that come from no container."""
+    """Load a face at the pallet's station. Bay 0 is for pieces that come from no container."""
     state, plant = board.state, board.plant
     begun = [command.work.load for command in board.issued if command.work.load]
     taken = {serial for load in begun for serial in load.serials}
@@ -53,13 +53,13 @@ def start_load(board: Board, pallet: Pallet, face: int, operation: str, count: i
 
 
 def _to_rework(board: Board, operation: str, taken: set[int]) -> list[int]:
-    """They take the place of raw parts."""
+    """The pieces that wait for rework. They are loaded in place of raw parts."""
     waiting = (serial for serial, name in board.state.to_rework.items() if name == operation)
     return [s for s in waiting if s not in taken and not any(p.face_with(s) for p in board.pallets)]
 
 
 def start_unload(board: Board, pallet: Pallet) -> None:
-    """Of one face. One that has only scrap goes first."""
+    """Unload one face. A face that has only scrap goes first."""
     face, load = min(pallet.loads.items(), key=lambda item: bool(item[1].good))
     known = load.operation in board.plant.operations
     count = len(load.serials) if load.operation else 0

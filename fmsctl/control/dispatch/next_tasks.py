@@ -1,4 +1,4 @@
-"""What the people at the stations will most likely be asked next. It binds no rule."""
+"""What the people at the stations will most likely be asked next. The rules do not use this forecast."""
 
 from collections.abc import Iterator
 from copy import copy
@@ -23,7 +23,7 @@ MOST_SETUPS = 4
 
 class Upcoming(NamedTuple):
     text: str
-    minutes: float  # That it takes.
+    minutes: float  # How long the task takes.
     ready_in: float = 0  # It cannot begin until so many working minutes have passed.
 
 
@@ -52,7 +52,7 @@ def setups_ahead(state: State, now: float) -> Iterator[Upcoming]:
 
 
 def _suppose(pallet: Pallet, face: int, setup: str) -> None:
-    """It has the new setup, and has gone to work."""
+    """Treat the pallet as if it had the new setup, and were in use."""
     pallet.set_setup(face, setup)
     pallet.step = Step.IDENTIFY
 
@@ -67,8 +67,8 @@ def loads_ahead(board: Board, station: str) -> Iterator[Upcoming]:
             continue
         for face, load in pallet.loads.items():
             visits = load.steps[:-1] if load.good else ()
-            in_hand = task and (task.text("pallet"), task.work.face) == (pallet.name, face)
-            if not in_hand and (set(visits) - {Step.CUT} or reaches(board, bound_for, station)):
+            is_current = task and (task.text("pallet"), task.work.face) == (pallet.name, face)
+            if not is_current and (set(visits) - {Step.CUT} or reaches(board, bound_for, station)):
                 steps = " and ".join("its cycle" if step == Step.CUT else step for step in visits)
                 text = f"Unload {pieces_text(load)} from {pallet.name}, after {steps}"
                 known = load.operation in plant.operations
@@ -94,7 +94,7 @@ def loads_ahead(board: Board, station: str) -> Iterator[Upcoming]:
 
 
 def visits_ahead(board: Board, station: str) -> Iterator[Upcoming]:
-    """At a station on the route, such as one for deburring by hand."""
+    """The next tasks at a station on the route, such as one for deburring by hand."""
     kind, task = board.plant.stations[station].kind, board.commands.get(station)
     for pallet in _on_their_way_out(board):
         loads = [load for load in pallet.loads.values() if load.good and kind in load.steps]
@@ -119,7 +119,7 @@ def _minutes_until(board: Board, pallet: Pallet, load: Load, step: str) -> float
 
 
 def tools_ahead(board: Board) -> Iterator[Upcoming]:
-    """The machine that the tool setter is at comes first."""
+    """The tool setter's next tasks. The machine where the tool setter works now comes first."""
     state = board.state
     machines = sorted(state.plant.magazine_slots, key=lambda name: magazine_of(name) != state.last_tooled)
     jobs = []

@@ -1,4 +1,4 @@
-"""How far the loaded pallets will carry each machine, if nobody loads another or replaces a tool."""
+"""How long the loaded pallets keep each machine busy, if nobody loads another or replaces a tool."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -44,7 +44,7 @@ class Run:
 
 
 def life_in(state: State, machine: str) -> dict[str, float]:
-    """By tool. Two fresh sisters count as 2."""
+    """The life that is left, by tool. Two fresh sister tools count as 2."""
     life: dict[str, float] = {}
     if magazine := state.magazine_device(machine):
         for pocket, tool in state.magazine(machine):
@@ -53,7 +53,7 @@ def life_in(state: State, machine: str) -> dict[str, float]:
 
 
 def runs_ahead(board: Board, work: Workload, within: float, *, fresh_tools: bool) -> dict[str, Run]:
-    """For so many working minutes. The first machine to be free takes the most urgent pallet it can."""
+    """The next `within` working minutes. The first free machine takes the most urgent pallet it can cut."""
     plant, state = board.plant, board.state
     machines = [m for m in work.machines if state.works_alone(m) and board.cell_of(m) not in board.cut_off]
     runs = {
@@ -85,20 +85,20 @@ def runs_ahead(board: Board, work: Workload, within: float, *, fresh_tools: bool
 
 
 def left_over(board: Board, runs: Mapping[str, Run]) -> list[Pallet]:
-    """The loaded pallets that no machine reaches."""
+    """The loaded pallets that no machine will cut in these runs."""
     taken = {name for run in runs.values() for name in run.pallets}
     return [pallet for pallet in loaded_pallets(board) if pallet.name not in taken]
 
 
 def why_not_cut(board: Board, pallet: Pallet) -> str:
-    """Of a loaded pallet, at the end of a night."""
+    """Why a loaded pallet is still not cut at the end of a night."""
     state, pieces = board.state, pallet.to_cut
     able = [m for m in board.plant.machines if is_enough(board.plant, state.tooling[m].now, pieces)]
     working = [m for m in able if board.working(m) and board.cell_of(m) not in board.cut_off]
     worn = {m: [placed.tool for _, placed in too_worn(state, m, pieces)] for m in working}
     free = [machine for machine in working if not worn[machine]]
     if pallet.name in board.trapped:
-        return f"It was held at {pallet.place or 'no known place'}, by a machine or cart that had stopped."
+        return f"It was stuck at {pallet.place or 'no known place'}, because a machine or cart had stopped."
     if pallet.refusals >= REFUSALS_ALLOWED:
         return f"A machine refused it {pallet.refusals} times."
     if not able:

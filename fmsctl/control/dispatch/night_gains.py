@@ -1,4 +1,4 @@
-"""The loads and tool changes that would add most work to a night. It is advice, and binds no rule."""
+"""The loads and tool changes that would add most work to a night. This is only advice for people."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -21,7 +21,7 @@ MOST_MACHINES_TRIED = 6  # In each step: those that run out first.
 @dataclass(frozen=True)
 class Gain:
     machine: str
-    minutes: float  # That it then cuts for longer, before people are back.
+    minutes: float  # The extra cutting time before people are back.
     pallet: Pallet
     faces: Faces  # To load. Empty if the pallet is loaded already.
     replace: list[Pocketed]
@@ -57,7 +57,7 @@ def likely_loads(board: Board, work: Workload, pallet: Pallet, ready: Counter[st
 
 
 def gains(board: Board, work: Workload, runs: Mapping[str, Run], within: float) -> Iterator[Gain]:
-    """The largest first. Each one counts on those before it."""
+    """The largest gain first. Each gain assumes that the earlier ones are done."""
     plant, ready, loaded = board.plant, loadable(board, work), left_over(board, runs)
     free = [p for p in board.empty + board.machined if not (p.out_of_service or p.name in board.trapped)]
     short = {machine: deepcopy(run) for machine, run in runs.items() if run.minutes < within}

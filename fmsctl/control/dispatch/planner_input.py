@@ -22,7 +22,7 @@ from fmsctl.plant.stations import LOAD
 
 
 def premises_of(state: State, now: float) -> Premises:
-    """Until it is written off, a machine with no link counts as last read. It is no use without its cart."""
+    """A machine with no link counts as last read, until it is written off. A machine needs its cart too."""
     assert state.day is not None
     devices = state.devices
     magazines = {name: state.magazine_device(name) for name in state.plant.machines}
@@ -40,7 +40,7 @@ def premises_of(state: State, now: float) -> Premises:
 
 
 def expected_back(state: State, device: str, now: float) -> float:
-    """By the operator's estimate. With none, a breakdown is taken to last as long again as it has so far."""
+    """The operator's estimate. With none, a device that has been down for 6 hours is given 6 more."""
     known, calendar = state.devices[device], state.plant.calendar
     if known.steady(now):
         return now
@@ -51,7 +51,7 @@ def expected_back(state: State, device: str, now: float) -> float:
 
 
 def horizon_of(state: State, now: float) -> Horizon:
-    """For the plan that has been asked for."""
+    """The planner's input for the plan that has been requested."""
     plant = state.plant
     board = Board(state, now)
     request = state.pending_request
@@ -93,7 +93,7 @@ def horizon_of(state: State, now: float) -> Horizon:
 
 
 def _less_what_is_cut(board: Board, offered: Mapping[Shared, float]) -> dict[Shared, float]:
-    """A plan takes such pieces for made, though they still need stations and carts on their way out."""
+    """A plan counts cut pieces as made, but they still need time at stations and on carts."""
     cutting = [pallet for pallet in board.uncut if board.is_in_its_cycle(pallet)]
     loads = [load for pallet in board.machined + cutting for load in pallet.loads.values()]
 
@@ -116,9 +116,9 @@ def periods_of(
     finishing: float = 0,
     by_hand: Collection[str] = (),
 ) -> tuple[Period, ...]:
-    """What is cut in the last `finishing` minutes of the first is not ready by its end.
+    """What is cut in the last `finishing` minutes of the first period is not ready by its end.
 
-    Machines that are worked `by_hand` stand while nobody is there.
+    The machines in `by_hand` are idle while nobody is there.
     """
     stretches = _stretches(plant.calendar, spans, free_at, now, by_hand) if plant.calendar.attended else {}
     periods = []

@@ -14,7 +14,7 @@ from fmsctl.plant.stations import LOAD
 FULL_NIGHT = 0.85  # Of the machines' time until people are back. With less work, pallets are the limit.
 LAST_CALL_MINUTES = 120  # Before people leave. From then on, what is due is unloaded before all else.
 LAST_MOMENT_MOVES = 4  # A machine's next pallet is chosen so many cart moves before it is needed.
-REFUSALS_ALLOWED = 3  # Of one pallet's cycle, while nobody is there to look.
+REFUSALS_ALLOWED = 3  # How often one pallet's cycle may be refused while nobody is there.
 
 
 class When(IntEnum):
@@ -28,7 +28,7 @@ def when_of(work: Workload, step: int) -> When:
 
 
 def loaded_pallets(board: Board) -> list[Pallet]:
-    """Those that wait for their cycle, or are being loaded."""
+    """The pallets that wait for their cycle, or are being loaded."""
     return [
         p for p in board.pallets if p.to_cut and not (board.is_in_its_cycle(p) or p.name in board.trapped)
     ]
@@ -41,14 +41,14 @@ def cutting_step(work: Workload, pallet: Pallet) -> int:
 
 
 def loaded_step(work: Workload, pallet: Pallet) -> int:
-    """The same, if it were the last of those that are loaded."""
-    return min(work.step_after(name, work.in_hand(name) - count) for name, count in pallet.to_cut.items())
+    """The first target that its cycle would serve, if it were the last loaded pallet to be cut."""
+    return min(work.step_after(name, work.covered(name) - count) for name, count in pallet.to_cut.items())
 
 
 def cutting_order(board: Board, work: Workload, pallet: Pallet) -> tuple[bool, int, int, float]:
-    """Of one target the longest goes first, so that short ones fill the end. By day, early operations do.
+    """Within a target, the longest cycle goes first, so that short cycles fill the end.
 
-    If the day's work runs out, the shortest of the night's goes first.
+    By day, early operations go first. If the day's work runs out, the shortest of the night's goes first.
     """
     plant, refused = board.plant, pallet.refusals >= REFUSALS_ALLOWED
     pieces = {name: count for name, count in pallet.to_cut.items() if name in plant.operations}
@@ -104,7 +104,7 @@ def unloading_step(board: Board, work: Workload, pallet: Pallet) -> float:
 
 
 def _machines_are_starving(board: Board, work: Workload) -> bool:
-    """More of them are idle than there are pallets on their way, as on a Monday morning."""
+    """More machines are idle than there are pallets on their way, as on a Monday morning."""
     stations = board.plant.stations_of(LOAD)
     coming = len(board.uncut) + sum(name in board.commands or name in board.inbound for name in stations)
     return coming < len(work.machines)

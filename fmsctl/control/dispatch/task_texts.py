@@ -100,7 +100,7 @@ def _load_text(state: State, command: Command, load: Load) -> str:
     if load.spoilt and load.good:
         what = "Scrap" if state.quarantine.keys().isdisjoint(load.spoilt) else "Not to be used"
         names = ", ".join(map(state.name_of, load.spoilt))
-        text += f". {what}: serial {names}. If you leave that off, say that you loaded {load.good}"
+        text += f". {what}: serial {names}. If you load only the others, say that you loaded {load.good}"
     return text
 
 

@@ -25,7 +25,7 @@ def has_room(board: Board, place: str) -> bool:
     turning = place in board.commands and board.commands[place].action is Action.PASS_OUT
     if turning or len(there) >= machine.pallets:
         return False
-    # One that was scrapped on its way here is not queued, but it takes the entrance all the same.
+    # A pallet that was scrapped on its way here is not queued, but it still blocks the entrance.
     for pallet in there:
         if pallet.name not in board.busy and any(load.uncut for load in pallet.loads.values()):
             return False
@@ -71,12 +71,12 @@ def move(board: Board, pallet: Pallet, destination: str) -> bool:
 
 
 def awaited_places(board: Board) -> set[str]:
-    """At the end of a turn: those to which a free cart would bring a pallet, once there is room."""
+    """At the end of a turn: the places to which a free cart would bring a pallet, once there is room."""
     return {place for carts, place in board.held_up if not all(map(board.commands.__contains__, carts))}
 
 
 def next_leg(board: Board, source: str, destination: str) -> tuple[tuple[str, ...], str]:
-    """The carts that could make it, and where it ends."""
+    """The carts that could make the next move, and where that move ends."""
     cell = board.cell_of(source) or board.cell_of(destination)
     carts = tuple(map(cart_of, [cell] if cell else board.plant.cells))
     return carts, destination if reaches(board, source, destination) else RACK

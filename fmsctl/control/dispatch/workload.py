@@ -24,7 +24,7 @@ class Need(NamedTuple):
 
 
 class Workload:
-    """Most turns only move pallets, so one is kept in the state's memo until the work changes."""
+    """Most turns only move pallets, so a workload is kept in the state's memo until the work changes."""
 
     def __init__(self, board: Board) -> None:
         state, plant = board.state, board.plant
@@ -39,7 +39,7 @@ class Workload:
                 lasting = (name for name in kit.operations if not any(too_worn(state, machine, {name: 1})))
                 worn = {machine: Kit(tuple(lasting), kit.tools)}
                 self.now, self.later = self.now | worn, self.later | worn
-        # A plan's targets count stock, so they lapse when stock leaves or the orders change.
+        # A plan's targets include stock, so they are out of date when stock leaves or the orders change.
         asked = state.plan_request
         current = asked and (asked.premises.day, asked.premises.revision) == (state.day, state.revision)
         planned, later = (state.plan.targets, state.plan.later) if current else ([], [])
@@ -55,7 +55,7 @@ class Workload:
         for name in list(self.to_load) if state.no_castings else ():
             if name not in plant.operation_before and plant.operations[name].part in state.no_castings:
                 del self.to_load[name]
-        # So many of those can be loaded now: the others have not had the operation before.
+        # The pieces that can be loaded now. The others still need their previous operation.
         self.ready = dict(self.to_load)
         for name in self.to_load.keys() & plant.operation_before.keys():
             self._set_ready(
@@ -67,7 +67,7 @@ class Workload:
 
     @classmethod
     def of(cls, board: Board) -> "Workload":
-        """For one turn. It ends the use of the last turn's."""
+        """The workload for this turn. The last turn's workload must not be used after this call."""
         work = board.state.memo.work
         if not isinstance(work, cls) or work._trapped != board.trapped:
             work = board.state.memo.work = cls(board)
@@ -128,20 +128,20 @@ class Workload:
                 return step
         return len(self.targets)
 
-    def in_hand(self, operation: str) -> int:
-        """Those that are made, loaded, or promised to a machine."""
+    def covered(self, operation: str) -> int:
+        """How many pieces are made, loaded, or promised to a machine."""
         return self._required.get(operation, 0) - self.to_load.get(operation, 0)
 
     def due(self, operation: str) -> int:
         """How many are still to be loaded for the current period and those before."""
-        return max(0, self._board.state.requirements.due.get(operation, 0) - self.in_hand(operation))
+        return max(0, self._board.state.requirements.due.get(operation, 0) - self.covered(operation))
 
     def need(self, operation: str) -> Need:
         key = operation, self.to_load.get(operation, 0)
         return self._needs.get(key) or self._needs.setdefault(key, self._need(operation))
 
     def _need(self, operation: str) -> Need:
-        have, wanted = self.in_hand(operation), self._board.state.requirements
+        have, wanted = self.covered(operation), self._board.state.requirements
         due = have < wanted.due.get(operation, 0)
         planned = due and have < self._planned.get(operation, 0)
         step = self.step_after(operation, have) if operation in self.to_load else len(self.targets)
@@ -152,7 +152,7 @@ class Workload:
         return Need(due + PLANNED * planned + (have < wanted.overdue.get(operation, 0)), step, share_left)
 
     def own_share(self, machine: str, operation: str) -> float:
-        """How many more the plan has this very machine cut."""
+        """How many more pieces the plan gives to this machine."""
         state = self._board.state
         if not (share := state.plan.quantities.get(machine, {}).get(operation, 0)):
             return 0
@@ -162,7 +162,7 @@ class Workload:
         """It is the machine's share, or the plan wants it and no other machine is going to cut it."""
         if self.own_share(machine, operation) > 0:
             return True
-        if self._planned.get(operation, 0) <= self.in_hand(operation):
+        if self._planned.get(operation, 0) <= self.covered(operation):
             return False
         able = (other for other in self.machines if operation in self.later[other].operations)
         return all(self.own_share(other, operation) <= 0 for other in able)
@@ -181,7 +181,7 @@ class Workload:
             before = self._board.plant.operation_before.get(name)
             if name in self.ready or not before:
                 return name in self.ready
-            return self.in_hand(before) > self.in_hand(name) or (
+            return self.covered(before) > self.covered(name) or (
                 any(before in kit.operations for kit in self.later.values()) and comes(before)
             )
 
@@ -213,7 +213,7 @@ def _working_machines(board: Board) -> tuple[list[str], dict[str, Kit], dict[str
 
 
 def _no_needs(_: Board) -> dict[tuple[str, int], Need]:
-    """They follow from the plan and the orders, so they outlast a workload."""
+    """Needs depend only on the plan and the orders, so they are kept longer than a workload."""
     return {}
 
 

@@ -1,1 +1,1 @@
-"""The ways out of a lost link, a stuck command and a restart."""
+"""Recovery from a lost link, a stuck command and a restart."""

@@ -1,4 +1,4 @@
-"""The way out for a command in doubt: the sensors' word after a restart, or else an operator's."""
+"""How a command in doubt is settled: by the sensors after a restart, or else by an operator."""
 
 from fmsctl.control import events
 from fmsctl.control.state.commands import Command, Outcome, Phase
@@ -29,7 +29,7 @@ def by_operator(state: State, command_id: int, outcome: Outcome) -> list[events.
                 return withdraw(state, task)
         raise OutdatedError(f"Command {command_id} is not in doubt. It may have been settled already.")
     if outcome not in outcomes(command):
-        raise InputError(f"A {command.action} spoils no part. Choose done or not_done.")
+        raise InputError(f"A {command.action} command cannot make scrap. Choose done or not_done.")
     if obstacle := _obstacle(state, command, outcome):
         raise InputError(obstacle)
     records = records_after(state, command) if outcome is Outcome.DONE else []
@@ -37,7 +37,7 @@ def by_operator(state: State, command_id: int, outcome: Outcome) -> list[events.
 
 
 def withdraw(state: State, command: Command) -> list[events.Event]:
-    """The PLC has the last word: it refuses the command only if that has not begun."""
+    """The PLC decides: it refuses the command only if the command has not begun."""
     device = state.devices[command.device]
     if device.task_acknowledged:
         raise OutdatedError(f"Task {command.id} has been acknowledged, so it cannot be withdrawn.")
@@ -88,13 +88,15 @@ def _obstacle(state: State, command: Command, outcome: Outcome) -> str:
         if outcome is Outcome.DONE and (obstacle := obstacle_to_done(state, command)):
             return obstacle
     elif device.offline:
-        return f"There is no link to {name}. Mend that first: its PLC may know how the command ended."
+        return f"There is no link to {name}. Repair the link first: the PLC may know how the command ended."
     if device.number("accepted") != device.number("done"):
-        return f"The PLC of {name} is still at work. Let it finish, or abort the command there."
+        return f"The PLC of {name} is still running a command. Let it finish, or abort it at the PLC."
     if command.action is Action.MOVE and device.text("pallet_here"):
         unseen = state.without_plc.intersection(places_of(state.plant))
         best = f"at {command.text('destination')}" if unseen else "in the rack"
-        return f"{device.text('pallet_here')} is still on {name}. Set it down first, best {best}."
+        return (
+            f"{device.text('pallet_here')} is still on {name}. First set the pallet down, if possible {best}."
+        )
     if (
         command.action is Action.CUT
         and outcome is Outcome.NOT_DONE
@@ -105,7 +107,7 @@ def _obstacle(state: State, command: Command, outcome: Outcome) -> str:
 
 
 def is_past_the_entrance(state: State, pallet: str, place: str) -> bool:
-    """Of a machine, by its sensors. A cycle cannot be started from there."""
+    """Whether a machine's sensors show the pallet past its entrance. A cycle cannot start from there."""
     machine = state.plant.machines.get(place)
     if machine is None or machine.pallets == 1:
         return False
@@ -113,14 +115,14 @@ def is_past_the_entrance(state: State, pallet: str, place: str) -> bool:
 
 
 def _settled(state: State, command: Command, outcome: Outcome, *, by_sensors: bool) -> list[events.Event]:
-    """Whatever anyone says of a move, the pallet is where a sensor shows it. With none, their word counts."""
+    """After a move, the pallet is where a sensor shows it. With no sensor, the operator is believed."""
     settled: list[events.Event] = [events.CommandSettled(command.id, command.device, outcome, by_sensors)]
     if command.action is Action.MOVE:
         pallet, said = (
             command.text("pallet"),
             command.text("destination" if outcome is Outcome.DONE else "source"),
         )
-        # A place whose link comes back reports only what has changed, so its last word must count.
+        # A place whose link comes back reports only what has changed, so its last reading must count.
         place = _seen_at(state, pallet) or (said if said in state.without_plc else "")
         settled.append(events.PalletFound(pallet, place or _seen_at(state, pallet, linked=False)))
     return settled

@@ -57,7 +57,7 @@ def look(state: State, name: str, timeouts: Timeouts, now: float) -> Iterator[ev
 
 
 def _is_to_withdraw(state: State, name: str) -> bool:
-    """A device that is down gives its command back. A person may be in mid-task, so they decide."""
+    """A command is withdrawn from a device that is down. A person's task is not: it may be half done."""
     device = state.devices[name]
     if name not in state.withdrawing or not device.command or state.needs_a_person(name):
         return False
@@ -81,7 +81,7 @@ def _overdue_at(state: State, name: str, timeouts: Timeouts) -> float:
 
 
 def _written_off_at(state: State, name: str, timeouts: Timeouts) -> float:
-    """A person who is late is no breakdown. Nor is a magazine's refusal: its machine can still cut."""
+    """A late person is not a breakdown. A magazine's refusal is not one either: its machine can still cut."""
     device = state.devices[name]
     refusing = device.refusals * RETRY_MINUTES > timeouts.breakdown and not state.layout[name].is_a(MAGAZINE)
     if refusing and device.health is Health.WORKING and not (device.out_of_service or device.command):

@@ -14,7 +14,7 @@ from fmsctl.plant.stations import RACK
 
 @dataclass(frozen=True)
 class Facts:
-    """Of a pallet and one of its faces, as an operator sees them."""
+    """What an operator sees of a pallet and one of its faces."""
 
     place: str
     setup: str
@@ -45,7 +45,9 @@ def correct(
         raise OutdatedError(f"{name} has been loaded or unloaded meanwhile. Look at it again.")
     if command := state.command_on(name):
         abort = "say that it cannot be done" if command.device in state.without_plc else "abort it at the PLC"
-        raise OutdatedError(f"{command.device} has {name} in hand. Wait for that command, or {abort}.")
+        raise OutdatedError(
+            f"{command.device} is working on {name}. Wait until that command ends, or {abort}."
+        )
     if told.place != pallet.place:
         _check_place(state, name, told.place)
     if told.next_step == Step.CUT and is_past_the_entrance(state, name, told.place):
@@ -68,7 +70,9 @@ def _load_as_told(state: State, pallet: Pallet, face: int, told: Facts) -> Load 
     fixture, setup = plant.setups[name]
     if fixture not in plant.faces[pallet.name][face - 1] or setup != told.setup:
         needed = f"{fixture} on setup {setup}" if setup else fixture
-        raise InputError(f"{name} needs the fixture {needed}. Have it taken off instead.")
+        raise InputError(
+            f"{name} needs the fixture {needed}. Choose scrap as the next step, to take the part off."
+        )
     if told.quantity > plant.operations[name].per_face:
         raise InputError(f"A face holds at most {plant.operations[name].per_face} of {name}.")
     old = old if old and old.operation == name else None
@@ -90,7 +94,7 @@ def _load_as_told(state: State, pallet: Pallet, face: int, told: Facts) -> Load 
 
 
 def _serials(state: State, operation: str, old: Load | None, count: int) -> tuple[int, ...]:
-    """Those that were there, then those that waited for this operation, and then new ones."""
+    """The serials that were on the face, then those that waited for this operation, and then new ones."""
     waiting = state.waiting.get(state.plant.operation_before.get(operation, ""), [])
     new = range(state.last_serial + 1, state.last_serial + 1 + count)
     return (*(old.serials if old else ()), *waiting[:count], *new)[:count]
@@ -105,8 +109,10 @@ def _check_place(state: State, pallet: str, place: str) -> None:
         if not ((d := state.devices[name]).offline or d.has_switches) and pallet in d.pallets_seen()
     ]
     if seen and place not in seen:
-        raise InputError(f"The sensor of {seen[0]} shows {pallet}. Take it away there, or mend the sensor.")
+        raise InputError(
+            f"The sensor of {seen[0]} shows {pallet}. Take the pallet away, or repair the sensor."
+        )
     others = [p.name for p in state.pallets.values() if p.place == place and p.name != pallet]
     machine = state.plant.machines.get(place)
     if place not in ("", RACK) and len(others) >= (machine.pallets if machine else 1):
-        raise InputError(f"{others[0]} is at {place}. First say where that one is.")
+        raise InputError(f"{others[0]} is at {place}. First correct the place of that pallet.")

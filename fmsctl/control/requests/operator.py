@@ -26,7 +26,7 @@ Events = list[events.Event]
 def acknowledge(
     state: State, task_id: int, quantity: int | None = None, left_off: Sequence[int] = (), reason: str = ""
 ) -> Events:
-    """A PLC is told, and ends the task. With no PLC, it ends here. The rest is for a part-filled load."""
+    """A PLC is told, and ends the task. With no PLC, it ends here. `quantity` is for a part-filled load."""
     for name in filter(state.needs_a_person, state.layout):
         known = state.devices[name]
         if (task := known.command) and task.id == task_id:
@@ -50,16 +50,16 @@ def _shortened(
     assert task is not None
     load = task.work.load and state.pallets[task.text("pallet")].loads.get(task.work.face)
     if not load:
-        raise InputError(f"Task {task.id} loads nothing, so it takes no quantity.")
+        raise InputError(f"Task {task.id} is not a loading task, so you cannot give a quantity.")
     named = tuple(serial for serial in load.serials if serial in left_off)
     if len(named) < len(set(left_off)):
-        raise OutdatedError(f"Task {task.id} is for other pieces now. Look at it again.")
+        raise OutdatedError(f"Task {task.id} is for other pieces now. Look at the task again.")
     if named and quantity not in (None, len(load.serials) - len(named)):
         raise InputError("quantity and left_off do not agree. Give only one of them.")
     if not (quantity := quantity or len(load.serials) - len(named)):
         raise InputError("If no piece was loaded, say that the task cannot be done.")
     if quantity > len(load.serials):
-        raise InputError(f"Task {task.id} is for {len(load.serials)} pieces. Take the others off again.")
+        raise InputError(f"Task {task.id} is for {len(load.serials)} pieces. Take the extra pieces off.")
     fewer = quantity < len(load.serials)
     return (
         [events.LoadShortened(task.text("pallet"), task.work.face, quantity, named, reason)] if fewer else []
@@ -67,26 +67,26 @@ def _shortened(
 
 
 def spoil(state: State, name: str, serial: int, flaw: Flaw, note: str = "") -> Events:
-    """One piece."""
+    """Report one piece on a pallet as scrap."""
     pallet = state.pallets[name]
     if not (face := pallet.face_with(serial)) or not pallet.loads[face].operation:
         serials = [str(other) for load in pallet.loads.values() for other in load.serials if other]
         now = f"has part {', '.join(serials)} now" if serials else "has no part"
-        raise OutdatedError(f"{name} {now}, not part {serial}. If that one is in stock, correct the stock.")
+        raise OutdatedError(f"{name} {now}, not part {serial}. If that part is in stock, correct the stock.")
     if serial in state.quarantine:
         return [events.PieceDecided(serial, Verdict.SCRAP, note)]
     return [] if serial in pallet.loads[face].spoilt else [events.PartSpoilt(name, flaw, serial, note)]
 
 
 def count_stock(state: State, name: str, quantity: int, was: int | None) -> tuple[int, Events]:
-    """Of a finished part, or of the pieces that wait after an operation. Also gives the count until now."""
+    """Count a finished part, or the pieces that wait after an operation. Also returns the old count."""
     finished = name in state.plant.routes and name not in state.waiting
     if not finished and quantity > MOST_WAITING:
         raise InputError(f"At most {MOST_WAITING:,} pieces can wait after {name}: each has a serial.")
     for device in state.devices.values():
         if (task := device.command) and task.work.load and task.work.load.before == name:
             raise OutdatedError(
-                f"Some of these are being loaded on {task.text('pallet')}. Finish that task, then count."
+                f"Some of these pieces are being loaded on {task.text('pallet')}. Finish that task first."
             )
     held = state.stock[name] if finished else len(state.waiting.get(name, ()))
     if was is not None and held not in (was, quantity):
@@ -96,7 +96,7 @@ def count_stock(state: State, name: str, quantity: int, was: int | None) -> tupl
 
 
 def set_pocket(state: State, machine: str, pocket: int, tool: str) -> Events:
-    """What a magazine with no PLC holds there; blank for nothing."""
+    """Set the tool in one pocket of a magazine with no PLC. A blank `tool` empties the pocket."""
     plant, name = state.plant, magazine_of(machine)
     if name not in state.without_plc:
         raise InputError(f"{machine} has no magazine in without_plc, so its tools cannot be entered here.")
@@ -121,12 +121,14 @@ def set_tool_life(state: State, machine: str, pocket: int, tool: str, percent_le
     magazine = state.devices[magazine_of(machine)]
     used, counted = 1 - percent_left / WORN_OUT, magazine.table("wear")[pocket - 1]
     if percent_left > max(0, WORN_OUT - counted):
-        raise InputError(f"{machine} itself counts {counted}% of that life as used. Correct it there.")
+        raise InputError(
+            f"{machine} itself counts {counted}% of this tool's life as used. Correct it at the machine."
+        )
     return [] if used == magazine.wear.get(pocket, 0) else [events.ToolLifeSet(machine, pocket, used)]
 
 
 def report_castings(state: State, part: str, *, missing: bool) -> Events:
-    """A task that needs one cannot be done, so it is ended. One that is acknowledged has had its castings."""
+    """A task that needs a missing casting is ended. An acknowledged task already has its castings."""
     if missing == (part in state.no_castings):
         return []
     told: Events = [events.CastingsReported(part, missing)]

@@ -13,7 +13,7 @@ Events = list[events.Event]
 
 @dataclass(frozen=True)
 class Whereabouts:
-    """Of a piece that is not finished, or is in quarantine."""
+    """Where a piece is, if it is not finished or is in quarantine."""
 
     part: str
     text: str  # Such as "on face 2 of T4".
@@ -45,7 +45,7 @@ def whereabouts(state: State, serial: int) -> Whereabouts | None:
 def give_label(state: State, serial: int, part: str, label: str, had: str, was: str | None) -> Events:
     """`had` is its label until now. To change that, `was` must name it.
 
-    At loading, the label of another piece that may go there says that this one was put on instead.
+    At loading, the label of another piece that fits there means that the other piece was loaded instead.
     """
     if label == had:
         return []
@@ -97,7 +97,7 @@ def set_aside(state: State, serial: int, finished_part: str, note: str, user: st
     if here:
         return [events.PieceSetAside(serial, SetAside(here.part, here.waits_after, False, note, user, now))]
     if finished_part not in state.plant.routes:
-        raise OutdatedError(f"Piece {name} is not in work, and is no good finished part.")
+        raise OutdatedError(f"Piece {name} is not in production, and it is not a good finished part.")
     if state.stock[finished_part] < 1:
         raise InputError(f"No {finished_part} is in stock, so piece {name} has been delivered already.")
     last = state.plant.routes[finished_part][-1]

@@ -16,7 +16,7 @@ LONGEST_ID = 200
 
 
 def checked_order(state: State, order: Order) -> Order:
-    """A new or a changed one. With no date, it is due today. Quantity 0 closes it."""
+    """Check a new or changed order. With no date, it is due today. Quantity 0 closes it."""
     if len(order.id) > LONGEST_ID or "\n" in order.id or order.id in (".", ".."):  # No URL could name it.
         raise InputError(
             f"Order {order.id[:40]!r}: an id is one line of up to {LONGEST_ID} characters, not . or .."
@@ -26,14 +26,14 @@ def checked_order(state: State, order: Order) -> Order:
     if delivered := _delivered(state, order):
         had = f"Order {order.id}: {delivered} have been delivered"
         if 0 < order.quantity < delivered:
-            raise InputError(f"{had}, so the quantity cannot be less. Cancel it to stop the rest.")
+            raise InputError(f"{had}, so the quantity cannot be less. To stop the rest, cancel the order.")
         if order.product != state.orders.get(order.id, order).product:
             raise InputError(f"{had}, so the product cannot change. Add a new order.")
     return replace(order, quantity=max(order.quantity, delivered), due=order.due or state.day)
 
 
 def check_new_id(state: State, name: str) -> None:
-    """On a screen, it must not look blank, or the same as another."""
+    """On a screen, the id must not look blank, or the same as another id."""
 
     def seen(text: str) -> str:
         return " ".join("".join(c for c in text if c.isprintable() or c.isspace()).split())
@@ -52,7 +52,7 @@ def _delivered(state: State, order: Order) -> int:
 
 
 def uploaded(state: State, file: OrderFile) -> list[Order]:
-    """A row changes the order with its id. It closes it if it is skipped, or if all of it has left."""
+    """A row changes the order with its id. A skipped or fully delivered row closes the order."""
     orders, taken = [], {*state.orders, *(row.id for row in file.orders)}
     for row in file.orders:
         order, was = row, state.orders.get(row.id)
@@ -99,14 +99,14 @@ def check_files(state: State, plant: Plant, orders: Collection[Order]) -> None:
     ):
         raise InputError(
             "plant.toml: to change machines, stations, magazines, bays or fixtures, restart fmsctl. "
-            "That holds too if the parts now need other signals, such as for several pieces on a face."
+            "Also restart if the parts now need other signals, such as for several pieces on a face."
         )
     held = {load.operation: name for name, pallet in state.pallets.items() for load in pallet.loads.values()}
     held |= {d.command.text("part"): name for name, d in state.devices.items() if d.command}
     if part := min(held.keys() & (state.plant.operations.keys() - plant.operations.keys()), default=""):
         change = "has other operations now" if part.partition("/")[0] in plant.routes else "is gone"
         raise InputError(
-            f'parts.csv: the part "{part}" {change}, but {held[part]} has one. '
+            f'parts.csv: the part "{part}" {change}, but {held[part]} has a piece of it. '
             "Drain the cell, and then read the files again."
         )
     if name := min(
@@ -114,7 +114,7 @@ def check_files(state: State, plant: Plant, orders: Collection[Order]) -> None:
     ):
         raise InputError(
             f'parts.csv: {len(state.waiting[name])} pieces have had "{name}", and no operation follows. '
-            "Finish them first, or count them as 0."
+            "Finish these pieces first, or set their count to 0."
         )
     if name := min(
         {*state.to_rework.values()} & state.plant.operations.keys() - plant.operations.keys(), default=""
@@ -135,12 +135,12 @@ def check_files(state: State, plant: Plant, orders: Collection[Order]) -> None:
         gone = order.product in state.plant.products and order.product not in plant.products
         if gone and name not in refiled and order.quantity > state.delivered[name]:
             raise InputError(
-                f'The product "{order.product}" is gone, but order {name} is open. Cancel it first.'
+                f'The product "{order.product}" is gone, but order {name} is open. Cancel the order first.'
             )
 
 
 def _places(plant: Plant) -> list[object]:
-    """What the signals do not tell apart."""
+    """Facts about stations and machines that can change with no change to their signals."""
     return [
         *(station.kind for station in plant.stations.values()),
         *(m.pallets for m in plant.machines.values()),

@@ -10,9 +10,9 @@ from fmsctl.plant.calendar import Calendar, Span
 @dataclass(frozen=True)
 class Attendance:
     spans: tuple[Span, ...] = ()  # Those of the day, and then the first after it.
-    minutes_alone: float = 0  # That the machines work between the day's last span and the next.
+    minutes_alone: float = 0  # Working minutes between the day's last span and the next span.
     day_ends: float = 0
-    minutes_after: float = 0  # Those of them that come after the day's end.
+    minutes_after: float = 0  # The part of `minutes_alone` that comes after the day's end.
 
     @classmethod
     def of(cls, calendar: Calendar, day: date) -> "Attendance":
@@ -28,11 +28,11 @@ class Attendance:
         return self.spans[-2][1]
 
     def minutes_until_back(self, now: float) -> float:
-        """Of working time: to the start of the first span after this day."""
+        """The working minutes until the first span after this day begins."""
         return self.minutes_after + max(0, self.day_ends - now)
 
     def span_at(self, now: float) -> Span:
-        """The one under way, or else the next."""
+        """The span that is under way, or else the next span."""
         for span in self.spans:
             if now < span[1]:
                 break

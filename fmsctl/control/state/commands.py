@@ -30,12 +30,12 @@ class Work:
 
     minutes: float = 0  # As the plant states them.
     face: int = 1
-    step: str = ""  # Of the route, which it does for each load that waits for that.
-    load: Load | None = None  # That it puts on the face,
+    step: str = ""  # The step of the route that it does, for each load that waits for that step.
+    load: Load | None = None  # The load that it puts on the face,
     forklift: str = ""  # and whose containers the castings come from.
-    pieces: dict[str, int] = field(default_factory=dict)  # Of each operation that it works on.
+    pieces: dict[str, int] = field(default_factory=dict)  # How many it works on, by operation.
     wear: dict[str, float] = field(default_factory=dict)  # The lives of each tool that a cycle takes.
-    pallets: tuple[str, ...] = ()  # That a person is to check.
+    pallets: tuple[str, ...] = ()  # The pallets that a person must check.
 
 
 @value

@@ -28,7 +28,7 @@ def pallets_in(reading: Mapping[str, Any]) -> set[str]:
 
 @dataclass(frozen=True)
 class Run:
-    """Of a program, on a watched machine. One with no ending only marks that the cycle has been started."""
+    """One run of a program on a watched machine. With no ending, it only marks the cycle's start."""
 
     programs: str = ""
     ending: str = ""
@@ -46,13 +46,12 @@ class DeviceState:
     phase: Phase = Phase.DONE
     since: float = 0  # When the open command began, less any time down; or when the last one ended.
     acknowledged: bool = False  # On the console.
-    withdrawn: bool = False  # fmsctl has asked for it back.
+    withdrawn: bool = False  # fmsctl has asked the PLC to drop the command.
     runs: tuple[Run, ...] = ()  # A watched machine's, since it was given its task.
     started_for: tuple[str, ...] = ()  # The pallets that were there when a run began with no task open.
     earlier_run: bool = False  # The run that is under way is not for the open task.
-    listed_before: tuple[
-        int, ...
-    ] = ()  # A watched magazine's: the wear of each of its task's tool, until then.
+    # A watched magazine's: the wear of each copy of its task's tool, when the task began.
+    listed_before: tuple[int, ...] = ()
     overdue: bool = False
     refusals: int = 0  # In a row.
     refused: Command | None = None  # The latest of them.
@@ -62,7 +61,7 @@ class DeviceState:
     service_reason: str = ""
     changed_at: float = 0  # When the link came or went, or the command moved on or fell overdue.
     down_since: float = 0
-    trouble_since: float = 0  # The same, but of the first of several breakdowns in quick succession.
+    trouble_since: float = 0  # Like `down_since`, but for the first of several breakdowns close together.
     repaired_at: float = -math.inf
     steady_at: float = 0  # From when plans may count on it again.
     back_at: float | None = None  # An operator's estimate of the repair.
@@ -119,7 +118,7 @@ class DeviceState:
         return not self.down and now >= self.steady_at
 
     def pallets_seen(self) -> set[str]:
-        """By its sensors."""
+        """The pallets that its sensors show."""
         return pallets_in(self.signals)
 
     def number(self, signal: str) -> int:

@@ -13,7 +13,7 @@ from fmsctl.devices.layout import magazine_of
 from fmsctl.devices.watched import Activity
 from fmsctl.plant.stations import RACK
 
-MOST_RUNS = 500  # That are kept of one task.
+MOST_RUNS = 500  # At most this many program runs are kept for one task.
 LATE_START_MINUTES = 1  # A command that is taken later than this is timed from then.
 _RARE_SIGNALS = frozenset({"condition", "tools", "wear", "activity", "under_way", "ended"})
 _TOOL_CHANGES = frozenset({Action.TOOL_IN, Action.TOOL_OUT})
@@ -68,13 +68,14 @@ def issue(state: State, command: Command, at: float) -> None:
         _count_cut(state, command, 1)
     elif action is _SET_UP:
         state.memo.clear()
-    if command.device in state.without_plc:  # It is on the console, and there is nobody else to take it.
+    # With no PLC to accept it, the task runs once it is on the console.
+    if command.device in state.without_plc:
         advance(state, command.device, _RUNNING, at, bad_part=False)
         _begin_watching(device, command, at)
 
 
 def _pallets_at(state: State, machine: str) -> tuple[str, ...]:
-    """Also one that a person is bringing: they may start the cycle before they report the move."""
+    """Includes a pallet that a person is bringing: they may start the cycle before they report the move."""
     tasks = filter(None, (state.devices[name].command for name in sorted(state.without_plc)))
     brought = (task.text("pallet") for task in tasks if task.text("destination") == machine)
     return (*(name for name, pallet in state.pallets.items() if pallet.place == machine), *brought)
@@ -154,7 +155,7 @@ def _count_cut(state: State, command: Command, sign: int) -> None:
 
 
 def _checked(state: State, command: Command) -> None:
-    """But for those of which a sensor or an operator has told us more meanwhile."""
+    """The checked pallets are empty and in the rack, unless a sensor or an operator has said otherwise."""
     state.memo.clear()
     for pallet in map(state.pallet, command.work.pallets):
         if pallet.step == Step.IDENTIFY and pallet.place in ("", RACK):

@@ -14,7 +14,7 @@ class Health(StrEnum):
 
 
 class Sign(Enum):
-    """What a device shows. Of the first three, the first that holds counts."""
+    """What a device shows. If several of the first three are true, the earliest in this list counts."""
 
     NO_LINK = auto()
     REPORTS_DOWN = auto()

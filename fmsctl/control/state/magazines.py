@@ -8,7 +8,7 @@ from fmsctl.plant.model import TOLERANCE, Magazine, Plant, Pocketed, tools_of
 
 
 def wanted(state: State, machine: str) -> Magazine:
-    """By the plan."""
+    """The tools that the plan wants in this machine."""
     request, held = state.plan_request, state.magazine(machine)
     planned = request and machine in request.premises.machines
     return state.plan.magazines.get(machine, held) if planned else held

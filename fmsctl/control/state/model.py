@@ -57,7 +57,7 @@ class Tooled:
     """A machine's magazine, against the plan."""
 
     now: Kit = field(default_factory=Kit)
-    later: Kit = field(default_factory=Kit)  # What it keeps of that.
+    later: Kit = field(default_factory=Kit)  # The part of `now` that stays after the re-tooling.
     planned: Kit = field(default_factory=Kit)  # All that it has once it is re-tooled.
     to_load: list[Pocketed] = field(default_factory=list)
     to_take_out: list[Pocketed] = field(default_factory=list)
@@ -93,7 +93,7 @@ class State:
     lost_journal: str = ""  # What was missing at a start. It is shown until somebody ends the pause.
     orders: dict[str, Order] = field(default_factory=dict)  # By id, each with a date.
     filed: dict[str, Order] = field(default_factory=dict)  # The orders file, as it was last read.
-    cancelled: dict[str, Order] = field(default_factory=dict)  # Those of which some had been delivered.
+    cancelled: dict[str, Order] = field(default_factory=dict)  # Cancelled orders that were partly delivered.
     revision: int = 0  # Counts changes to the orders, the plant's files and the estimates of repairs.
     last_change: str = ""
     delivered: Counter[str] = field(default_factory=Counter)  # By order.
@@ -106,7 +106,7 @@ class State:
     to_rework: dict[int, str] = field(default_factory=dict)  # Pieces that have their first operation again.
     loads_made: Counter[str] = field(default_factory=Counter)  # By operation, to choose the samples by.
     plan: Plan = field(default_factory=Plan)
-    plan_request: PlanRequest | None = None  # That the plan answers; None before the first.
+    plan_request: PlanRequest | None = None  # The request that the plan answers; None before the first plan.
     pending_request: PlanRequest | None = None
     last_command_id: int = 0
     last_tooled: str = ""  # The magazine where the tool setter last worked.
@@ -145,7 +145,7 @@ class State:
         return cls(plant, layout, devices, {name: Pallet(name) for name in plant.pallets})
 
     def copy(self) -> "State":
-        """To try things on. Kinds of device are compared by identity, which a deep copy loses."""
+        """A copy for experiments. Kinds of device are compared by identity, which a deep copy loses."""
         return replace(deepcopy(self), plant=self.plant, layout=devices_of(self.plant))
 
     def report(
@@ -174,7 +174,7 @@ class State:
         return self.layout[device].kind.manned or device in self.without_plc
 
     def works_alone(self, machine: str) -> bool:
-        """It and its cart have PLCs, so it cuts on while nobody is there."""
+        """The machine and its cart have PLCs, so it keeps cutting while nobody is there."""
         return self.without_plc.isdisjoint((machine, cart_of(self.plant.machines[machine].cell)))
 
     def is_known(self, device: str) -> bool:
@@ -203,7 +203,7 @@ class State:
         return _magazine_of(device.table("tools") if device else ())
 
     def open_orders(self) -> list[Order]:
-        """What is left of each that is not held. An old journal may name products that are no more."""
+        """What is left of each order that is not held. An old journal may name removed products."""
         return [
             replace(order, quantity=order.quantity - self.delivered[name])
             if name in self.delivered

@@ -49,7 +49,7 @@ def turn_the_shift(state: State, now: float) -> Iterator[events.Event]:
 
 
 def follow_calendar(state: State, now: float) -> Iterator[events.Event]:
-    """A new holiday or extra shift may change which day is next, and a clock that is set back which it is."""
+    """A new holiday or an extra shift may change the next day. A clock that is set back may change today."""
     calendar = state.plant.calendar
     early = state.day and now < calendar.shift_start(state.day, state.shift)
     if early and ((day := calendar.day_at(now)), 0) != (state.day, state.shift):
@@ -95,7 +95,7 @@ def deliver(state: State, counts: Mapping[str, int], at: float) -> None:
 
 
 def forget_old_orders(state: State, today: date) -> None:
-    """Delivered ones, unless the orders file still has them."""
+    """Forget old delivered orders, unless the orders file still has them."""
     trusted = state.trusted_day or today
     state.trusted_day = max(trusted, min(today, trusted + TRUSTED_STEP))
     long_ago = min(today, state.trusted_day) - timedelta(days=REMEMBERED_DAYS)
@@ -127,7 +127,7 @@ def follow_the_book(state: State) -> None:
 
 
 def _makeable(state: State) -> list[Order]:
-    """With no castings for a part, only so much of its products as the parts in hand allow."""
+    """The open orders. If a part has no castings, its products are limited to the pieces already begun."""
     orders, plant = state.open_orders(), state.plant
     if not state.no_castings:
         return orders
@@ -136,6 +136,6 @@ def _makeable(state: State) -> list[Order]:
         begun[load.part] += load.good * (load.step != Step.LOAD)
     for name in state.waiting.keys() & plant.operations.keys():
         begun[plant.operations[name].part] += len(state.waiting[name])
-    in_hand = dict.fromkeys(plant.routes, MOST**2) | {part: begun[part] for part in state.no_castings}
-    filled = fill(plant, orders, in_hand)
+    available = dict.fromkeys(plant.routes, MOST**2) | {part: begun[part] for part in state.no_castings}
+    filled = fill(plant, orders, available)
     return [replace(order, quantity=filled[order.id]) for order in orders if order.id in filled]

@@ -86,7 +86,7 @@ class Pallet:
     setups: tuple[str, ...] = ()  # By face. Those that are left out are blank.
     loads: dict[int, Load] = field(default_factory=dict)  # By face, from 1; from when its loading begins.
     step: str = Step.IDENTIFY  # While a command has the pallet, as it was when that began.
-    vouched: bool = False  # It is at its place on an operator's word, whatever the sensor shows.
+    vouched: bool = False  # An operator has said where it is, and that counts more than the sensor.
     out_of_service: bool = False
     service_reason: str = ""
     back_at: float | None = None
@@ -94,7 +94,7 @@ class Pallet:
 
     @property
     def is_empty(self) -> bool:
-        """And known to be."""
+        """The pallet has been identified, and holds nothing."""
         return self.step == _LOAD and not self.loads
 
     @property
@@ -109,7 +109,7 @@ class Pallet:
 
     @property
     def steps_left(self) -> int:
-        """Of its longest route. Scrap has none."""
+        """The number of steps left on its longest route. Scrap has none."""
         most = 0
         for load in self.loads.values() if self.step != _SCRAP else ():
             most = len(load.steps) if len(load.steps) > most else most
@@ -117,7 +117,7 @@ class Pallet:
 
     @property
     def first_serial(self) -> int:
-        """Of its first loaded face."""
+        """The first serial on its first loaded face."""
         return next(iter(self.loads.values())).serials[0]
 
     @cached_property

@@ -52,7 +52,7 @@ def take_off(state: State, pallet: Pallet, face: int, at: float, *, as_scrap: bo
 def keep_only(
     state: State, pallet: Pallet, face: int, quantity: int, at: float, left_off: tuple[int, ...] = ()
 ) -> None:
-    """The others were never put on, so they still wait."""
+    """Keep only `quantity` pieces on the face. The others were never loaded, so they still wait."""
     if not (load := pallet.loads.get(face)):
         return
     kept = load.first(quantity, left_off)
@@ -143,5 +143,5 @@ def _set_waiting(state: State, operation: str, serials: list[int]) -> None:
 
 
 def _sample_the_next(state: State, lost: Load) -> None:
-    """The load that was lost may have been the sample."""
+    """Make the next load a sample, because the lost load may have been one."""
     del state.loads_made[lost.operation]

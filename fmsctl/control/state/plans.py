@@ -1,4 +1,4 @@
-"""What a plan is asked for, and what it takes for granted."""
+"""A request for a plan, and what the plan assumes."""
 
 from collections import Counter
 from dataclasses import dataclass, field

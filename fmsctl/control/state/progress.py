@@ -19,5 +19,5 @@ class Progress:
 
 
 def next_number(last: int, minute: float) -> int:
-    """It follows the clock, so that none is used again after a backup has been restored."""
+    """Numbers follow the clock, so that no number is used again after a backup has been restored."""
     return max(last + 1, int(minute * NUMBERS_A_MINUTE))

@@ -27,11 +27,10 @@ class WorkPeriod:
 class Requirements:
     periods: tuple[WorkPeriod, ...] = ()  # The current one, and the rest of those whose orders are firm.
     demands: tuple[Demand, ...] = ()
-    targets: list[dict[str, int]] = field(
-        default_factory=list
-    )  # By operation, rank by rank: what may be built.
+    # By operation, rank by rank: what may be built.
+    targets: list[dict[str, int]] = field(default_factory=list)
     due: dict[str, int] = field(default_factory=dict)  # By operation: for the current period and before.
-    overdue: dict[str, int] = field(default_factory=dict)  # Those for before.
+    overdue: dict[str, int] = field(default_factory=dict)  # The part of `due` that is for earlier periods.
 
     @property
     def all(self) -> dict[str, int]:

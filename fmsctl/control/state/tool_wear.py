@@ -44,7 +44,7 @@ def too_worn(state: State, machine: str, pieces: Mapping[str, int]) -> Iterator[
 
 
 def short_of_life(magazine: DeviceState, lives: Mapping[str, float]) -> Iterator[tuple[float, Pocketed]]:
-    """The same, for so many lives of each tool."""
+    """Like `too_worn`, for a given need of each tool. The life of one fresh tool is 1."""
     pockets, wear = _pockets_by_tool(magazine.table("tools")), magazine.wear
     for tool in sorted(pockets.keys() & lives.keys()):
         left, worn = 0.0, False
@@ -82,7 +82,7 @@ def spent(state: State, machine: str) -> list[Pocketed]:
 
 
 def note_reading(state: State, magazine: DeviceState, before: DeviceState) -> None:
-    """Our own count follows a tool out and in again. The machine's counts where it is the higher."""
+    """Our count of wear stays with a tool that goes out and in again. The machine's count wins if higher."""
     pockets = zip(magazine.table("tools"), magazine.table("wear"), strict=False)
     old = dict(enumerate(zip(before.table("tools"), before.table("wear"), strict=False), start=1))
     for pocket, (tool, percent) in enumerate(pockets, start=1):

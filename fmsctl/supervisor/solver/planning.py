@@ -1,4 +1,4 @@
-"""A plan by a deadline, whatever becomes of the solver."""
+"""A plan by a deadline, even if the solver fails."""
 
 import asyncio
 from collections.abc import Awaitable, Callable

@@ -25,14 +25,16 @@ from fmsctl.web.routing import Line, TheCaller, TheDesk, known, routes_for
 
 operator, admin = routes_for(Role.OPERATOR), routes_for(Role.ADMIN)
 ROUTERS = (operator, admin)
-SEEN = "As you last read it. If it has changed since, the request is refused."
+SEEN = "The value that you last read. If it has changed since, the request is refused."
 
 
 class Acknowledgement(Section):
     quantity: int | None = Field(
         None, ge=1, description="For a load: how many were put on, if fewer than asked."
     )
-    left_off: list[int] = Field([], max_length=MOST_PER_FACE, description="Or the serials of the others.")
+    left_off: list[int] = Field(
+        [], max_length=MOST_PER_FACE, description="Or the serials of the pieces that were left off."
+    )
     reason: Line = Field("", max_length=200, description="Why they were left off.")
 
 
@@ -69,11 +71,11 @@ class Correction(Section):
     face: int = Field(1, ge=1)
     quantity: int = Field(1, ge=1, le=MOST_PER_FACE)
     was_at: str | None = Field(None, description=f"Its place. {SEEN}")
-    serial: int | None = Field(None, description=f"The face's first, or 0. {SEEN}")
+    serial: int | None = Field(None, description=f"The first serial on the face, or 0. {SEEN}")
 
 
 class Scrap(Section):
-    serial: int = Field(description=f"The piece's. {SEEN}")
+    serial: int = Field(description=f"The piece's serial. {SEEN}")
     flaw: Flaw = Flaw.SCRAP
     note: Line = Field("", max_length=500)
 
@@ -123,7 +125,7 @@ async def settle_command(command_id: int, settlement: Settlement, desk: TheDesk,
 
 @operator.post("/alarms/{alarm_id}/acknowledge", status_code=204)
 async def acknowledge_alarm(alarm_id: int, desk: TheDesk, caller: TheCaller) -> None:
-    """It stays until its cause clears. The first name stands."""
+    """The alarm stays until its cause ends. Only the first person to acknowledge it is recorded."""
     if not (standing := desk.alarms.find(alarm_id)).acknowledged_by:
         caller.asks(
             f"acknowledged the alarm for {standing.alarm.subject}: {standing.alarm.text}", record=True
@@ -143,7 +145,7 @@ async def set_mode(change: ModeChange, desk: TheDesk, caller: TheCaller) -> None
 
 @operator.put("/devices/{name:path}/estimate", status_code=204)
 async def estimate_repair(name: str, estimate: Estimate, desk: TheDesk, caller: TheCaller) -> None:
-    """When a device that is down is expected back; null if nobody knows. It lapses with the repair."""
+    """When a device that is down is expected back; null if nobody knows. The repair clears the estimate."""
     told = expect_return(
         desk.state, known("device", name, desk.state.layout), desk.minute_ahead(estimate.back_at)
     )
@@ -152,7 +154,7 @@ async def estimate_repair(name: str, estimate: Estimate, desk: TheDesk, caller: 
 
 @operator.put("/devices/{name:path}/service", status_code=204)
 async def service_device(name: str, service: Service, desk: TheDesk, caller: TheCaller) -> None:
-    """Out of service, it finishes its command and counts as down, until someone puts it back."""
+    """A device that is out of service finishes its command, and counts as down until it is put back."""
     device = desk.state.devices[known("device", name, desk.state.layout)]
     what, wanted = _service(desk, name, service)
     was = device.out_of_service, device.back_at, device.service_reason
@@ -163,7 +165,7 @@ async def service_device(name: str, service: Service, desk: TheDesk, caller: The
 
 @operator.put("/pallets/{name:path}/service", status_code=204)
 async def service_pallet(name: str, service: Service, desk: TheDesk, caller: TheCaller) -> None:
-    """Out of service, its part is finished, and it then stays in the rack."""
+    """A pallet that is out of service has its parts finished, and then stays in the rack."""
     pallet = desk.state.pallets[known("pallet", name, desk.state.plant.pallets)]
     what, wanted = _service(desk, name, service)
     was = pallet.out_of_service, pallet.back_at, pallet.service_reason
@@ -173,7 +175,7 @@ async def service_pallet(name: str, service: Service, desk: TheDesk, caller: The
 
 @operator.post("/pallets/{name:path}/scrap", status_code=204)
 async def scrap_part(name: str, scrap: Scrap, desk: TheDesk, caller: TheCaller) -> None:
-    """One piece. It is set aside when its face is unloaded, and another is made."""
+    """Report one piece as scrap. It is set aside when its face is unloaded, and another is made."""
     told = reports.spoil(
         desk.state, known("pallet", name, desk.state.plant.pallets), scrap.serial, scrap.flaw, scrap.note
     )
@@ -222,7 +224,7 @@ async def set_tool_life(name: str, pocket: int, life: ToolLife, desk: TheDesk, c
 
 @operator.put("/castings/{part:path}", status_code=204)
 async def report_castings(part: str, castings: Castings, desk: TheDesk, caller: TheCaller) -> None:
-    """While they are missing, none is loaded or brought, and the plan goes round the part."""
+    """While a part's castings are missing, none is loaded or brought, and other parts are planned instead."""
     told = reports.report_castings(
         desk.state, known("part", part, desk.state.plant.routes), missing=castings.missing
     )
@@ -258,7 +260,7 @@ def _service(desk: Desk, name: str, service: Service) -> tuple[str, tuple[bool, 
             one_line(service.reason),
         )
     if service.back_at:
-        raise InputError("back_at goes with out_of_service.")
+        raise InputError("Give back_at only when out_of_service is true.")
     return f"put {name} back in service{reason}", (False, None, "")
 
 

@@ -46,7 +46,7 @@ async def _queries(
     today = calendar.moment(desk.now).date()
     first = first or today.fromordinal(today.toordinal() - (desk.now < calendar.span(today)[0]))
     if not 0 <= ((last := last or first) - first).days < MOST_DAYS:
-        raise InputError(f"From {first} to {last} is not 1 to {MOST_DAYS} days.")
+        raise InputError(f"The period from {first} to {last} must be 1 to {MOST_DAYS} days long.")
     return Queries(desk.history, calendar, first, last)
 
 
@@ -58,7 +58,7 @@ async def read_spans(
     desk: TheDesk,
     days: Days,
     hours: Annotated[
-        float | None, Query(gt=0, le=1000, description="The latest so many, instead of days.")
+        float | None, Query(gt=0, le=1000, description="Show this many recent hours, instead of days.")
     ] = None,
 ) -> list[Span]:
     """What each machine did, or why it waited. Time while fmsctl was stopped is left out."""

@@ -35,7 +35,7 @@ class PlantView(BaseModel):
 
 
 class Broadcast:
-    """One frame at each tick, for all streams. A slow reader misses some, and holds nobody up."""
+    """One frame at each tick, for all streams. A slow reader misses some frames, and delays nobody."""
 
     def __init__(self, desk: Desk) -> None:
         self._desk = desk

@@ -50,7 +50,7 @@ def _health(desk: Desk) -> Health:
     faults += [alarm.text for alarm in supervisor.own_alarms() if alarm.cause == "stalled"]
     faults += [desk.state.lost_journal] if desk.state.lost_journal else []
     if asyncio.get_running_loop().time() - supervisor.turned_at > STALLED_SECONDS:
-        faults.append("the control loop stands still")
+        faults.append("the control loop has stopped")
     return Health(healthy=not (offline or faults), offline=offline, faults=faults)
 
 
@@ -61,11 +61,11 @@ class _Collector:
     def collect(self) -> Iterator[Metric]:
         desk, view = self._desk, state_view(self._desk)
         supervisor, products = desk.supervisor, view.products.items()
-        yield _gauge("healthy", "As /healthz.", {(): _health(desk).healthy})
+        yield _gauge("healthy", "1 while /healthz answers 200.", {(): _health(desk).healthy})
         yield _gauge(
             "journal_writable", "0 while the disk is full or failing.", {(): not supervisor.storage_fault}
         )
-        yield _gauge("mode", "1 for the mode in force.", {(view.mode,): 1}, "mode")
+        yield _gauge("mode", "1 for the current mode.", {(view.mode,): 1}, "mode")
         yield _gauge("on_shift", "1 in working time.", {(): view.time >= view.day_starts})
         statuses = {(name, device.status): 1 for name, device in view.devices.items()}
         yield _gauge("device_status", "1 for each device's status.", statuses, "device", "status")
@@ -73,16 +73,27 @@ class _Collector:
         yield _gauge("machine_activity", "1 for cutting, or for why it waits.", doing, "machine", "activity")
         seen = sum(bool(alarm.acknowledged_by) for alarm in view.alarms)
         yield _gauge(
-            "alarms", "That stand.", {("yes",): seen, ("no",): len(view.alarms) - seen}, "acknowledged"
+            "alarms", "Active alarms.", {("yes",): seen, ("no",): len(view.alarms) - seen}, "acknowledged"
         )
-        yield _gauge("commands_in_doubt", "That wait for an operator.", {(): len(view.questions)})
-        yield _gauge("products_due", "By the day's end.", {(n,): p.owed for n, p in products}, "product")
-        yield _gauge("products_complete", "Of those due.", {(n,): p.complete for n, p in products}, "product")
+        yield _gauge(
+            "commands_in_doubt", "Commands whose outcome an operator must report.", {(): len(view.questions)}
+        )
+        yield _gauge(
+            "products_due", "Products due by the day's end.", {(n,): p.owed for n, p in products}, "product"
+        )
+        yield _gauge(
+            "products_complete",
+            "Due products that are complete.",
+            {(n,): p.complete for n, p in products},
+            "product",
+        )
         short = sum(view.shortfall.backlog.values()) if view.shortfall else 0
-        yield _gauge("products_short", "Due, and not reached by the plan.", {(): short})
-        yield _gauge("stock_parts", "Finished.", {(part,): n for part, n in view.stock.items()}, "part")
-        yield CounterMetricFamily("fmsctl_commands", "Issued, ever.", desk.state.last_command_id)
-        yield CounterMetricFamily("fmsctl_events", "Recorded since the start.", supervisor.changes)
+        yield _gauge("products_short", "Due products that the plan does not finish.", {(): short})
+        yield _gauge(
+            "stock_parts", "Finished parts in stock.", {(part,): n for part, n in view.stock.items()}, "part"
+        )
+        yield CounterMetricFamily("fmsctl_commands", "All commands ever issued.", desk.state.last_command_id)
+        yield CounterMetricFamily("fmsctl_events", "Events recorded since the start.", supervisor.changes)
 
 
 def _gauge(name: str, meaning: str, values: Mapping[Any, float], *labels: str) -> Metric:

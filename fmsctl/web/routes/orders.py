@@ -33,9 +33,10 @@ Quantity = Annotated[int, Field(ge=0, le=MOST, strict=True)]
 Positive = Annotated[int, Field(gt=0, le=MOST, strict=True)]
 OrderId = Annotated[str, Path(min_length=1, max_length=LONGEST_ID)]
 Version = Annotated[
-    str | None, Query(description="As you last read it, or `new`. If that is no longer so, it is refused.")
+    str | None,
+    Query(description="The version that you last read, or `new`. If it has changed, the request is refused."),
 ]
-FileName = Annotated[str, Query(max_length=200, description="The file's, for messages.")]
+FileName = Annotated[str, Query(max_length=200, description="The file's name, for use in messages.")]
 
 
 class OrderChanges(Section):
@@ -43,7 +44,7 @@ class OrderChanges(Section):
 
     product: str = Field("", max_length=200)
     quantity: Quantity = 0
-    due: Day | None = Field(None, description="Left out of a new order: today.")
+    due: Day | None = Field(None, description="For a new order, the default is today.")
     priority: Positive = 1
     shift: Positive | None = None
     held: bool = False
@@ -119,7 +120,7 @@ async def patch_order(
 
 @planner.delete("/orders/{order_id:path}", status_code=204)
 async def cancel_order(order_id: OrderId, desk: TheDesk, caller: TheCaller, version: Version = None) -> None:
-    """Parts that are already loaded are finished for stock, or taken off if their tools go."""
+    """Parts that are already loaded are finished for stock, or taken off if their tools are removed."""
     _check_version(desk.state, known("order", order_id, desk.state.orders), version)
     caller.asks(f"cancelled order {order_id}", OrderCancelled(order_id, keeps_delivered=True))
 
@@ -134,11 +135,11 @@ async def preview_upload(request: Request, desk: TheDesk, name: FileName = "the 
 async def upload_orders(
     request: Request, desk: TheDesk, caller: TheCaller, name: FileName = "the upload", version: Version = None
 ) -> Preview:
-    """Take all of its rows, or none. Orders that it does not name stay. `version` is the preview's."""
+    """Take all rows of a table, or none. Orders that it does not name stay. `version` is the preview's."""
     preview = await _preview(desk, Upload(name, await request.body()))
     changed = tuple(row.order for row in preview.rows if row.change != "same")
     if changed and version not in (None, preview.version):
-        raise OutdatedError("The orders have changed since the preview. Look at it again.")
+        raise OutdatedError("The orders have changed since the preview. Make a new preview.")
     told = [OrdersChanged(changed)] if changed else []
     caller.asks(f"uploaded {len(changed)} orders from {name}", *told)
     return preview

@@ -23,13 +23,13 @@ from fmsctl.web.routing import Line, TheCaller, TheDesk, known, routes_for
 
 viewer, operator = routes_for(Role.VIEWER), routes_for(Role.OPERATOR)
 ROUTERS = (viewer, operator)
-Serial = Annotated[int, Path(ge=1, lt=2**53, description="fmsctl's own.")]
+Serial = Annotated[int, Path(ge=1, lt=2**53, description="The serial that fmsctl gave the piece.")]
 Name = Annotated[str, Query(max_length=200)]
 DONE = {Verdict.RELEASE: "released", Verdict.REWORK: "sent to rework", Verdict.SCRAP: "scrapped"}
 
 
 class Label(Section):
-    label: Line = Field(max_length=80, description="The shop's own serial. Blank takes it away.")
+    label: Line = Field(max_length=80, description="The shop's own serial. Blank removes it.")
     was: str | None = Field(None, description="To change a serial, give the one that the piece has now.")
 
 
@@ -39,7 +39,7 @@ class Reason(Section):
 
 class Decision(Section):
     verdict: Verdict
-    operation: str = Field("", max_length=400, description="For a rework: the first one to do again.")
+    operation: str = Field("", max_length=400, description="For a rework: the first operation to repeat.")
     note: Line = Field("", max_length=500)
 
 
@@ -51,7 +51,7 @@ class AsideView(BaseModel):
     finished: bool
     missed: list[str]  # Kinds of station on its route that it did not visit.
     failed: bool  # A cycle or a station has spoilt its face since it was set aside.
-    awaits_rework: bool  # If it is released, it goes back to that.
+    awaits_rework: bool  # If it is released, it waits for rework again.
     on_pallet: str  # Until it is unloaded, it can only be scrapped.
     reworkable: list[str]
     note: str
@@ -64,7 +64,7 @@ class PieceView(BaseModel):
     label: str
     part: str
     place: str  # In words. Blank once it has left.
-    pallet: str  # That it is on now.
+    pallet: str  # The pallet that it is on now.
     spoilt: bool  # It is on that pallet, and does not count as good.
     outcome: str
     aside: AsideView | None
@@ -97,7 +97,7 @@ async def find_touched(
 
 @viewer.get("/pieces.csv", response_class=Response, responses=CSV)
 async def export_touched(desk: TheDesk, days: Days, machine: Name = "", tool: Name = "") -> Response:
-    """The same, for a spreadsheet."""
+    """The same list as `/pieces`, for a spreadsheet."""
     found = await find_touched(desk, days, machine, tool, MOST_ROWS)
     return await csv_file(desk, "pieces", Touch, lambda: found)
 
@@ -127,7 +127,7 @@ async def read_piece(serial: Serial, desk: TheDesk, days: Days) -> PieceView:
 async def label_piece(serial: Serial, told: Label, desk: TheDesk, days: Days, caller: TheCaller) -> None:
     """Give a piece the shop's own serial. No two pieces of one part may have the same.
 
-    While a piece is being loaded, the serial of another that waits for that operation puts that one there.
+    During loading, the serial of another piece that waits for this operation swaps the two pieces.
     """
     state, record = desk.state, days.part(serial)
     part = _part(desk, serial, record)
@@ -142,7 +142,7 @@ async def label_piece(serial: Serial, told: Label, desk: TheDesk, days: Days, ca
 
 @operator.post("/pieces/{serial}/quarantine", status_code=204)
 async def set_aside(serial: Serial, reason: Reason, desk: TheDesk, days: Days, caller: TheCaller) -> None:
-    """It no longer counts, so another is made. One that is on a pallet comes off with its face."""
+    """Put a piece in quarantine, so that another is made. On a pallet, it comes off with its face."""
     state, record = desk.state, days.part(serial)
     part, label = _part(desk, serial, record), _label(state, serial, record)
     finished = part if record and record.outcome == "good" else ""

@@ -1,4 +1,4 @@
-"""The plan in force, and plans that are only looked at."""
+"""The current plan, and what-if plans, which change nothing."""
 
 from datetime import datetime
 from typing import Annotated
@@ -47,7 +47,7 @@ class MachineShare(BaseModel):
 class LastChange(BaseModel):
     requested: datetime
     reason: str
-    products_before: int  # That are due, and were to be ready by the plan before.
+    products_before: int  # How many due products the previous plan would have finished.
     products: int
     source: Source  # What gave its tooling.
     bound: int | None  # With no limit on the magazines, so many products would be ready.
@@ -55,7 +55,7 @@ class LastChange(BaseModel):
 
 
 class Approval(Section):
-    version: str = Field(description="That of the changes that you have looked at.")
+    version: str = Field(description="The version of the tool changes that you have checked.")
 
 
 class Awaiting(BaseModel):
@@ -84,7 +84,7 @@ async def read_tools(desk: TheDesk) -> Response:
 
 @viewer.get("/plan/n-minus-1", responses=FAILED)
 async def read_n_minus_1(desk: TheDesk) -> list[Outage]:
-    """What each machine's stopping would cost of the products that are due now. It takes seconds."""
+    """For each machine: how many due products would be lost if it stopped now. It takes seconds."""
     return await desk.analyst.answer(n_minus_1, N_MINUS_1_SECONDS)
 
 
@@ -103,7 +103,7 @@ async def approve_retooling(approval: Approval, desk: TheDesk, caller: TheCaller
     if not (waiting := _unapproved(desk.state)):
         raise OutdatedError("No re-tooling waits for approval now.")
     if approval.version != version_of(waiting):
-        raise OutdatedError("A newer plan wants other tool changes. Look at those first.")
+        raise OutdatedError("A newer plan wants other tool changes. Check the new changes first.")
     caller.asks(f"approved the re-tooling of {', '.join(waiting)}", RetoolingApproved(waiting))
 
 

@@ -86,7 +86,7 @@ async def read_weeks(desk: TheDesk, days: Days) -> list[Week]:
 
 @viewer.get("/notes")
 async def read_notes(desk: TheDesk) -> list[Note]:
-    """Those of this production day, and since the last one before it with people. The latest first."""
+    """The notes of this production day, and since the last earlier day with people. The latest first."""
     calendar, now = desk.state.plant.calendar, desk.now
     day = calendar.day_at(now)
     for _ in range(MOST_DAYS_ALONE):
@@ -100,7 +100,7 @@ async def read_notes(desk: TheDesk) -> list[Note]:
 
 @operator.post("/notes", status_code=204)
 async def leave_note(note: NewNote, desk: TheDesk, caller: TheCaller) -> None:
-    """For the next shift."""
+    """Leave a note for the next shift."""
     caller.asks(f"left a note: {note.text}", record=True)
     desk.notes_left += 1
     if not desk.history.write("INSERT INTO notes VALUES (?, ?, ?)", desk.now, caller.name, note.text):

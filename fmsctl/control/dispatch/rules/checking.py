@@ -10,7 +10,7 @@ from fmsctl.plant.stations import RACK
 
 
 def check_the_rack(board: Board) -> None:
-    """Once every PLC has said which pallets it has. Those are brought to the rack first."""
+    """This waits until every PLC has reported its pallets. Those are brought to the rack first."""
     state = board.state
     if RACK not in state.without_plc:
         return

@@ -40,7 +40,7 @@ def _open_bays(
 
 
 def castings_at_hand(board: Board, cell: str) -> dict[str, int]:
-    """Of each part, in the fullest of its containers."""
+    """By part: how many castings are in its fullest container."""
     if not board.plant.bay_cells:
         return {}
     return dict(sorted(open_bays(board, cell).values()))

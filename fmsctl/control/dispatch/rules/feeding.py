@@ -1,4 +1,4 @@
-"""Loaded pallets go to pooled machines, chosen as late as possible. So do those queued at a stopped one."""
+"""Loaded pallets go to pooled machines, chosen as late as possible. Pallets at a stopped machine move too."""
 
 from fmsctl.control.dispatch.board import Board
 from fmsctl.control.dispatch.decision import Cause
@@ -27,7 +27,7 @@ def feed_machines(board: Board, work: Workload) -> list[str]:
     being_loaded = [board.state.pallets[name] for name, task in board.busy.items() if task.work.load]
     if board.plant.calendar.attended:
         _feed_from_the_rack(board, work, unfed, loaded, being_loaded)
-    else:  # Each was loaded for some machine.
+    else:  # Each pallet was loaded for some machine.
         for pallet in loaded + being_loaded:
             if unfed and (machine := _send(board, work, pallet, unfed)):
                 unfed.remove(machine)

@@ -46,7 +46,7 @@ def _choices(board: Board, work: Workload) -> Iterator[tuple[str, list[str], Cho
 def _best_load(
     board: Board, work: Workload, station: str, there: Pallet | None, before: float
 ) -> tuple[str, Choice] | None:
-    """For a target before that one, and with a machine that could cut it."""
+    """The best load for a target earlier than `before`, with a machine that could cut it."""
     plant = board.plant
     fixtures = free_fixtures(board, [station], set() if there else set(plant.operations_on))
     names = [name for name in work.ready if plant.setups[name] in fixtures and work.need(name).step < before]

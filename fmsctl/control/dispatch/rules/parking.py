@@ -62,7 +62,7 @@ def _can_go_on(board: Board, pallet: Pallet) -> bool:
 
 
 def _holds_others_up(board: Board, pallet: Pallet, kind: str) -> bool:
-    """One that would only take its place in the same queue gains nothing, unless it blocks a station too."""
+    """Another pallet needs this station. One that would join the same queue counts only if at a station."""
     return any(
         other.step == kind
         and other.name not in board.busy

@@ -22,7 +22,7 @@ from fmsctl.plant.stations import RACK
 OPEN_CONTAINER_WORTH = 0.15
 FREED_FIXTURE_WORTH = 0.1
 # A part is chosen so many times its handling before its machine is free. Sooner would commit the machine
-# while due work may yet find a fixture, and would keep a pallet waiting. That tells most if they are few.
+# while due work may still find a fixture, and would keep a pallet waiting, which is worst with few pallets.
 LEAD, LEAD_WITH_FEW_PALLETS = 6, 2
 FEW_PALLETS = 2.5  # For each machine: one on its table, one that waits, and a share of those on their way.
 
@@ -45,7 +45,7 @@ class _Option(NamedTuple):
 def choose(
     board: Board, work: Workload, machine: str, stations: Sequence[str], held: Container[str]
 ) -> Choice | None:
-    """Of the operations that are not `held` back."""
+    """Choose the machine's next load, from the operations that are not `held` back."""
     plant, left = board.plant, board.minutes_to_finish(machine)
     options, handling = work.kept(_options, machine)
     lead = LEAD_WITH_FEW_PALLETS if len(board.pallets) < FEW_PALLETS * len(work.machines) else LEAD
@@ -60,14 +60,14 @@ def choose(
     cell = plant.stations[stations[0]].bay_cell
     hurried = left < handling or forklift_of(cell) in board.unusable
     # While there is time, a fixture may yet come free for what is most pressing.
-    time_in_hand = 0 if hurried or plant.calendar.attended else left - handling - plant.minutes.cart_move
-    if time_in_hand >= TOLERANCE:
+    spare_minutes = 0 if hurried or plant.calendar.attended else left - handling - plant.minutes.cart_move
+    if spare_minutes >= TOLERANCE:
         wanted = [pair for pair in every if pair[0].pressure == most]
     fixtures = free_fixtures(board, stations, {option.holder for _, option in wanted})
     if possible := [pair for pair in wanted if pair[1].holder in fixtures and pair[1].pieces]:
         return _best(board, work, machine, cell, possible, fixtures, hurried=hurried)
     if len(wanted) < len(every):
-        board.wake_by(board.now + time_in_hand)
+        board.wake_by(board.now + spare_minutes)
     fixture, setup = next(option.holder for one, option in wanted if one.pressure == most)
     board.wait(
         machine, Cause.NO_FIXTURE, f"no free {fixture} on setup {setup}" if setup else f"no free {fixture}"
@@ -76,7 +76,7 @@ def choose(
 
 
 def _options(board: Board, work: Workload, machine: str) -> tuple[list[_Option], float]:
-    """And the longest handling of any of them, from the choice to the machine."""
+    """The machine's options, and the longest handling time of any of them, from the choice to the machine."""
     options, longest = [], 0.0
     for name in work.later[machine].operations:
         if name in work.ready:
@@ -144,7 +144,7 @@ def _best(
 def _last_to_fit(
     board: Board, work: Workload, machine: str, possible: list[tuple[Need, _Option]]
 ) -> dict[str, float]:
-    """When two due cycles no longer fit the day, the minutes of each that does: the longest goes first."""
+    """If two due cycles no longer fit the day: the minutes of each that fits. The longest goes first."""
     plant, (_, handling) = board.plant, work.kept(_options, machine)
     to_go = board.state.requirements.periods[0].end - board.now - board.minutes_to_finish(machine)
     if to_go > 2 * board.kept(_longest_round) + handling:

@@ -29,7 +29,7 @@ def _choices(
     without_work, held = work.kept(_reasons_for_no_work), None
     for machine in machines:
         if board.state.attendance.minutes_alone and board.minutes_to_finish(machine):
-            continue  # The rule `loading_ahead` sees to it.
+            continue  # The rule `loading_ahead` loads for this machine.
         if not board.attended and (worn := _worn_for_what_is_loaded(board, work, machine)):
             board.wait_for_people(machine, f"replace {worn}")
         elif machine in without_work:
@@ -43,7 +43,7 @@ def _choices(
         else:
             held = held_back(board, work) if held is None else held
             if held and (first := _only_held_work(work, machine, held)):
-                text = f"{first} must wait: more pressing work needs {held[first]}"
+                text = f"{first} must wait: more urgent work needs {held[first]}"
                 board.wait(machine, Cause.BOTTLENECK, text)
             elif choice := choose(board, work, machine, stations, held):
                 yield machine, stations, choice
@@ -61,19 +61,19 @@ def _only_held_work(work: Workload, machine: str, held: Container[str]) -> str:
 
 
 def _can_be_put_off(board: Board, machine: str, stations: Sequence[str]) -> bool:
-    """No station can begin on the machine's next part now, and there is time in hand."""
+    """No station can begin on the machine's next part now, and there is still time to spare."""
     for name in stations:
         if name not in board.commands and name not in board.inbound:
             there, cell = board.at(name), board.cell_of(name) or board.cell_of(machine)
             if there[0].is_empty if there else cart_of(cell) not in board.commands:
                 return False
-    if (in_hand := board.minutes_to_finish(machine) - board.kept(_least_notice)) <= TOLERANCE:
+    if (spare_minutes := board.minutes_to_finish(machine) - board.kept(_longest_notice)) <= TOLERANCE:
         return False
-    board.wake_by(board.now + in_hand)
+    board.wake_by(board.now + spare_minutes)
     return True
 
 
-def _least_notice(board: Board) -> float:
+def _longest_notice(board: Board) -> float:
     return max(notice_for(board.plant, name) for name in board.plant.operations)
 
 
@@ -127,7 +127,7 @@ def _why_no_work(board: Board, work: Workload, machine: str) -> tuple[Cause, str
 
 
 def load_stations(board: Board, machine: str) -> list[str]:
-    """Those that its cart reaches. If they or their forklift are down, the others, by way of the rack."""
+    """The stations that its cart reaches. If they or their forklift are down: the others, via the rack."""
     plant, devices = board.plant, board.state.devices
     everywhere = sorted(plant.stations_of(LOAD), key=lambda name: not reaches(board, machine, name))
 

@@ -12,13 +12,13 @@ from fmsctl.plant.model import Pocketed
 
 EVENING_MINUTES = 120  # By then, most of the night's pallets are loaded.
 LAST_MINUTES = 20  # A cycle that ends later than this before people leave gives no other chance.
-# On a night's wear: a machine may take other pallets than were foreseen, or those of one that breaks down.
+# Factors on a night's wear: a machine may cut other pallets than expected, or those of a broken machine.
 MARGIN, MARGIN_IF_IT_STOPS = 2, 1.2
-NEARLY_FRESH = 0.9  # Of a tool's life. To replace one that has more gains too little.
+NEARLY_FRESH = 0.9  # A tool with more than this share of its life left is not worth replacing.
 
 
 def to_replace_ahead(board: Board, work: Workload, machines: list[str]) -> Iterator[tuple[str, Pocketed]]:
-    """First those that the next cycle needs, since it will keep them from the tool setter."""
+    """The next cycle's tools come first, because they cannot be changed once that cycle runs."""
     state, plant = board.state, board.plant
     machines = [machine for machine in machines if state.devices[magazine_of(machine)].wear]
     if not (state.attendance.minutes_alone and machines):

@@ -76,7 +76,7 @@ def _outdated(board: Board, work: Workload, request: PlanRequest) -> str:
     ):
         return ""
     if (without_work := work.kept(_machines_without_work)) and not _is_nearly_done(board, work):
-        # Once for each time that it runs out: only if it has begun a part since the plan.
+        # Plan again once each time a machine runs out of work: only if it has begun a part since the plan.
         begun = {cutter for cutter, _ in request.cuts}
         if machine := next((name for name in without_work if name in begun), None):
             return f"{machine} has finished its batches"
@@ -113,7 +113,7 @@ def _minutes_to_finish_stock(board: Board, work: Workload) -> float:
 
 
 def _machines_without_work(board: Board, work: Workload) -> list[str]:
-    """Or with only stock to cut, while work that is due waits for a machine to get its tools."""
+    """Also the machines with only stock to cut, while due work waits for a machine to get its tools."""
     stranded = board.state.plan.shortfall and has_stranded_work(board, work)
     return [
         machine

@@ -14,9 +14,9 @@ def route_pallets(board: Board, work: Workload) -> None:
     """From the end of the route backwards, so that each move makes room for the next."""
 
     def urgency(pallet: Pallet) -> tuple[int, int, float, float]:
-        """The rack is in nobody's way, but a queue there must move, and does so in the order of loading.
+        """Pallets in the rack block nothing, but a queue there must move. It moves in the order of loading.
 
-        Of the machines, first the one that needs its buffer soonest.
+        Among pallets at machines, the first is the one whose machine needs its buffer soonest.
         """
         awaited = unloading_step(board, work, pallet) if work.night_step >= 0 and board.attended else 0
         if pallet.place != RACK:
@@ -67,5 +67,5 @@ def next_places(board: Board, place: str, step: str) -> list[str]:
 
 
 def kind_for(step: str) -> str:
-    """Of station."""
+    """The kind of station that does this step."""
     return LOAD if step in _OFF_THE_PALLET else step

@@ -21,8 +21,8 @@ from fmsctl.plant.stations import LOAD, RACK
 
 # A setup costs a person's time, so it must bring more than a slightly better share.
 WORTH_A_SETUP = 1.3
-STOCK_WORTH = 0.1  # Of work that is not yet due, against work that is.
-# So many of a setup's pallets, on average, wait for a machine to have room. It tells most on a lone one.
+STOCK_WORTH = 0.1  # The weight of work that is not yet due. Due work has the weight 1.
+# On average, this many of a setup's pallets wait for room at a machine. It matters most with one pallet.
 IN_TRANSIT = 0.4
 
 
@@ -69,7 +69,7 @@ def phase_setups(board: Board, work: Workload, *, urgent: bool = False) -> None:
 
 
 def _is_any_setup_short(board: Board, work: Workload, left: float) -> bool:
-    """Of faces for its due work. If not, no shift is urgent."""
+    """Whether any setup has too few faces for its due work. If not, no `Shift` is urgent."""
     due = work.kept(due_work).minutes
     faces = faces_in_use(board).by_holder
     return any(minutes > left * faces[holder] for holder, minutes in due.items())
@@ -125,7 +125,7 @@ def _shifts(board: Board, work: Workload, left: float) -> list[Shift]:
             if donor[1] != holder[1]:
                 pressed, each = cost = costs[held[0]] if len(held) == 1 else max(map(costs.__getitem__, held))
                 if (pressed, WORTH_A_SETUP * each) < need:
-                    # From work that is just as pressed, a face is taken only if no machine wants it.
+                    # A face is taken from equally urgent work only if no machine wants that face.
                     shifts.append((need, cost, Shift(holder, pressed < need[0], donor)))
     shifts.sort(key=lambda one: (one[1], one[2].donor))
     shifts.sort(key=lambda one: (one[0], one[2].holder), reverse=True)

@@ -63,7 +63,7 @@ def _start_cycle(board: Board, work: Workload, machine: str) -> None:
     elif not board.is_open(machine):
         board.wait_for_people(machine, "start it")
     else:
-        board.wait(machine, Cause.HELD, "it is not taking commands")
+        board.wait(machine, Cause.HELD, "it is not accepting commands")
 
 
 def _waits_for_the_tool_setter(board: Board, machine: str, pallet: Pallet) -> bool:

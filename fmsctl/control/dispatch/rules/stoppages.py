@@ -29,7 +29,7 @@ def explain(board: Board) -> None:
         elif magazine.offline:
             board.wait(machine, Cause.OFFLINE, f"no link to its magazine: {plain_cause(magazine.offline)}")
         elif Phase.IN_DOUBT in (known.phase, magazine.phase):
-            board.wait(machine, Cause.HELD, "a command's outcome is unknown")
+            board.wait(machine, Cause.HELD, "fmsctl does not know how a command ended")
         elif known.down and known.held:
             board.wait(machine, Cause.DOWN, f"it has been {HELD[known.text('activity')]} for a long time")
         elif known.down:
@@ -47,7 +47,7 @@ def explain(board: Board) -> None:
 
 
 def explain_mode(board: Board) -> None:
-    """Any but `run`."""
+    """Give the mode as the reason for each wait. Call this in any mode except `run`."""
     text = "the cell is paused" if board.state.mode is Mode.PAUSE else "the cell is draining"
     for machine in board.plant.machines:
         board.wait(machine, Cause.PAUSED, text)

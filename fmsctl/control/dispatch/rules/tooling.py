@@ -33,13 +33,13 @@ def change_tools(board: Board, work: Workload) -> None:
         command = board.commands.get(magazine_of(machine))
         if command and (board.queued_at(machine) or not plant.machines[machine].loads_while_cutting):
             to_do = board.state.tooling[machine]
-            left = f"changing tools, {len(to_do.to_load) + len(to_do.to_take_out)} to go"
+            left = f"changing tools, {len(to_do.to_load) + len(to_do.to_take_out)} changes left"
             worn = f"{command.text('tool')} is being replaced"
             board.wait(machine, Cause.TOOL_CHANGE, worn if command.action is Action.REPLACE else left)
 
 
 def _machines_to_look_at(board: Board, work: Workload) -> list[str]:
-    """Those whose tools are managed, if any of them has a change to make or in hand, or tools that wear."""
+    """The machines with managed tools, if any of them has a change to make or under way, or worn tools."""
     state, managed, to_do = board.state, [], False
     for machine in work.machines:
         if magazine := state.magazine_device(machine):
@@ -50,7 +50,7 @@ def _machines_to_look_at(board: Board, work: Workload) -> list[str]:
 
 
 def _is_within_reach(board: Board, machine: str) -> bool:
-    """Between cycles; or during one that has begun, if the machine allows that."""
+    """Tools can be changed between cycles, or during a running cycle if the machine allows that."""
     if machine not in board.commands:
         return True
     running = board.state.devices[machine].phase is Phase.RUNNING
@@ -82,13 +82,13 @@ def _changes(board: Board, work: Workload, machines: list[str]) -> Iterator[Chan
         if work.can_cut(machine, pieces):
             yield from ((machine, Action.REPLACE, worn) for _, worn in too_worn(state, machine, pieces))
     yield from ((m, Action.REPLACE, placed) for m, placed in to_replace_ahead(board, work, machines))
-    # A plan that is being made starts from the magazines as they were, so leave them so.
+    # A plan that is being made starts from the magazines as they were, so do not change them now.
     if not board.plan_pending:
-        # Finish one machine before the next, so that only one stands.
+        # Finish one machine before the next, so that only one machine is stopped.
         for machine in sorted(machines, key=lambda machine: magazine_of(machine) != state.last_tooled):
             if not _has_work_first(board, work, machine, queued.get(machine)):
                 yield from _for_the_plan(board, work, machine)
-    # While a sister stands in, a spent tool can wait until changing it costs no cutting time.
+    # While a sister tool is used, a worn-out tool can wait until changing it costs no cutting time.
     for machine in machines:
         if machine not in queued or machine in board.commands:
             yield from ((machine, Action.REPLACE, placed) for placed in spent(state, machine))
@@ -142,7 +142,7 @@ def _most_urgent_first(board: Board, work: Workload, machine: str) -> list[Pocke
 
 
 def _in_magazines(board: Board, tool: str) -> int:
-    """One that was going in when its magazine's link was lost may well be in."""
+    """Count a tool that is being put in too: if its magazine's link is lost, it may be in already."""
     going_in = [c.text("tool") for c in board.commands.values() if c.action is Action.TOOL_IN]
     shown = (
         board.state.devices[magazine_of(m)].table("tools").count(tool) for m in board.plant.magazine_slots

@@ -8,8 +8,8 @@ from fmsctl.control.state.pallets import Step
 from fmsctl.plant.stations import RACK
 
 
-def free_fixtures(board: Board, work: Workload) -> None:
-    """Their order was cancelled, say, or their tools made way for a rushed one. They come off, uncut."""
+def give_up_pieces(board: Board, work: Workload) -> None:
+    """Take such pieces off uncut. Perhaps their order was cancelled, or a rush order took their tools."""
     state, plant = board.state, board.plant
     waiting = [pallet for pallet in board.uncut if pallet.place == RACK and board.unspoken_for(pallet)]
     if not waiting or board.plan_pending or not board.attended:
@@ -43,7 +43,7 @@ def free_fixtures(board: Board, work: Workload) -> None:
 
 
 def _will_be_cut(board: Board, _: Workload, precious: bool, *loads: tuple[str, int]) -> bool:
-    """More than one raw part is worth waiting for a machine that is down."""
+    """A `precious` pallet holds more than one raw part, so it may wait for a machine that is down."""
     state, pieces = board.state, dict(loads)
     return any(
         is_enough(board.plant, kit, pieces)
