@@ -93,7 +93,7 @@ def check(
     scenario: Annotated[Path | None, Option(metavar="DIR", help="Check this scenario too.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Report every problem in a plant's files, with its row and its remedy."""
+    """Report every problem in a plant's files, with its row and how to correct it."""
     from fmsctl.cli.check import run_check
 
     run_check(plant, config, scenario, as_json=as_json)
@@ -125,7 +125,7 @@ def demo(
 @app.command()
 def mock(
     write_config: Annotated[
-        Path, Option(metavar="FILE", help="Where to write the settings with which `run` reaches them.")
+        Path, Option(metavar="FILE", help="Where to write the settings that connect `run` to the mocks.")
     ],
     plant: PlantFolder = None,
     port: Annotated[
@@ -160,16 +160,16 @@ def plan(
     down: Annotated[list[str] | None, Option(metavar="A1,A2", help="Machines that cannot work.")] = None,
     day: Annotated[
         datetime | None,
-        day_option(meaning="The day to plan. Default: today, or the first on which anything is due."),
+        day_option(meaning="The day to plan. Default: today, or the first day with an order due."),
     ] = None,
     method: MethodName = "optimal",
     cell_loading: CellLoading = None,
     machine_loading: MachineLoading = None,
     time_limit: Annotated[
-        float, Option(metavar="SECONDS", callback=positive, help="The best plan found by then is printed.")
+        float, Option(metavar="SECONDS", callback=positive, help="Print the best plan found in this time.")
     ] = 10,
     n_minus_1: Annotated[
-        bool, Option("--n-minus-1", help="Also report what each machine's stopping would cost.")
+        bool, Option("--n-minus-1", help="Also report the products lost if each machine stops.")
     ] = False,
     csv: Annotated[
         Path | None,
@@ -191,13 +191,14 @@ def plan(
 def tooling(
     plant: PlantFolder = None,
     parts: Annotated[
-        list[str] | None, Option(metavar="C01,C03", help="Only these, and what they take together.")
+        list[str] | None,
+        Option(metavar="C01,C03", help="Only these parts, and the tools they need together."),
     ] = None,
     combinations: Annotated[
         bool, Option("--combinations", help="List every combination of those parts, or else of the clusters.")
     ] = False,
     up_to: Annotated[
-        int | None, Option(metavar="N", min=1, help="List only combinations of up to N.")
+        int | None, Option(metavar="N", min=1, help="List only combinations of up to N members.")
     ] = None,
     picture: Annotated[Path | None, Option(metavar="FILE.svg", help="Draw the part-tool matrix.")] = None,
     as_json: AsJson = False,
@@ -228,14 +229,18 @@ def promise(
     plant: PlantFolder = None,
     first: Annotated[datetime | None, day_option("--from", meaning="The first day of work.")] = None,
     by: Annotated[
-        datetime | None, day_option("--by", meaning="Also tell what this due date would delay.")
+        datetime | None, day_option("--by", meaning="Also show the orders that this due date would delay.")
     ] = None,
     config: Annotated[
         Path | None, Option(metavar="FILE", help="Start from this daemon's orders, stock and floor.")
     ] = None,
     hurry_after: Annotated[
         float | None,
-        Option(metavar="SECONDS", min=0, help="From then on, skip days. The answer holds, but may be later."),
+        Option(
+            metavar="SECONDS",
+            min=0,
+            help="After this time, skip days. The answer is safe, but may not be the first day.",
+        ),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -255,7 +260,7 @@ def simulate(
         Option(
             metavar="DIR",
             callback=bundled_or,
-            help="Orders and breakdowns to play. Default: the plant's own.",
+            help="Orders and breakdowns to simulate. Default: the plant's own.",
         ),
     ] = None,
     first: Annotated[
@@ -265,7 +270,7 @@ def simulate(
     cell_loading: CellLoading = None,
     machine_loading: MachineLoading = None,
     seed: Annotated[
-        int | None, Option(metavar="N", help="Draw the breakdowns, in place of the scenario's own.")
+        int | None, Option(metavar="N", help="Seed for random breakdowns, which replace the scenario's own.")
     ] = None,
     mtbf: Mtbf = None,
     mttr: Mttr = None,
@@ -307,14 +312,15 @@ def compare(
             metavar="N",
             min=0,
             max=1000,
-            help="Draw the breakdowns from seeds 1 to N, in place of a scenario's own.",
+            help="Use random breakdowns from seeds 1 to N, in place of a scenario's own.",
         ),
     ] = 0,
     mtbf: Mtbf = None,
     mttr: Mttr = None,
-    report: Annotated[Path, Option(metavar="FILE.html", help="Where to write it.")] = Path("comparison.html"),
+    report: Annotated[Path, Option(metavar="FILE.html", help="The report's file.")] = Path("comparison.html"),
     jobs: Annotated[
-        int | None, Option(metavar="N", min=1, help="Runs at a time. Default: one for each core.")
+        int | None,
+        Option(metavar="N", min=1, help="How many runs at the same time. Default: one for each core."),
     ] = None,
     as_json: AsJson = False,
 ) -> None:

@@ -21,7 +21,7 @@ def run_certificate(folder: Path, url: str | None) -> None:
     if url is None:
         made = make_own(folder)
         print(f'certificate = "{folder / CERTIFICATE}"\nprivate_key = "{folder / PRIVATE_KEY}"')
-        print(f"# Have each server trust {thumbprint(made)}. It is valid to {made.not_valid_after_utc:%F}.")
+        print(f"# Set each server to trust {thumbprint(made)}. It is valid to {made.not_valid_after_utc:%F}.")
         return
     if fault := url_fault(url):
         raise InputError(f"--fetch: the URL {fault}.")
@@ -37,4 +37,4 @@ def run_certificate(folder: Path, url: str | None) -> None:
     path = folder / (re.sub(r"[^\w.-]+", "-", urlsplit(url).netloc).strip("-") + ".der")
     save({path: fetched.public_bytes(DER)})
     print(f'server_certificate = "{path}"')
-    print(f"# Before you pin it, check that the PLC's own tool shows the thumbprint {thumbprint(fetched)}.")
+    print(f"# Before you use it, check that the PLC's own tool shows the thumbprint {thumbprint(fetched)}.")

@@ -88,7 +88,7 @@ def _check_plant(
     with problems.noted():
         if magazines := optional_table(folder, "magazines"):
             read_magazines(magazines, plant, names)
-    if to_run and not problems:  # These need a sound plant.
+    if to_run and not problems:  # These checks need a plant with no problems.
         _check_scenarios(folder, scenario, plant, problems)
         if config and settings:
             wiring = wire(settings, config, plant, settings.clock.clock(plant.calendar))
@@ -105,7 +105,7 @@ def _check_scenarios(folder: Path, scenario: Path | None, plant: Plant, problems
 
 
 def _tell_how_tables_are_read() -> list[str]:
-    """Each note once, though a table may be read twice. The list fills with those that are warnings."""
+    """Prints each note once, even if a table is read twice. Warnings are added to the returned list."""
     told = Counter[str]()
     warnings: list[str] = []
 
@@ -130,7 +130,7 @@ def _tell_of_uncounted_wear(plant: Plant) -> None:
 
 
 def _tell_of_unused_instructions(folder: Path, plant: Plant, problems: Problems) -> None:
-    """A picture may be shown inside a text."""
+    """A picture counts as used if one of the texts shows it."""
     try:
         names = names_in(folder)
         used = {name for row in plant.operations.values() for name in names_for(row, names)}
@@ -143,13 +143,13 @@ def _tell_of_unused_instructions(folder: Path, plant: Plant, problems: Problems)
     shown = unquote(b"\n".join(texts).decode(errors="replace"))
     if unused := [name for name in names if name not in used and name not in shown]:
         logging.getLogger("fmsctl").warning(
-            f"instructions/: nobody is shown {some_of(unused)}. "
-            "Name each as PART or PART-OPERATION, with .md, .png, .jpg or .pdf."
+            f"instructions/: no operation uses {some_of(unused)}. "
+            "Name each file PART or PART-OPERATION, with .md, .png, .jpg or .pdf."
         )
 
 
 def _tell_what_caps_the_machines(plant: Plant, orders: Sequence[Order]) -> None:
-    """With the mix of the orders, or else with one of each product."""
+    """Uses the mix of parts in the orders. With no orders, it uses one of each product."""
     pieces = +plant.operations_for((order.product, order.quantity) for order in orders)
     pieces = pieces or plant.operations_for((product, 1) for product in plant.products)
     for shared in shared_by_machines(plant) if pieces else ():
@@ -159,7 +159,7 @@ def _tell_what_caps_the_machines(plant: Plant, orders: Sequence[Order]) -> None:
         if each > each_machine and (shared.kind != "pallets" or each > plant.calendar.day_minutes):
             print(
                 f"Warning: with this mix of parts, {shared.title} can keep the machines cutting for only "
-                f"{each_machine / each:.0%} of their time. Add to that before you add a machine.",
+                f"{each_machine / each:.0%} of their time. Remove this limit before you add a machine.",
                 file=sys.stderr,
             )
 
@@ -188,4 +188,4 @@ def _tooling_faults(plant: Plant, operation: str) -> Iterator[str]:
         )
     for tool, needed in kit.items():
         if (owned := plant.tools[tool].copies) is not None and owned < needed:
-            yield f'needs {needed} of the tool "{tool}", and its copies is {owned}. Raise that.'
+            yield f'needs {needed} of the tool "{tool}", but the plant owns {owned}. Raise its "copies".'

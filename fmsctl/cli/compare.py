@@ -19,7 +19,7 @@ from fmsctl.planning.methods import Method
 from fmsctl.plant.errors import InputError
 from fmsctl.plant.reading.files import table_in, write_whole
 from fmsctl.plant.reading.folder import TORINO, read_plant
-from fmsctl.twin.studies.comparison import Case, Run, run_case
+from fmsctl.twin.studies.comparison import Case, CaseResult, run_case
 
 
 def run_comparison(
@@ -56,7 +56,7 @@ def run_comparison(
     )
 
 
-def _record(run: Run) -> dict[str, object]:
+def _record(run: CaseResult) -> dict[str, object]:
     better = {"better_settings": asdict(run.better)} if run.better else {}
     return {"scenario": run.scenario, "variant": run.variant, "seed": run.seed, **run.figures, **better}
 
@@ -78,22 +78,22 @@ def _cases(
 
 
 def _scenarios_in(folder: Path) -> list[Path]:
-    """A folder that holds none is taken for one, so that reading it says what is missing."""
+    """A folder with no scenarios inside counts as one scenario, so that the error says what is missing."""
     if table_in(folder, "orders").exists():
         return [folder]
     return sorted(sub for sub in folder.glob("*") if table_in(sub, "orders").exists()) or [folder]
 
 
 def _named(folders: Sequence[Path]) -> dict[str, Path]:
-    """By their last names, if those tell them apart."""
+    """The folders by their own names, or by their whole paths if two have the same name."""
     short = {folder.resolve().name: folder for folder in folders}
     return short if len(short) == len(set(folders)) else {str(folder): folder for folder in folders}
 
 
-def _run_all(cases: Sequence[Case], jobs: int) -> list[Run]:
+def _run_all(cases: Sequence[Case], jobs: int) -> list[CaseResult]:
     errors, runs = Console(stderr=True), {}
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Leaving the pool ends its workers, so Ctrl-C is left to this process.
+    # The workers ignore Ctrl-C. This process handles it, and leaving the pool ends the workers.
     pool = multiprocessing.get_context("spawn").Pool(
         min(jobs, len(cases)), signal.signal, (signal.SIGINT, signal.SIG_IGN)
     )
@@ -108,5 +108,5 @@ def _run_all(cases: Sequence[Case], jobs: int) -> list[Run]:
     return [runs[number] for number in range(len(cases))]
 
 
-def _numbered(numbered: tuple[int, Case]) -> tuple[int, Run]:
+def _numbered(numbered: tuple[int, Case]) -> tuple[int, CaseResult]:
     return numbered[0], run_case(numbered[1])

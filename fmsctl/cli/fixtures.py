@@ -20,7 +20,7 @@ from fmsctl.plant.reading.orders import read_orders
 from fmsctl.supervisor.logs import configure_logs
 from fmsctl.twin.studies.pace import parts_a_day
 
-BEYOND = 2  # A curve goes on for so many fixtures past the numbers that matter.
+BEYOND = 2  # A curve continues for this many fixtures past the numbers that matter.
 
 
 def run_fixtures(folder: Path | None, orders_file: Path | None, *, simulate: bool, as_json: bool) -> None:
@@ -42,7 +42,7 @@ def run_fixtures(folder: Path | None, orders_file: Path | None, *, simulate: boo
         )
     study = FixtureStudy(plant, parts)
     fewest = study.fewest()
-    # A type of which the plant has none yet is taken at its fewest.
+    # If the plant has no fixture of a type yet, use the fewest that meet the demand.
     owned = {kind: study.owned(kind) or (fewest or {}).get(kind, 1) for kind in study.types}
 
     def case(counts: Counts) -> dict[str, Any]:
@@ -85,8 +85,8 @@ def _a_days_demand(plant: Plant, orders: Sequence[Order]) -> dict[str, float]:
     dates = [calendar.day_by(order.due or first) for order in orders] or [first]
     days = len([*takewhile(max(dates).__ge__, calendar.days_from(min(dates)))])
     if days > 1:
-        note = f"A day's demand is taken to be the mean of all orders over {days} production days."
-        print(f"{note} Give another with --orders.", file=sys.stderr)
+        note = f"As a day's demand, fmsctl uses the mean of all orders over {days} production days."
+        print(f"{note} For another demand, use --orders.", file=sys.stderr)
     totals = Counter[str]()
     for order in orders:
         totals[order.product] += order.quantity
@@ -111,7 +111,8 @@ def _print(
         )
         if "hours_alone" in case:
             lines.append(
-                f"  That counts the attended hours. All loaded, they last {case['hours_alone']} hours alone."
+                f"  This allows for the attended hours. With every fixture loaded, the machines can work "
+                f"{case['hours_alone']} hours alone."
             )
     plant, fewest = cases["plant"], cases.get("fewest", {}).get("fixtures", {})
     counts = [

@@ -15,7 +15,7 @@ def positive(value: float | None) -> float | None:
 
 
 def bundled_or(folder: Path | None) -> Path | None:
-    """A bundled plant goes by its name, unless there is a folder of that name here."""
+    """A bundled plant can be given by its name. A local folder with the same name is used first."""
     if folder is None or folder.exists() or len(folder.parts) != 1:
         return folder
     from fmsctl.plant.reading.folder import BUNDLED
@@ -46,12 +46,16 @@ Speed = Annotated[
 ]
 ScenarioFolder = Annotated[
     Path | None,
-    Option(metavar="DIR", callback=bundled_or, help="Orders and breakdowns to play. Exits at their end."),
+    Option(
+        metavar="DIR",
+        callback=bundled_or,
+        help="Orders and breakdowns to simulate. Exits after the last day.",
+    ),
 ]
 TraceFile = Annotated[
     Path | None, Option(metavar="FILE", help="Write what happens on the floor, as JSON lines.")
 ]
-Manual = Annotated[bool, Option("--manual", help="Leave fixture setups to be acknowledged on the console.")]
+Manual = Annotated[bool, Option("--manual", help="You confirm each fixture setup on the console.")]
 WithoutPlc = Annotated[
     list[str] | None,
     Option(
@@ -81,12 +85,16 @@ Mtbf = Annotated[
         metavar="HOURS",
         min=0.1,
         callback=positive,
-        help="For drawn breakdowns: mean working hours to failure. Default: 100.",
+        help="For random breakdowns: mean working hours to failure. Default: 100.",
     ),
 ]
 Mttr = Annotated[
     float | None,
-    Option(metavar="HOURS", callback=positive, help="And mean working hours to repair. Default: 4."),
+    Option(
+        metavar="HOURS",
+        callback=positive,
+        help="For random breakdowns: mean working hours to repair. Default: 4.",
+    ),
 ]
 
 

@@ -18,7 +18,7 @@ RUN_DAYS = 30  # Later finishing dates are estimated.
 
 
 def live_state(file: Path, folder: Path | None = None) -> tuple[State, float, Method]:
-    """From the journal, so the daemon is not disturbed, and need not even run. With the time now."""
+    """The state, the time now and the method. It reads the journal, so the daemon need not be running."""
     settings = read_settings(file)
     with read_journal(settings.state_dir) as journal:
         state, now = journal.recover(read_plant(folder) if folder else plant_in_use(settings))

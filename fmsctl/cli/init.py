@@ -25,7 +25,10 @@ PALLETS_OF_A_TYPE, PALLETS_OF_THE_ONLY_TYPE, SLOTS = 4, 10, 60  # Guesses, for a
 
 
 def run_init(folder: Path, shape: str = "sample") -> None:
-    """It adds what is missing. Beside a shop's own tables it writes no samples: they might pass for those."""
+    """Writes the missing files.
+
+    A shop with its own tables gets no samples, which could be mistaken for real data.
+    """
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -56,7 +59,10 @@ def run_init(folder: Path, shape: str = "sample") -> None:
 
 
 def _fitted_to(folder: Path, starter: Plant, plant_file: str) -> str:
-    """With magazines of a usual size, and if pallets are counted there, the fixtures that the shop names."""
+    """plant.toml with magazines of a usual size.
+
+    If it has [fixtures], they become those of the shop's parts.
+    """
     plant_file = re.sub(r"magazine_slots = \d+", f"magazine_slots = {SLOTS}", plant_file)
     if not starter.fixtures:
         return plant_file
@@ -68,7 +74,7 @@ def _fitted_to(folder: Path, starter: Plant, plant_file: str) -> str:
 
 
 def _dated(starter: Plant, orders: str) -> str:
-    """The starter's one day, on each day of the month ahead on which people are there."""
+    """Repeats the starter's orders on each day of the next month on which people are there."""
     calendar = starter.calendar
     comment, header, *rows = orders.splitlines()
     coming = calendar.days_from(calendar.day_after(date.today()))

@@ -26,7 +26,7 @@ from fmsctl.supervisor.clock import Clock
 
 
 def names_in(lists: list[str], flag: str, what: str, known: Collection[str]) -> list[str]:
-    """From a flag that may be repeated, and may hold several names with commas between them."""
+    """The names in a flag. The flag may be repeated, and may hold several names with commas between them."""
     names = list(dict.fromkeys(name.strip() for text in lists for name in text.split(",") if name.strip()))
     for name in names:
         if name not in known:
@@ -37,13 +37,13 @@ def names_in(lists: list[str], flag: str, what: str, known: Collection[str]) -> 
 def method_of(name: MethodName, cells: CellLoading | None, machines: MachineLoading | None) -> Method:
     if name != "paper" and (cells or machines):
         raise InputError(
-            f"--{'cell' if cells else 'machine'}-loading: it is an option of --method paper. Add that."
+            f"--{'cell' if cells else 'machine'}-loading: it is an option of --method paper. Add that flag."
         )
     return Method(name, cells or Method.cell_loading, machines or Method.machine_loading)
 
 
 def methods_in(lists: list[str]) -> list[Method]:
-    """The paper's variants go by names like `paper:p3:iii`."""
+    """The paper's variants have names like `paper:p3:iii`."""
     methods = [*map(Method, get_args(MethodName))]
     methods += [
         Method("paper", *variant) for variant in product(get_args(CellLoading), get_args(MachineLoading))
@@ -58,7 +58,7 @@ def methods_in(lists: list[str]) -> list[Method]:
 
 @dataclass(frozen=True)
 class Draws:
-    """Breakdowns to draw in place of a scenario's own. With no seeds, its own are kept."""
+    """Random breakdowns that replace a scenario's own. With no seeds, the scenario keeps its own."""
 
     seeds: Sequence[int]
     hours_to_failure: float | None
@@ -66,7 +66,7 @@ class Draws:
 
     def applied_to(self, scenario: Scenario, plant: Plant) -> dict[int | None, Scenario]:
         if not self.seeds and (self.hours_to_failure or self.hours_to_repair):
-            raise InputError("--mtbf and --mttr are for breakdowns that are drawn. Give a seed as well.")
+            raise InputError("--mtbf and --mttr are for random breakdowns. Give a seed as well.")
         hours = self.hours_to_failure or 100, self.hours_to_repair or 4
         return {s: with_drawn_breakdowns(scenario, plant, s, *hours) for s in self.seeds} or {None: scenario}
 
@@ -76,7 +76,7 @@ def scenario_for(folder: Path, plant: Plant) -> Scenario:
     if off := scenario.days_off(plant):
         more = f" or {len(off) - 1} later working days" if len(off) > 1 else ""
         print(
-            f"{table_in(folder, 'orders')}: no order names {off[0]}{more}, so the plant rests then. "
+            f"{table_in(folder, 'orders')}: no order names {off[0]}{more}, so the plant does not work then. "
             "To work on a day, give it a row with quantity 0. "
             "Or leave out --scenario: a plant's own orders are run on every working day.",
             file=sys.stderr,
@@ -102,7 +102,7 @@ def first_day(plant: Plant, orders: Collection[Order]) -> date:
 
 
 def magazines_without_plc(folder: Path, plant: Plant, without_plc: Collection[str]) -> dict[str, Magazine]:
-    """What the plant's magazines table says that they hold at a first start."""
+    """The tools in magazines with no PLC at the first start, from the plant's magazines table."""
     machines = [name for name in plant.magazine_slots if magazine_of(name) in without_plc]
     if not (machines and (file := optional_table(folder, "magazines"))):
         return {}
@@ -124,14 +124,14 @@ def read_problem(
     down_lists: list[str],
     day: date | None,
 ) -> tuple[Problem, Scenario | None, date]:
-    """And the same day for the simulated floor, if the plant can run on it."""
+    """Also returns the same day as a scenario, if the plant can run on the simulated floor."""
     folder = folder or TORINO
     plant = read_plant(folder)
     down = names_in(down_lists, "--down", "machine", plant.machines)
     orders = read_orders(orders_file or table_in(folder, "orders"), plant)
     day = day or first_day(plant, orders)
     if not plant.calendar.shifts_on(day):
-        print(f"{day} is no working day. It is planned as if it were.", file=sys.stderr)
+        print(f"{day} is not a working day. It is planned like one.", file=sys.stderr)
     demands = demands_for(plant, orders, day)
     if later := sum(order.quantity for order in orders) - sum(demand.quantity for demand in demands):
         print(f"Planning {day}. {later} products are due too far ahead to be built yet.", file=sys.stderr)

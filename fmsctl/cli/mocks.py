@@ -81,13 +81,13 @@ class _MockPlant:
         live = LiveFloor(self.floor, clock)
         async with mock_plcs(live, speed) as links, asyncio.TaskGroup() as tasks:
             started = datetime.fromtimestamp(clock.start(), UTC)
-            # A new floor needs a new journal, and an old one is not ours to delete.
+            # A new floor needs a new journal. Use a new folder, so that no old journal is deleted.
             state_dir = f"{file.stem}-state-{started:%Y%m%d-%H%M%S-%f}"
             without_plc = [name for name in self.floor.plcs if name in self.floor.without_plc]
             settings = {
                 "plant": str(self._folder.resolve()),
                 "orders": str(self._orders.resolve()),
-                "count_stock": bool(self.floor.scenario.stock),  # Only a plant's own run starts with any.
+                "count_stock": bool(self.floor.scenario.stock),  # Only a plant's own run starts with stock.
                 "state_dir": state_dir,
                 **({"without_plc": without_plc} if without_plc else {}),
                 "inbox": f"{file.stem}-inbox",
@@ -137,7 +137,7 @@ def run_mock(
             print(
                 f"The mock PLCs are listening. Start the daemon with: fmsctl run --config {file}",
                 f"For the console, first add a user: fmsctl user add NAME --role admin --config {file}",
-                f"It will take order files from {file.with_name(f'{file.stem}-inbox')}",
+                f"The daemon will take order files from {file.with_name(f'{file.stem}-inbox')}",
                 sep="\n",
                 flush=True,
             )

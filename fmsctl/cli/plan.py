@@ -28,8 +28,8 @@ from fmsctl.supervisor.solver.planning import solve_in_worker
 from fmsctl.supervisor.solver.worker import run_in_worker
 from fmsctl.twin.studies.trial_day import made_on_the_floor
 
-LIMITS_SECONDS = 0.3  # For naming what binds.
-QUIET_SECONDS = 10  # With no terminal, progress is a line this often.
+LIMITS_SECONDS = 0.3  # For finding which limits hold the plan back.
+QUIET_SECONDS = 10  # With no terminal, a line of progress is printed this often.
 
 
 def run_plan(
@@ -43,7 +43,7 @@ def run_plan(
     n_minus_1: bool,
     as_json: bool,
 ) -> None:
-    """The plan promises no more than the simulated floor makes of the `trial`."""
+    """The plan promises no more products than the simulated floor makes in the scenario `trial`."""
     budget = Budget(deadline)
     found: list[Allocation] = []
     report: list[Outage] = []
@@ -67,7 +67,7 @@ def run_plan(
             trouble = await run_in_worker(
                 partial(made_on_the_floor, problem, trial, method), share, made.append
             )
-            cause = trouble or "Raise --time-limit for that"
+            cause = trouble or "Raise --time-limit to allow the trial"
             return "" if made else f"This plan was not tried on the simulated floor. {cause}."
 
         async def solve_and_try() -> tuple[Plan, str]:
@@ -81,7 +81,7 @@ def run_plan(
                 run_in_worker(partial(outages, problem, found[0], plan), budget, note_outages)
             )
             if len(report) < len(problem.minutes):
-                cause = trouble or "Raise --time-limit for the rest"
+                cause = trouble or "Raise --time-limit for the other machines"
                 troubles.append(
                     f"The N-1 report has {len(report)} of {len(problem.minutes)} machines. {cause}."
                 )

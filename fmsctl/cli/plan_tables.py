@@ -54,7 +54,7 @@ def print_plan(problem: Problem, report: Report, limits: list[Limit], outages: l
 
 
 def _kinds(report: Report) -> dict[str, list[ProductLine]]:
-    """Those of which anything is ordered, each with a line for each product."""
+    """A line for each product, under overdue, due and built ahead. A kind with no orders is left out."""
     lines = report.products.values()
     kinds = {
         "overdue": [line.overdue for line in lines],
@@ -153,7 +153,7 @@ def export_plan(problem: Problem, report: Report, start: datetime, folder: Path)
     }
     if (folder / "plant.toml").exists():
         raise InputError(
-            f"--csv: {folder} is a plant, whose magazines table says what is loaded now. Name another."
+            f"--csv: {folder} is a plant, whose magazines table says what is loaded now. Name another folder."
         )
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
@@ -171,7 +171,7 @@ def _to_prepare(plant: Plant, machine: MachineLine) -> Iterator[tuple[object, ..
 
 
 def _steps(before: Magazine, machine: MachineLine) -> Iterator[tuple[str, str, int, int]]:
-    """In the order in which they can be done: the change, its tool, and its pockets where they are known."""
+    """Each change with its tool and any known pockets, in an order in which the changes can be done."""
     after = set(map(Pocketed._make, machine.pockets.items()))
     if after:
         gone = sorted(set(before) - after - {(move.from_pocket, move.tool) for move in machine.moves})

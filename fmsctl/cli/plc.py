@@ -95,7 +95,10 @@ def run_plc(
         used_in = (sum(tag.registers for tag in tags if tag.table == table) for table in ("input", "holding"))
         print("They use {} input registers and {} holding registers, of unit 1.".format(*used_in))
         if any(tag.text_bytes < tag.signal.text_bytes for tag in tags):
-            print("To fit, names have only the room that they need today. For new names, run this again.")
+            print(
+                "To fit the registers, names have only the length that they need today. "
+                "After you add names, run this command again."
+            )
     print('Fill in the places in cell.st that say "FILL IN", load it, and then:')
     print(f"  fmsctl probe --config {quote(str(out / 'fmsctl.toml'))}")
 

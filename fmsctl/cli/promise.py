@@ -25,7 +25,7 @@ from fmsctl.twin.opening import opening_for
 from fmsctl.twin.studies.promise import Promise, RunWith, Trial, promise, promise_now
 from fmsctl.twin.studies.run import Run
 
-MOST_LISTED = 15  # Of delayed orders.
+MOST_LISTED = 15  # The most delayed orders that are printed.
 MOST_WORKERS = 8
 
 
@@ -43,7 +43,7 @@ def run_promise(
     configure_logs("critical")
     if config and first:
         raise InputError(
-            "--from: with --config, the answer starts from the floor as it is now. Leave it out."
+            "--from: with --config, the answer starts from the floor as it is now. Leave out --from."
         )
     if sys.stderr.isatty():
         print("Trying each day on the simulated floor. This may take a minute or more.", file=sys.stderr)
@@ -67,8 +67,9 @@ def run_promise(
         print("Some earlier days were not tried, to save time. One of them may be possible too.")
     if answer.due != answer.ready:
         print(
-            f"Enter it with the due date {answer.due}, so that work on it begins in time. It will show as "
-            "late. To avoid that, split it, or raise build_ahead_days and firm_days in plant.toml."
+            f"Enter the order with the due date {answer.due}, so that work begins in time. "
+            "The order will show as late. To avoid that, split the order, "
+            "or raise build_ahead_days and firm_days in plant.toml."
         )
     if answer.earlier:
         _print_trial(answer.earlier)
@@ -77,9 +78,10 @@ def run_promise(
 
 
 def _runs_of(folder: Path, plant: Plant, first: date | None) -> tuple[RunWith, date]:
-    """Those that `simulate` would make, and the first day to try."""
+    """A function that makes the same runs as `simulate`, and the first day to try."""
     files, today = read_own_files(folder, plant, devices_of(plant)), first_day(plant, ())
-    if plant.calendar.span(today)[0] < Clock().now():  # The files do not say what has been made of it.
+    # Today has begun, and the files do not say what has been made today.
+    if plant.calendar.span(today)[0] < Clock().now():
         today = plant.calendar.day_after(today)
 
     def run_with(order: Order | None) -> Run:

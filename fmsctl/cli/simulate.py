@@ -21,8 +21,8 @@ from fmsctl.twin.opening import opening_for
 from fmsctl.twin.studies.horizon_settings import BetterSettings, better_settings
 from fmsctl.twin.studies.run import Run
 
-MOST_LISTED = 15  # Of orders.
-LEAST_EXTRA_DAYS = 20  # That may be run after the last due date of a plant's own orders.
+MOST_LISTED = 15  # The most orders that are printed.
+LEAST_EXTRA_DAYS = 20  # Days that may be run after the last due date of a plant's own orders.
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Finished:
     quantity: int
     due: date | None
     finish: date | None  # The production day. None if the floor cannot finish it.
-    estimated: bool  # By sums, since it lies beyond the days that were run.
+    estimated: bool  # True if the date is calculated, because it is after the last simulated day.
 
 
 def run_simulation(
@@ -84,7 +84,7 @@ def print_figures(
     *,
     as_json: bool,
 ) -> None:
-    """Of the run so far."""
+    """Prints the figures of the run so far."""
     figures, scenario = trace.figures(floor.now), trace.scenario
     if as_json:
         more = {"better_settings": asdict(better)} if better else {}

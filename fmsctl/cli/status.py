@@ -32,7 +32,7 @@ def run_status(file: Path, at: datetime | None, *, as_json: bool) -> None:
     if as_json:
         print(json.dumps(found if at else found | {"running": running}))
     else:
-        _print(found, "" if at or running else " fmsctl is NOT RUNNING: this is as it was left.")
+        _print(found, "" if at or running else " fmsctl is NOT RUNNING: this is its last recorded state.")
     sys.exit(not (at or running))
 
 

@@ -9,7 +9,7 @@ from rich.table import Column, Table
 
 
 def table(headers: Iterable[str], rows: Iterable[Iterable[object]]) -> Table:
-    """A header that ends in ">" is that of a column of numbers."""
+    """A header that ends in ">" marks a column of numbers."""
     columns = (
         Column(header.rstrip(">"), justify="right" if header.endswith(">") else "left", overflow="fold")
         for header in headers

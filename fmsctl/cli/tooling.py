@@ -22,8 +22,8 @@ from fmsctl.plant.errors import InputError
 from fmsctl.plant.reading.files import write_whole
 from fmsctl.plant.reading.folder import TORINO, read_plant
 
-MOST_ROWS = 5000  # Of combinations: twelve parts have 4,095.
-MOST_COLUMNS = 24  # Of the matrix, as text.
+MOST_ROWS = 5000  # In the list of combinations. Twelve parts have 4,095.
+MOST_COLUMNS = 24  # The widest matrix that is printed as text.
 
 
 def run_tooling(
@@ -107,7 +107,7 @@ def _refuse_too_many(members: int, most: int) -> None:
     for count in range(1, most + 1):
         if (rows := rows + math.comb(members, count)) > MOST_ROWS:
             raise InputError(
-                f"--combinations: those of {members} would take more than {MOST_ROWS:,} rows. "
+                f"--combinations: the combinations of {members} would take more than {MOST_ROWS:,} rows. "
                 f"Name fewer with --parts, or give --up-to {max(1, count - 1)}."
             )
 

@@ -1,4 +1,4 @@
-"""The minutes that a plan may count on: of the machines, and of what they share. Every plan asks here."""
+"""The minutes that a plan may use on machines, stations, carts and pallets. Every plan gets them here."""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
@@ -30,7 +30,7 @@ class Shared:
     title: str
     count: int
     by_hand: bool  # It works only in attended hours.
-    minutes: Mapping[str, float]  # For which one piece of each operation keeps one of them.
+    minutes: Mapping[str, float]  # By operation: how long one piece occupies one unit of this equipment.
     step: str = ""  # For stations: their kind.
 
     def minutes_for(self, pieces: Mapping[str, float]) -> float:
@@ -38,12 +38,12 @@ class Shared:
 
 
 def minutes_on_offer(plant: Plant, working_minutes: float) -> float:
-    """Of one machine, in so much working time."""
+    """The cutting minutes that one machine offers in this much working time."""
     return plant.planning.efficiency * max(0, working_minutes)
 
 
 def shared_on_offer(plant: Plant, working_minutes: float, attended_minutes: float) -> dict[Shared, float]:
-    """Of all of each kind together."""
+    """The minutes that each kind of shared equipment offers, summed over its units."""
     return {
         one: one.count * minutes_on_offer(plant, attended_minutes if one.by_hand else working_minutes)
         for one in shared_by_machines(plant)
@@ -87,7 +87,7 @@ def _minutes_of_day(plant: Plant, day: date | None) -> tuple[float, float]:
 
 
 def busiest(plant: Plant, machines: int, mixes: Sequence[Mapping[str, int]]) -> list[Shared]:
-    """Those that any of these mixes of work would keep about as busy as the machines, or busier."""
+    """The shared equipment that one of these mixes would keep about as busy as the machines, or busier."""
     known = [{name: n for name, n in mix.items() if name in plant.operations} for mix in mixes]
     return [
         one
@@ -125,7 +125,7 @@ def _carriers(carried: list[frozenset[str]]) -> dict[frozenset[str], int]:
 
 @lru_cache(maxsize=16)
 def faces_together(plant: Plant) -> dict[str, float]:
-    """For each operation: how many faces go round together, on average, on the pallets that hold it."""
+    """For each operation: the mean number of faces that travel together on the pallets that hold it."""
     counts = defaultdict(list)
     for faces in plant.faces.values():
         for fixture in set().union(*faces):
@@ -147,7 +147,10 @@ def round_minutes(plant: Plant, operation: str) -> float:
 
 @lru_cache(maxsize=16)
 def shared_by_machines(plant: Plant) -> list[Shared]:
-    """Nothing, for a plant with no pallets: it can only be planned. A station also waits for its cart."""
+    """Empty for a plant with no pallets, which can only be planned.
+
+    A station's time includes waiting for its cart.
+    """
     if not plant.faces:
         return []
     stations: dict[str, dict[str, float]] = defaultdict(dict)

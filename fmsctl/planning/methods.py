@@ -31,7 +31,7 @@ class Method:
         return self.name if self == Method(self.name) else f"paper:{self.cell_loading}:{self.machine_loading}"
 
     def allocations(self, problem: Problem, budget: Budget) -> Iterator[Allocation]:
-        """Ever better ones. Each is valid, so the caller may stop at any of them."""
+        """Yields better and better allocations. Each is valid, so the caller may stop at any of them."""
         if self.name == "optimal":
             yield from optimal(problem, budget)
             return
@@ -40,7 +40,7 @@ class Method:
             found = paper(problem, share, self.cell_loading, self.machine_loading)
         else:
             found = optimal(replace(problem, allowed=_home_cells(problem)), share)
-        # Their own bounds hold only within their own rules.
+        # A bound from one of these methods is valid only under that method's rules.
         for allocation in found:
             yield replace(allocation, bound=None, fewest_loads=0)
         reached = worth(problem, allocation.counts)
@@ -48,7 +48,10 @@ class Method:
         yield replace(allocation, bound=bound, fewest_loads=0)
 
     def plans(self, horizon: Horizon, budget: Budget) -> Iterator[Plan]:
-        """Ever better ones, for a running plant. If a requisition is asked for, the last one has it."""
+        """Yields better and better plans for a running plant.
+
+        The last plan has any requisition that was asked for.
+        """
         for plan in self._plans(horizon, budget.share(0.4 if horizon.purpose else 1)):
             yield plan
         if horizon.purpose:
@@ -71,7 +74,7 @@ OPTIMAL = Method()
 
 
 def _home_cells(problem: Problem) -> dict[str, list[str]]:
-    """Table I: each part stays in its home cell. One that no machine there may cut can go anywhere."""
+    """Table I: each part stays in its home cell. If no machine there may cut it, the part can go anywhere."""
     plant, homes = problem.plant, {}
     for part, row in plant.operations.items():
         cells = {plant.machines[name].cell for name in plant.allowed_machines[part]}

@@ -15,9 +15,9 @@ Purpose = Literal["stock", "tomorrow"]  # The two plans of the daily cycle (pape
 
 @dataclass(frozen=True)
 class Shortfall:
-    """What is due and will not be ready, with the paper's three remedies (§4.6). Any one of them will do."""
+    """What is due and will not be ready, with the paper's three remedies (§4.6). One remedy is enough."""
 
-    minutes: int  # Of cutting.
+    minutes: int  # Cutting minutes.
     extra_shifts: int
     job_shop: dict[str, int]  # Parts to have made elsewhere.
     backlog: dict[str, int]  # Products to deliver late.
@@ -46,23 +46,25 @@ class Requisition:
 class Plan:
     """For a day, or for what is left of the current period. The journal stores it by field name."""
 
-    products: dict[str, int] = field(default_factory=dict)  # Those that are due, and will be ready.
-    # Pieces that are to have had each operation, stock included. Each is reached before the next.
+    products: dict[str, int] = field(default_factory=dict)  # The due products that will be ready.
+    # Each target counts the pieces that must have had each operation, including stock. The targets are
+    # reached in order.
     targets: list[dict[str, int]] = field(default_factory=list)
     quantities: dict[str, dict[str, float]] = field(default_factory=dict)  # Each machine's share.
     magazines: dict[str, Magazine] = field(default_factory=dict)
     shortfall: Shortfall | None = None
     requisition: Requisition | None = None
-    trouble: str = ""  # Why this simpler plan stands in for the solver's.
+    trouble: str = ""  # Why this simpler plan replaces the solver's plan.
     worth: int = 0  # The products, weighted by priority.
-    bound: int | None = None  # No plan is worth more, if that is known,
-    fewest_tool_loads: int = 0  # and none of this worth has fewer tool loads.
+    bound: int | None = None  # No plan is worth more. None if no bound is known.
+    fewest_tool_loads: int = 0  # No plan of this worth has fewer tool loads.
     source: Source = ""
-    # With unattended hours. The last target is the night's, and these go on from it, by day and by night.
+    # Only with unattended hours: the targets for the days and nights after the last of `targets`, which is
+    # the night's.
     later: list[dict[str, int]] = field(default_factory=list)
 
     def parts(self, problem: Problem) -> Counter[str]:
-        """To be cut in all."""
+        """The pieces to cut, on all machines together."""
         shares: dict[str, float] = {}
         for quantities in self.quantities.values():
             for part, units in quantities.items():

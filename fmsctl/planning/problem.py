@@ -1,4 +1,4 @@
-"""The question put to a planning method.
+"""The input of a planning method.
 
 The methods follow the paper, and so speak of parts. Each is one operation here, named by its key.
 """
@@ -21,8 +21,8 @@ TODAY = 1  # The rank of the day's own orders. Overdue ones have 0.
 class Demand:
     product: str
     quantity: int
-    priority: int = 1  # What one unit counts for, against others of its rank.
-    rank: int = 0  # Nothing of a higher rank is made at the cost of a lower.
+    priority: int = 1  # The weight of one unit, compared with other demands of the same rank.
+    rank: int = 0  # A demand with a lower rank is always served first.
     rush: bool = False
 
 
@@ -50,13 +50,13 @@ class Problem:
     plant: Plant
     demands: tuple[Demand, ...]
     stock: Mapping[str, int]  # By operation: the pieces that have had it.
-    minutes: Mapping[str, float]  # Cutting time on offer. A machine that is down is left out.
+    minutes: Mapping[str, float]  # Available cutting time. A machine that is down is left out.
     magazines: Mapping[str, Magazine] | None = None  # What is loaded now, if that is known.
     tool_change_minutes: float = 0  # Taken from a machine's time for each tool that goes in or out.
     lot: int = 1  # Each part is cut in multiples of this: the paper's batch size b.
     allowed: Mapping[str, Collection[str]] | None = None  # A method's own limit on each machine's parts.
     may_load: bool = True  # If not, the magazines stay as they are.
-    shared: Mapping[Shared, float] = field(default_factory=dict)  # The minutes on offer of each.
+    shared: Mapping[Shared, float] = field(default_factory=dict)  # The available minutes of each.
 
     def with_quantities(self, counts: Iterable[int]) -> "Problem":
         demands = (replace(demand, quantity=n) for demand, n in zip(self.demands, counts, strict=True))
@@ -73,7 +73,7 @@ class Problem:
 
     @cached_property
     def product_minutes(self) -> Mapping[str, float]:
-        """Of cutting, for one of each product that is in demand."""
+        """The cutting minutes for one unit of each product that is in demand."""
         operations = self.plant.product_operations
         return {d.product: self.plant.cutting_minutes(operations[d.product]) for d in self.demands}
 
@@ -95,7 +95,7 @@ class Problem:
 
     @cached_property
     def limits(self) -> Mapping[Shared, float]:
-        """Those of `shared` that could hold the machines back."""
+        """The entries of `shared` that could limit the machines' work."""
         cutting = sum(self.minutes.values())
         return {
             one: n for one, n in self.shared.items() if can_bind(self.plant, one, n, self.required, cutting)
@@ -114,7 +114,10 @@ class Problem:
 
     @cached_property
     def copies(self) -> Mapping[str, int]:
-        """For each scarce tool, how many the working machines can hold. A stopped one keeps its own."""
+        """For each scarce tool, how many copies the working machines can hold.
+
+        A stopped machine keeps its copies.
+        """
         stopped = [tools for machine, tools in self.held.items() if machine not in self.minutes]
         return {
             name: max(0, tool.copies - sum(tools[name] for tools in stopped))
@@ -139,7 +142,7 @@ class Problem:
         return tools
 
     def tools_at(self, machine: str, cuts: Mapping[str, int]) -> Counter[str]:
-        """The same, on one machine: none if its tools are not managed."""
+        """`tools_for` on one machine. Empty if that machine's tools are not managed."""
         return self.tools_for(cuts) if self.is_managed(machine) else Counter()
 
     def is_managed(self, machine: str) -> bool:
@@ -147,7 +150,7 @@ class Problem:
 
     @cached_property
     def slots(self) -> Mapping[str, int]:
-        """Of each machine. One whose tools are not managed has room for all that are required."""
+        """Each machine's slots. A machine whose tools are not managed has room for all required tools."""
         managed = self.plant.magazine_slots
         if len(managed) == len(self.plant.machines):
             return managed
@@ -182,7 +185,7 @@ class Problem:
 
     @cached_property
     def too_long(self) -> list[str]:
-        """The parts of which no machine that may cut them has the time for one."""
+        """The parts whose cycle is longer than the time of every machine that may cut them."""
         counts = {
             p: [self.most(p, m) for m, n in self.minutes.items() if n and self.may_cut(m, p)]
             for p in self.required
@@ -200,7 +203,7 @@ class Problem:
 
 
 def lives(wear: Mapping[str, float], cuts: Mapping[str, int]) -> int:
-    """How many of a tool these quantities use up. Each is taken to be fresh at the start."""
+    """How many copies of a tool these quantities wear out, if each copy is fresh at the start."""
     return max(1, math.ceil(sum(share * cuts.get(part, 0) for part, share in wear.items()) - TOLERANCE))
 
 

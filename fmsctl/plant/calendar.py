@@ -15,7 +15,7 @@ from fmsctl.plant.fields import Day, Section
 Weekday = Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 WEEK: tuple[Weekday, ...] = get_args(Weekday)
 ONE_DAY = timedelta(days=1)
-SHORTEST_NIGHT_MINUTES = 120  # Less time with nobody there is a break.
+SHORTEST_NIGHT_MINUTES = 120  # A shorter time with nobody there counts as a break.
 A_MONDAY = date(2027, 1, 4)
 
 
@@ -55,7 +55,8 @@ class Calendar(Section):
     shifts: PositiveInt = 3
     shift_minutes: PositiveInt = 480
     holidays: frozenset[Day] = frozenset()
-    extra_shifts: dict[Day, PositiveInt] = Field(default_factory=dict)  # After that day's own, if it has any.
+    # They follow that day's regular shifts, if it has any.
+    extra_shifts: dict[Day, PositiveInt] = Field(default_factory=dict)
     attended: Attended | None = None  # Left out: people are there in all shifts.
 
     @field_validator("time_zone")
@@ -106,7 +107,7 @@ class Calendar(Section):
         return self.shifts * self.is_regular(day) + self.extra_shifts.get(day, 0)
 
     def shift_start(self, day: date, shift: float) -> float:
-        """Counted from 0, so 1.5 is midway through the second. Shifts follow the clock on the wall."""
+        """Shifts count from 0, so 1.5 is the middle of the second. They follow local time."""
         start = datetime.combine(day, self.day_starts)
         return self.minute(start + timedelta(minutes=shift * self.shift_minutes))
 
@@ -150,11 +151,11 @@ class Calendar(Section):
         return next(day for day in days if minute < self.span(day)[1])
 
     def working_spans(self, start: float) -> Iterator[Span]:
-        """Without end, from the production day that is under way then."""
+        """An endless series of working spans, from the production day that is in progress at `start`."""
         return map(self.span, self.days_from(self.day_at(start)))
 
     def attended_spans(self, start: float) -> Iterator[Span]:
-        """The working time with people there. Without end, from the span that is under way then."""
+        """An endless series of spans with people there, from the span that is in progress at `start`."""
         for day in self.days_from(self.day_at(start)):
             yield from (span for span in self._attended_on(day) if span[1] > start)
 

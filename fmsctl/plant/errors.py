@@ -1,4 +1,4 @@
-"""Errors in what a user gave us, worded so that they can mend it."""
+"""Errors in a user's input, worded so that the user can correct them."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -21,11 +21,11 @@ class InputError(Exception):
 
 
 class OutdatedError(InputError):
-    """A request that rests on something that is no longer so."""
+    """A request that is based on information that has since changed."""
 
 
 class Problems(list[str]):
-    """Collects them, so that a user sees all at once."""
+    """Collects problems, so that a user sees all of them at once."""
 
     @contextmanager
     def noted(self) -> Iterator[None]:
@@ -80,7 +80,7 @@ def explain(error: ValidationError, model: type[BaseModel], where: str) -> str:
             text = f"{key} is missing. Fill it in."
         elif isinstance(fault["input"], dict | list) or "://" in str(
             fault["input"]
-        ):  # It may hold a password.
+        ):  # The value may hold a password.
             text = f"{key}: {message}." if key else f"{message}."
         else:
             text = f'{key} is "{fault["input"]}": {message[0].lower()}{message[1:]}.'

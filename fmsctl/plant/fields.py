@@ -1,4 +1,4 @@
-"""What tables and settings files are checked against."""
+"""Base classes and field types for checking tables and settings files."""
 
 from datetime import date, datetime
 from typing import Annotated, ClassVar, Literal
@@ -27,7 +27,7 @@ class Section(BaseModel):
 
 
 def _iso(kind: type[date], example: str) -> BeforeValidator:
-    """Only ISO 8601. Left alone, pydantic would read a bare number as seconds since 1970."""
+    """Accepts only ISO 8601. By default, pydantic would read a bare number as seconds since 1970."""
 
     def parse(value: object) -> object:
         try:

@@ -1,4 +1,4 @@
-"""How long everything but cutting takes. Whatever needs a handling time asks here."""
+"""The times of all steps other than cutting. All code gets its handling times here."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -13,7 +13,7 @@ class Handling:
     load: float
     visits: dict[str, float]  # By kind of station.
     unload: float
-    moves_after_cut: float  # How many: to each of those stations, and to a load station.
+    moves_after_cut: float  # The number of moves: one to each station visited, and one to a load station.
     cart_move: float
 
     @property

@@ -26,7 +26,7 @@ class Planning(Section):
     build_ahead_days: int = Field(2, ge=0, le=365)
     firm_days: int = Field(5, gt=0, le=365)
     period: Literal["day", "shift"] = "day"
-    repair_minutes: PositiveFloat = 240  # What a fresh breakdown is taken to last, with no estimate.
+    repair_minutes: PositiveFloat = 240  # The expected length of a new breakdown that has no estimate.
 
     @property
     def days_ahead(self) -> int:
@@ -38,7 +38,7 @@ class Castings(Section):
     container_size: int = Field(8, gt=0, le=0xFFFF)
     containers_per_cell: int = Field(4, gt=0, le=100)
     whole_containers: bool = False
-    containers: bool = True  # If not, raw parts are at hand: there are no bays and no forklift.
+    containers: bool = True  # If false, raw parts lie at the station: there are no bays and no forklift.
 
 
 class Minutes(Section):
@@ -72,14 +72,15 @@ class Tool(Row):
     tool: str
     slots: int = Field(1, gt=0, le=MOST_SLOTS)
     life_minutes: PositiveFloat | None = None
-    life_uses: PositiveInt | None = None  # In parts. With both, whichever runs out first.
+    # Counted in parts. If both lives are given, the first to run out counts.
+    life_uses: PositiveInt | None = None
     copies: NonNegativeInt | None = None
     description: str = ""
 
     @field_validator("life_minutes", "life_uses", mode="before")
     @classmethod
     def _zero_is_no_limit(cls, life: object) -> object:
-        """That is how controls and tool rooms write it."""
+        """Controls and tool rooms write 0 for "no limit"."""
         return None if re.fullmatch(r"0+(\.0*)?", str(life)) else life
 
 
@@ -138,7 +139,7 @@ class Plant:
 
     @cached_property
     def magazine_slots(self) -> Mapping[str, int]:
-        """Of each machine whose tools fmsctl manages."""
+        """The slots of each machine whose tools fmsctl manages."""
         return {name: m.magazine_slots for name, m in self.machines.items() if m.magazine_slots}
 
     @cached_property
@@ -177,7 +178,7 @@ class Plant:
 
     @cached_property
     def faces(self) -> Mapping[str, Faces]:
-        """Of every pallet."""
+        """The faces of every pallet."""
         counted = {
             f"{kind}-{n + 1}": ((kind,),) for kind, count in self.fixtures.items() for n in range(count)
         }
@@ -195,7 +196,7 @@ class Plant:
 
     @cached_property
     def operations_on(self) -> Mapping[tuple[str, str], list[str]]:
-        """Those that need each fixture type and setup."""
+        """The operations that need each fixture type and setup."""
         found = defaultdict(list)
         for name, holder in self.setups.items():
             found[holder].append(name)
@@ -217,12 +218,12 @@ class Plant:
 
     @cached_property
     def operation_before(self) -> Mapping[str, str]:
-        """For each operation that is not its part's first."""
+        """The previous operation, for each operation that is not its part's first."""
         return {later: earlier for route in self.routes.values() for earlier, later in pairwise(route)}
 
     @cached_property
     def operation_after(self) -> Mapping[str, str]:
-        """For each operation that is not its part's last."""
+        """The next operation, for each operation that is not its part's last."""
         return {earlier: later for later, earlier in self.operation_before.items()}
 
     @cached_property
@@ -238,7 +239,7 @@ class Plant:
 
     @cached_property
     def allowed_machines(self) -> Mapping[str, frozenset[str]]:
-        """For each operation."""
+        """The machines that may cut each operation."""
 
         def named(text: str) -> frozenset[str]:
             names = set(text.split(","))
@@ -261,7 +262,7 @@ class Plant:
         return row.program or (row.part if operation == row.part else f"{row.part}-{row.operation}")
 
     def cutting_minutes(self, parts: Mapping[str, float]) -> float:
-        """For so many pieces of each operation."""
+        """The minutes to cut these numbers of pieces, which are given by operation."""
         return sum(self.operations[name].minutes * units for name, units in parts.items())
 
     # Products, parts and stock.
@@ -360,7 +361,7 @@ class Plant:
         return {name: tool.slots for name, tool in self.tools.items()}
 
     def slots(self, tools: Iterable[str]) -> int:
-        """A tool that a magazine reports, but the plant does not list, is taken to fill one slot."""
+        """The slots that these tools fill. A tool that the plant does not list counts as one slot."""
         return sum(map(self.widths.get, tools, repeat(1)))
 
     def pockets(self, placed: Pocketed) -> range:
@@ -377,7 +378,10 @@ class Plant:
         ]
 
     def cut_by(self, machine: str, tools: Iterable[str]) -> list[str]:
-        """The operations that a machine can cut with these tools. If they are not managed, it has all."""
+        """The operations that a machine can cut with these tools.
+
+        A machine whose tools are not managed has every tool.
+        """
         tooled = self.tooled_parts(tools) if machine in self.magazine_slots else self.operations
         return [name for name in tooled if machine in self.allowed_machines[name]]
 

@@ -7,7 +7,7 @@ from datetime import date
 
 from fmsctl.plant.model import Plant
 
-MOST = 1_000_000  # Of a quantity or a priority.
+MOST = 1_000_000  # The largest quantity or priority.
 
 
 @dataclass(frozen=True)
@@ -16,11 +16,11 @@ class Order:
     product: str
     quantity: int
     # If `quantity` is only what an ERP says is open: how many were ordered, or 0 if it does not say.
-    # It is not in the repr, from which an order's version is made.
+    # It is left out of the repr, because an order's version is made from the repr.
     ordered: int | None = field(default=None, repr=False, kw_only=True)
     due: date | None = None
     priority: int = 1
-    shift: int | None = None  # Of its due day, from 1. It matters only when planning by shift.
+    shift: int | None = None  # The shift of its due day, from 1. Used only when planning by shift.
     held: bool = False  # Neither made nor delivered for now.
     rush: bool = False  # Due at once, and ahead of all others.
 
@@ -39,7 +39,10 @@ def sent_again(row: Order, was: Order, delivered: int) -> Order:
 
 
 def fill(plant: Plant, orders: Iterable[Order], stock: Mapping[str, int]) -> dict[str, int]:
-    """How much of each order the stock fills: rushed ones, the oldest due, the product with fewest parts."""
+    """How much of each order the stock fills.
+
+    Rush orders come first, then the oldest due, then the product with fewest parts.
+    """
     rank = {product: (len(parts), n) for n, (product, parts) in enumerate(plant.products.items())}
     left = Counter(stock)
     filled = {}

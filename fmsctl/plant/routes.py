@@ -35,8 +35,8 @@ class Operation(Row):
 class Visit(NamedTuple):
     """A step after the cut."""
 
-    kind: str  # Of station.
-    every: int = 1  # One load in so many goes there.
+    kind: str  # The kind of station.
+    every: int = 1  # One load in this many visits the station.
 
     def __str__(self) -> str:
         return self.kind if self.every == 1 else f"{self.kind}/{self.every}"

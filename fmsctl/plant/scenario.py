@@ -24,7 +24,7 @@ class Breakdown:
 class Scenario:
     orders: tuple[Order, ...]
     breakdowns: tuple[Breakdown, ...]
-    days: dict[date, tuple[float, float]]  # Those on which the plant works, each with its span.
+    days: dict[date, tuple[float, float]]  # The days on which the plant works, each with its span.
     stock: Mapping[str, int] = field(default_factory=dict)  # At its start, as `stock.csv` has it.
 
     @cached_property
@@ -40,20 +40,20 @@ class Scenario:
         return list(self.days.values())
 
     def day_index(self, minute: float) -> int:
-        """Of the first day that has not ended before then."""
+        """The index of the first day that has not ended before `minute`."""
         return bisect_left(self.spans, minute, key=itemgetter(1))
 
     def at_work(self, minute: float) -> bool:
         return minute <= self.end and self.spans[self.day_index(minute)][0] <= minute
 
     def days_off(self, plant: Plant) -> list[date]:
-        """The plant's working days on which this scenario has it rest."""
+        """The plant's working days that this scenario leaves out."""
         last = max(self.days)
         days = takewhile(lambda day: day < last, plant.calendar.days_from(min(self.days)))
         return [day for day in days if day not in self.days]
 
     def days_out_of_reach(self, plant: Plant) -> list[date]:
-        """Those on which no order may be worked on, unless it is late."""
+        """The days on which no order may be worked on, unless it is late."""
         ahead = plant.planning.days_ahead
         due = sorted({order.due for order in self.orders if order.due and order.quantity})
         return [
@@ -72,7 +72,10 @@ class Scenario:
 def scenario_of(
     plant: Plant, orders: Iterable[Order], today: date, breakdowns: Iterable[Breakdown] = ()
 ) -> Scenario:
-    """It has the days that orders name, and extra shifts between them. Those with no date are due `today`."""
+    """The scenario has the days that orders name, and extra shifts between them.
+
+    Orders with no date are due `today`.
+    """
     dated = tuple(replace(order, due=order.due or today) for order in orders)
     days = sorted({order.due for order in dated if order.due}) or [today]
     days = sorted({*days, *(day for day in plant.calendar.extra_shifts if days[0] < day < days[-1])})
@@ -82,7 +85,7 @@ def scenario_of(
 def with_drawn_breakdowns(
     scenario: Scenario, plant: Plant, seed: int, hours_to_failure: float, hours_to_repair: float
 ) -> Scenario:
-    """In place of its own. Both times are exponential, in working hours.
+    """Replaces the scenario's breakdowns with random ones. Both times are exponential, in working hours.
 
     Each machine has its own draws, so that variants of a plant meet the same breakdowns.
     """

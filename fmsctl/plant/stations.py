@@ -23,7 +23,7 @@ class Station(Section):
     id: str = Field(min_length=1)
     kind: str
     cell: str = ""  # Blank if every cart reaches it.
-    minutes: PositiveFloat | None = None  # Left out: those of its kind, under [minutes].
+    minutes: PositiveFloat | None = None  # If left out, the minutes of its kind under [minutes] apply.
     by_hand: bool = False
 
     @field_validator("kind")

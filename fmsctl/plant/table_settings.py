@@ -1,4 +1,4 @@
-"""`[tables]` in plant.toml: what a shop says of its own tables, where they do not speak for themselves."""
+"""`[tables]` in plant.toml: how to read a shop's tables, where the tables alone do not show it."""
 
 from typing import Annotated, Literal
 
@@ -8,7 +8,7 @@ from fmsctl.plant.errors import InputError, unknown
 from fmsctl.plant.fields import Row, Section, TableName
 from fmsctl.plant.time_unit import time_unit
 
-Titles = dict[str, str]  # For each column, the shop's own title. A blank one has it ignored.
+Titles = dict[str, str]  # The shop's own title for each column. A blank title means: ignore the column.
 UNIT_EXAMPLES = '"seconds", "hours", "hours per 100 pieces" or "pieces per hour"'
 RowValues = dict[str, list[str | int]]  # By the title of a column. A * stands for any text.
 
@@ -35,10 +35,11 @@ class Priorities(Section):
 class TableSettings(Section):
     dates: Literal["day first", "month first"] | None = None
     decimal_mark: Literal[".", ","] | None = None
-    encoding: str = ""  # Of text that is not Unicode.
+    encoding: str = ""  # For files that are not Unicode.
     priorities: Priorities | None = None
     skip_unknown_products: bool = False
-    rows_without_id: Literal["refuse", "replace", "add"] = "refuse"  # In the inbox, where an order is alike.
+    # For an inbox row with no id that matches an existing order.
+    rows_without_id: Literal["refuse", "replace", "add"] = "refuse"
     units: dict[TableName, dict[str, Annotated[str, AfterValidator(_is_a_unit)]]] = Field(
         default_factory=dict
     )

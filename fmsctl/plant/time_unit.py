@@ -25,7 +25,7 @@ _CODES = {"hp": "hours/piece", "mp": "minutes/piece", "ph": "pieces/hour", "pm":
 
 
 class TimeUnit(NamedTuple):
-    minutes: float  # That 1 stands for.
+    minutes: float  # The minutes in one unit.
     is_rate: bool = False  # The number counts the pieces that are made in that time.
     is_clock: bool = False  # Like 12:30.
 

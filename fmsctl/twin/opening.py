@@ -1,4 +1,4 @@
-"""The floor as a scenario's first plan wants it."""
+"""The floor at the start of a scenario, prepared for the first plan."""
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
@@ -50,7 +50,7 @@ def with_setups_to_do(opening: Opening, plant: Plant) -> Opening:
 def as_the_daemon_assumes(
     opening: Opening, plant: Plant, without_plc: Collection[str], listed: Mapping[str, Magazine]
 ) -> Opening:
-    """Of devices with no PLC: the bays are empty, the tools are as `listed`, and no setup is made."""
+    """What the daemon assumes at devices with no PLC: empty bays, the tools as `listed`, and no setups."""
     return Opening(
         {
             m: listed.get(m, ()) if magazine_of(m) in without_plc else own

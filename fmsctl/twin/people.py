@@ -32,7 +32,7 @@ def do_as_told(floor: Floor, event: events.Event, *, until_told: bool) -> None:
 
 
 class JournalReader:
-    """Mock PLCs hear of no task that goes to no PLC, so they read those from the daemon's journal."""
+    """Mock PLCs are not sent the tasks of devices with no PLC, so this reads those tasks from the journal."""
 
     def __init__(self, live: LiveFloor, state_dir: Path) -> None:
         self._live, self._state_dir, self._read = live, state_dir, 0

@@ -23,7 +23,7 @@ from fmsctl.twin.floor.fouls import FoulError
 from fmsctl.twin.floor.plc import Job
 
 SOLVE_MINUTES = 0.5  # A plan arrives this long after it is asked for, however long it took to find.
-LEAST_STEP_MINUTES = 1e-6  # So that rounding cannot keep time standing.
+LEAST_STEP_MINUTES = 1e-6  # So that time advances in spite of rounding.
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class _Wiring:
         return 60 * (minute - self._floor.now)
 
     def owe(self, device: str, writes: tuple[Reading, ...]) -> None:
-        if writes:  # Nothing can come between them here.
+        if writes:  # In a simulation, nothing can happen between these writes.
             self._floor.write(device, reduce(or_, writes))
 
     def report_to(self, controller: Controller) -> None:
@@ -80,7 +80,7 @@ def simulate(
     *onlookers: Onlooker,
     state: State | None = None,
 ) -> None:
-    """To the scenario's end. The same input gives the same trace. A foul raises `FoulError`."""
+    """Runs to the scenario's end. The same input gives the same trace. A foul raises `FoulError`."""
     days = day_by_day(floor, method, *onlookers, state=state)
     for _ in floor.scenario.days:
         next(days)
@@ -93,7 +93,7 @@ def day_by_day(
     state: State | None = None,
     is_done: Callable[[], bool] = bool,
 ) -> Iterator[date]:
-    """Gives each production day once it has ended. After the scenario's own come the plant's next days."""
+    """Yields each production day when it ends. After the scenario's days, the plant's next days follow."""
     wiring, calendar, last = _Wiring(floor), floor.plant.calendar, max(floor.scenario.days)
     controller = Controller(floor.plant, wiring, [wiring], NoJournal(state))
     controller.start(floor.scenario.orders, floor.scenario.stock)

@@ -40,7 +40,7 @@ def test_plan_with_no_time_at_all_still_gives_a_plan_and_says_so(fmsctl):
     assert (code, *errors.splitlines()) == (
         0,
         "The solver gave no plan in time, so this is a simpler plan.",
-        "This plan was not tried on the simulated floor. Raise --time-limit for that.",
+        "This plan was not tried on the simulated floor. Raise --time-limit to allow the trial.",
     )
     assert json.loads(out)["worth"] > 0
 

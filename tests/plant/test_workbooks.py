@@ -180,9 +180,12 @@ REFUSED = {
     "locked .xls": (xls(first=[(0x2F, b"\1\0" + bytes(52))]), "has a password"),
     "locked .xlsx": (workbooks.OLD_EXCEL + "EncryptedPackage".encode("utf-16-le"), "has a password"),
     "cut off": (ods(cell(text="x"))[:-30], r"not a whole \.ods"),
-    "stray in .xlsx": (xlsx('<row><c><v>1</v></c><c r="XFD1048576"><v>1</v></c></row>'), "far out"),
-    "stray in .xls": (xls(xls_number(0, 0, 1), xls_number(65535, 255, 1)), "far out"),
-    "alone far out": (xlsx('<row><c r="XFD1048576"><v>1</v></c></row>'), "far out"),
+    "stray in .xlsx": (
+        xlsx('<row><c><v>1</v></c><c r="XFD1048576"><v>1</v></c></row>'),
+        "far from the table",
+    ),
+    "stray in .xls": (xls(xls_number(0, 0, 1), xls_number(65535, 255, 1)), "far from the table"),
+    "alone far out": (xlsx('<row><c r="XFD1048576"><v>1</v></c></row>'), "far from the table"),
     "repeated cells": (ods(cell(WIDE.format(16000), "x"), repeated=1_000_000), "far"),
     "one text often": (
         xlsx("<row>" + '<c t="s"><v>0</v></c>' * 9000 + "</row>", "x" * 32767),

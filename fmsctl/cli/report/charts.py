@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
-from fmsctl.twin.studies.comparison import CUTTING, DOWN, HANDLING, NO_WORK, NOBODY, TOOLS, Run
+from fmsctl.twin.studies.comparison import CUTTING, DOWN, HANDLING, NO_WORK, NOBODY, TOOLS, CaseResult
 
 COLOURS = {
     CUTTING: "#4a7fb0",
@@ -55,7 +55,7 @@ def time_shares(minutes: Mapping[str, Mapping[str, float]]) -> str:
     return _svg(WIDTH, ROW * len(minutes), shapes, "Where each machine's time went")
 
 
-def gantt(run: Run) -> str:
+def gantt(run: CaseResult) -> str:
     parts = sorted({part for bars in run.bars.values() for _, part in bars if part})
     # Neighbours differ in lightness too. The hues leave out the orange of a tool change.
     colours = {
@@ -75,7 +75,7 @@ def gantt(run: Run) -> str:
     return chart + legend(colours | {use: COLOURS[use] for use in (TOOLS, DOWN)})
 
 
-def workload(run: Run) -> str:
+def workload(run: CaseResult) -> str:
     """The paper's Figure 2, in hours."""
     day, height = _day_width(run), 150
     most = max(max(pair) for pair in run.workload.values()) or 1
@@ -94,11 +94,11 @@ def workload(run: Run) -> str:
     return _svg(LEFT + day * len(run.workload), height + ROW, shapes, "Workload by day") + legend(lines)
 
 
-def _day_width(run: Run) -> float:
+def _day_width(run: CaseResult) -> float:
     return max(LEAST_DAY, (WIDTH - LEFT) / len(run.workload))
 
 
-def _days(run: Run, height: int) -> Iterable[str]:
+def _days(run: CaseResult, height: int) -> Iterable[str]:
     for n, day in enumerate(run.workload):
         x = LEFT + n * _day_width(run)
         yield f'<path d="M{x:.1f} 0V{height + 6}" class="grid"/>' + _text(x + 3, height + 15, f"{day:%d %b}")

@@ -7,21 +7,21 @@ from pathlib import Path
 from statistics import fmean
 
 from fmsctl.cli.report import charts
-from fmsctl.twin.studies.comparison import USES, Run
+from fmsctl.twin.studies.comparison import USES, CaseResult
 
 STYLE = Path(__file__).with_name("report.css")
 HEADERS = ("Scenario", "Variant", "Late days", "On time", "Cutting share", "Tool loads", "Setups")
 
 
-def grouped(runs: Iterable[Run]) -> dict[str, dict[str, list[Run]]]:
+def grouped(runs: Iterable[CaseResult]) -> dict[str, dict[str, list[CaseResult]]]:
     """By scenario, and then by variant."""
-    groups: dict[str, dict[str, list[Run]]] = defaultdict(lambda: defaultdict(list))
+    groups: dict[str, dict[str, list[CaseResult]]] = defaultdict(lambda: defaultdict(list))
     for run in runs:
         groups[run.scenario][run.variant].append(run)
     return groups
 
 
-def summary(runs: Sequence[Run]) -> list[str]:
+def summary(runs: Sequence[CaseResult]) -> list[str]:
     """The figures under `HEADERS`: the mean, and on a second line any range."""
 
     def cell(values: list[float], style: str) -> str:
@@ -43,16 +43,16 @@ def summary(runs: Sequence[Run]) -> list[str]:
     ]
 
 
-def advice(runs: Sequence[Run]) -> Iterator[str]:
-    """Where a setting is the cause, more equipment would look like the remedy."""
+def advice(runs: Sequence[CaseResult]) -> Iterator[str]:
+    """Names a setting that makes orders late, so that the reader does not buy equipment instead."""
     for scenario, variants in grouped(runs).items():
         for variant, group in variants.items():
             found = [run.better for run in group if run.better]
             if better := max(found, key=lambda better: better.build_ahead_days, default=None):
-                yield f"{scenario}, {variant}: {better.advice} Change that before you compare equipment."
+                yield f"{scenario}, {variant}: {better.advice} Set these before you compare equipment."
 
 
-def report_html(runs: Sequence[Run]) -> str:
+def report_html(runs: Sequence[CaseResult]) -> str:
     head = f'<meta charset="utf-8"><title>fmsctl comparison</title><style>{STYLE.read_text()}</style>'
     body = "\n".join(
         [
@@ -66,7 +66,7 @@ def report_html(runs: Sequence[Run]) -> str:
     return f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
 
 
-def _deliveries(runs: Sequence[Run]) -> Iterator[str]:
+def _deliveries(runs: Sequence[CaseResult]) -> Iterator[str]:
     yield "<h2>Deliveries</h2><p>A late day is one product overdue at one day's end."
     yield "With several seeds, a figure is their mean, with the range."
     yield "Each dot is a run, and each scenario has its own scale.</p>"
@@ -83,7 +83,7 @@ def _deliveries(runs: Sequence[Run]) -> Iterator[str]:
     yield "</table></div>"
 
 
-def _time(runs: Sequence[Run]) -> Iterator[str]:
+def _time(runs: Sequence[CaseResult]) -> Iterator[str]:
     yield "<h2>Where each machine's time went</h2><p>Working time, over all of a variant's runs.</p>"
     yield charts.legend(charts.COLOURS)
     for variant in dict.fromkeys(run.variant for run in runs):
@@ -92,7 +92,7 @@ def _time(runs: Sequence[Run]) -> Iterator[str]:
         yield f"<h3>{escape(variant)}</h3>{charts.time_shares(minutes)}"
 
 
-def _each(runs: Sequence[Run]) -> Iterator[str]:
+def _each(runs: Sequence[CaseResult]) -> Iterator[str]:
     yield "<h2>Day by day</h2><p>For each scenario and variant, the run with the most late days."
     yield "Required workload is the cutting time of what is due that day."
     yield "Available workload is the time that machines were up, times the planning efficiency.</p>"

@@ -21,14 +21,14 @@ class Size:
 class Combination:
     """One row of "All Combinations" (Table A8)."""
 
-    members: list[int]  # Positions among those that were combined.
+    members: list[int]  # Positions in the list of groups that were combined.
     together: Size
-    unique: list[Size]  # For each member, what no other one of them needs.
+    unique: list[Size]  # For each member, the tools that no other member needs.
     common: Size
 
 
 def families_of(plant: Plant, parts: Collection[str]) -> list[list[str]]:
-    """The clusters: parts on one fixture type, of which every two are alike. The closest join first."""
+    """The clusters: parts on one fixture type that are all alike. The most alike parts are joined first."""
 
     def likeness(one: str, other: str) -> float:
         ours, theirs = plant.needs[one], plant.needs[other]
@@ -73,7 +73,7 @@ def combination_of(plant: Plant, groups: Sequence[Sequence[str]], members: Seque
 
 
 def all_combinations(plant: Plant, groups: Sequence[Sequence[str]], most: int) -> Iterator[Combination]:
-    """Of up to `most` groups of parts, the smaller first."""
+    """Every combination of up to `most` groups of parts. Smaller combinations come first."""
     for count in range(1, most + 1):
         for members in combinations(range(len(groups)), count):
             yield combination_of(plant, groups, members)

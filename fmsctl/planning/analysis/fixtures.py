@@ -12,7 +12,7 @@ from fmsctl.plant.handling import handling_of
 from fmsctl.plant.model import Faces, Plant
 from fmsctl.plant.stations import LOAD
 
-MOST_PER_MACHINE = 20  # Beyond this many pallets, more are no answer.
+MOST_PER_MACHINE = 20  # The search gives up at this many pallets for each machine.
 TITLES = {"measure": "measuring"}
 
 Counts = Mapping[str, int]  # By type of pallet.
@@ -31,7 +31,10 @@ def pallet_types(plant: Plant) -> dict[str, list[Faces]]:
 
 
 def with_pallets(plant: Plant, counts: Counts) -> Plant:
-    """More of a type are copies of those that it has. A type that is not counted keeps one of each build."""
+    """Added pallets are copies of the existing ones.
+
+    A type that is not in `counts` keeps one of each layout.
+    """
     named: dict[str, Faces] = {}
     for n, (kind, own) in enumerate(pallet_types(plant).items()):
         builds = list(dict.fromkeys(own)) or [((kind,),)]
@@ -76,7 +79,7 @@ class FixtureStudy:
         minutes_each = np.array(
             [[work[kind][name] / rounds[kind] for name in servers] for kind in self.types]
         )
-        # A pool of m servers is taken as one that is m times as fast, and a delay for the rest (Seidmann).
+        # A pool of m servers is modelled as one server that is m times as fast, plus a delay (Seidmann).
         service = minutes_each / list(servers.values())
         self._network = Network(service, (minutes_each - service).sum(1))
         shares = np.array([rounds[kind] for kind in self.types]) @ service / plant.calendar.day_minutes
@@ -98,7 +101,10 @@ class FixtureStudy:
         return dict(zip(self.types, map(float, made), strict=True))
 
     def demand_met(self, counts: Counts) -> float:
-        """By the type that is furthest behind, since a product needs all of its parts. 1 is just enough."""
+        """The share of demand that the slowest type meets, since a product needs all of its parts.
+
+        1 is just enough.
+        """
         return min(made / self.needed[kind] for kind, made in self.parts_a_day(counts).items())
 
     def hours_alone(self, counts: Counts) -> float:
@@ -110,12 +116,12 @@ class FixtureStudy:
         )
 
     def fewest(self) -> dict[str, int] | None:
-        """None if no number will do.
+        """The fewest pallets of each type that meet the demand. None if no number is enough.
 
         A pallet of one type only slows the others. So a type that falls short with the others at their
         fewest so far needs one more in every answer.
         """
-        counts = {kind: len(set(self._pallets[kind])) or 1 for kind in self.types}  # One of each build.
+        counts = {kind: len(set(self._pallets[kind])) or 1 for kind in self.types}  # One of each layout.
         most = MOST_PER_MACHINE * len(self._plant.machines)
         while max(self.utilisation.values()) < 1 and sum(counts.values()) <= most:
             short = [kind for kind, made in self.parts_a_day(counts).items() if made < self.needed[kind]]

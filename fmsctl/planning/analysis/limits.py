@@ -1,4 +1,4 @@
-"""Why orders do not fit. A limit binds if the search, with only that one lifted, finds a better plan."""
+"""Why orders do not fit. A limit is reported if the search finds a better plan without that one limit."""
 
 import math
 from collections.abc import Sequence
@@ -100,7 +100,7 @@ def binding_limits(problem: Problem, allocation: Allocation, budget: Budget) -> 
 
 
 def waiting_limit(problem: Problem, allocation: Allocation, made: Sequence[int]) -> Limit:
-    """For an allocation of which the simulated floor has made only so many units."""
+    """Explains why the simulated floor made fewer units than the allocation has."""
     cut = problem.parts_to_cut(allocation.counts)
     shares = {one.title: one.minutes_for(cut) / minutes for one, minutes in problem.shared.items() if minutes}
     text = (

@@ -1,4 +1,4 @@
-"""The N-1 report: what each machine's stopping would cost, once a plan's tools are in."""
+"""The N-1 report: how many products are lost if one machine stops, after a plan's tools are loaded."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -13,9 +13,9 @@ from fmsctl.planning.solvers.budget import Budget
 @dataclass(frozen=True)
 class Outage:
     machine: str
-    lost_as_tooled: int  # Products, if it stops for the whole day and no tool is changed.
+    lost_as_tooled: int  # Products lost if the machine stops for the whole day and no tool is changed.
     lost_after_retooling: int
-    tool_loads: int  # That the re-tooling takes.
+    tool_loads: int  # Needed for the re-tooling.
     proven: bool  # If not, the losses may be smaller.
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from fmsctl.planning.solvers.incremental_lp import Floats
 
-MOST_EXACT = 20_000  # Populations.
+MOST_EXACT = 20_000  # The most populations that the exact method visits.
 
 Population = tuple[int, ...]
 
@@ -32,7 +32,7 @@ class Network:
         return self._step(population, self._seen(population))[0]
 
     def approximate(self, population: Population) -> Floats:
-        """An arrival is taken to see the mean queues, less its own share of its class's."""
+        """Assumes that an arrival sees the mean queues, less its own share of its class's queue."""
         sizes = np.maximum(population, 1)[:, None]
         queues = np.zeros_like(self._service)
         for _ in range(10_000):

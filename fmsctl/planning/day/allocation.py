@@ -13,7 +13,8 @@ POOLING_WORTH = (4, 2, 1)
 @dataclass(frozen=True)
 class Allocation:
     counts: Sequence[int]  # Units of each demand.
-    cuts: Mapping[str, Mapping[str, int]]  # By machine and part. With 0, it is only tooled for the part.
+    # By machine and part. 0 means that the machine only has the part's tools.
+    cuts: Mapping[str, Mapping[str, int]]
     bound: int | None = None  # No plan has more worth: see `docs/planning.md`.
     fewest_loads: int = 0  # No plan with these products has fewer tool loads.
 

@@ -12,11 +12,11 @@ from fmsctl.planning.solvers.milp import round_down
 from fmsctl.plant.model import TOLERANCE
 
 NODES = 50  # A bound that is not the least possible is still a bound.
-SLOTS_SECONDS = 0.3  # With less than this, the slower bound by slots is not worth starting.
+SLOTS_SECONDS = 0.3  # With less time than this, the slower bound by slots is not started.
 
 
 def rank_bound(problem: Problem, floors: Sequence[int], budget: Budget) -> int:
-    """The most worth that the next rank can have, if those before it have `floors`."""
+    """The most worth that the next rank can have, if the earlier ranks reach `floors`."""
     plant = problem.plant
     mix = Mix(problem)
     rank = len(floors)
@@ -44,7 +44,10 @@ def _needing_tools(problem: Problem) -> list[str]:
 
 
 def _limit_time(mix: Mix) -> None:
-    """Parts that only some machines can cut have only their time. So have those of a scarce tool."""
+    """A part can use only the time of the machines that may cut it.
+
+    Scarce tools limit parts in the same way.
+    """
     problem, plant = mix.problem, mix.problem.plant
     minutes = {part: plant.operations[part].minutes * batch for part, batch in mix.batches.items()}
     able: dict[str, list[str]] = {part: [] for part in minutes}

@@ -17,8 +17,8 @@ from fmsctl.planning.solvers.budget import Budget
 from fmsctl.planning.solvers.incremental_lp import Floats, Integers
 from fmsctl.planning.solvers.milp import round_down
 
-LEAF_NODES = 100  # Of HiGHS, for a first try at one tooling.
-LEAF_STEPS = 10  # What that counts for, against one linear program.
+LEAF_NODES = 100  # HiGHS's node limit for the first try at one tooling.
+LEAF_STEPS = 10  # Such a try counts as this many linear programs.
 NEAR = 4  # A part that takes at most so many more tool loads is settled together with a tooling.
 
 Count = tuple[int, int]  # A set of parts, and a machine or -1 for all: the patterns with any of those parts.
@@ -34,12 +34,13 @@ class Tree:
         *self._kept, self._best = floors
         self._relaxation = Relaxation(problem, patterns, [*self._kept, self._best + 1])
         self._rows: dict[Count, int] = {}
-        # The best bound first, and among equals the newest, so that it dives.
+        # The best bound comes first. Among equal bounds the newest comes first, so the search goes deep.
         self._nodes: list[tuple[float, int, Limits]] = [(-math.inf, 0, {})]
         self._age = count(1)
         self._unsettled: list[tuple[float, Integers]] = []  # Toolings that HiGHS gave up on.
         self._leaves, self._found = 0, False
-        self._diving = True  # Straight down, whatever the bounds, for a first answer to prune by.
+        # Go depth first and ignore the bounds, until there is a first answer to prune with.
+        self._diving = True
         classes = tool_classes(problem.plant, problem.required)
         self._classes = np.array([set_of(problem, shared.parts) for shared in classes])
         self._class_sizes = np.array([len(shared.tools) for shared in classes])
@@ -57,7 +58,7 @@ class Tree:
         return -self._nodes[0][0] if self._nodes else -math.inf
 
     def beat(self, value: int) -> None:
-        """Take note of an answer, which may have been found by other means."""
+        """Record the value of an answer, which another method may have found."""
         if value > self._best:
             self._best, self._found, self._diving = value, True, False
 
@@ -97,7 +98,10 @@ class Tree:
                 heapq.heappush(self._nodes, (-bound, -next(self._age), child))
 
     def _split(self, shares: Floats, limits: Limits) -> list[Limits]:
-        """On a count that is not whole. Those over all machines go first: they have no mirror images."""
+        """Branch on a fractional count.
+
+        Counts over all machines come first, because they have no mirror images.
+        """
         patterns, picked = self._patterns, np.flatnonzero(shares > 1e-7)
         totals = (self._classes[:, None] & patterns.parts[picked] > 0) @ shares[picked]
         if (off := _off(totals) * self._class_sizes).any():
@@ -121,12 +125,12 @@ class Tree:
         if not (off := _off(cuts) + EPSILON * np.array(mirrored) * cuts.round() / (1 + cuts.sum(0))).any():
             return []
         machine, part = map(int, np.unravel_index(off.argmax(), off.shape))
-        # If any of the twins cuts that part, it may as well be this one.
+        # The twins are identical, so if any of them cuts this part, choose this machine.
         none = self._with(limits, [(1 << part, twin) for twin in twins[machine]], 0, 0)
         return [none, self._with(limits, [(1 << part, machine)], 1, 1)]
 
     def _twins(self, limits: Limits) -> list[list[int]]:
-        """For each machine, those that nothing tells apart from it, itself included."""
+        """For each machine, the machines that are identical to it, including itself."""
         marks = [
             (kind, {parts: span for (parts, on), span in limits.items() if on == machine})
             for machine, kind in enumerate(self._kinds)
@@ -183,6 +187,6 @@ class Tree:
 
 
 def _off(values: Floats) -> Floats:
-    """How far each is from a whole number."""
+    """How far each value is from a whole number."""
     off = np.abs(values - values.round())
     return np.where(off > EPSILON, off, 0)

@@ -23,7 +23,7 @@ class ToolBits:
         self.firsts = size = 0  # `firsts` has one bit of each tool, to count tools by.
         for tool, most in problem.tools_for(problem.required).items():
             width = plant.tools[tool].slots
-            most = min(most, largest // width + 1)  # Any more are just as much too many.
+            most = min(most, largest // width + 1)  # More copies would not fit any magazine either.
             self._places[tool] = size, width, most
             for n in range(most):
                 self.firsts |= 1 << size + n * width
@@ -44,7 +44,7 @@ class ToolBits:
 
 class Draft:
     def __init__(self, problem: Problem, start: Allocation | None = None) -> None:
-        """Takes over as much of `start` as is valid."""
+        """Starts from as much of `start` as is valid."""
         plant, bits = problem.plant, ToolBits(problem)
         self.problem, self._bits = problem, bits
         self.machines, self.parts = list(problem.minutes), list(problem.required)
@@ -106,12 +106,12 @@ class Draft:
         return (tools & ~self.held[machine] & self._bits.firsts).bit_count()
 
     def missing(self, part: int) -> int:
-        """How many more the products need. Below zero, that many are cut for nothing."""
+        """How many more pieces the products need. A negative number means that too many are cut."""
         lot = self.problem.lot
         return max(0, -(-self.short[part] // lot) * lot) - self.cut[part]
 
     def room_for(self, part: int) -> float:
-        """How many more the stations, carts and pallets have time for."""
+        """How many more pieces the stations, carts and pallets have time for."""
         room = (
             (offered + TOLERANCE - sum(map(mul, minutes, self.cut))) // minutes[part]
             for minutes, offered in self._limits
@@ -125,7 +125,7 @@ class Draft:
             self.short[part] += each * units
 
     def put(self, machine: int, part: int, units: int) -> bool:
-        """Have a machine cut so many more of a part, if it can. With 0, it is only tooled for it."""
+        """Add `units` of a part to a machine, if they fit. With 0, the machine only gets the part's tools."""
         if part not in self.eligible[machine] or (units and self._limits and units > self.room_for(part)):
             return False
         cuts, before = self.cuts[machine], self.tools[machine]
@@ -143,7 +143,7 @@ class Draft:
         return True
 
     def take(self, machine: int, part: int, units: int) -> None:
-        """The last of a part takes its tools with it."""
+        """When the last piece of a part is removed, the part's tools are removed too."""
         cuts, before = dict(self.cuts[machine]), self.tools[machine]
         cuts[part] -= units
         if not cuts[part]:

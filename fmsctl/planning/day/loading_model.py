@@ -28,7 +28,7 @@ class Mix(Program):
         short = {part: lpSum(uses[part]) - problem.stock.get(part, 0) for part in self.batches}
         for part, batch in self.batches.items():
             self.require(short[part] <= batch)
-        # Implied by the machines' own rows. But as one knapsack, it rules out most mixes at once.
+        # The machines' own rows imply this limit. But as one knapsack row, it rules out most mixes at once.
         work = lpSum(problem.plant.operations[part].minutes * units for part, units in short.items())
         self.require(work <= sum(problem.minutes.values()) + TOLERANCE)
         for shared, offered in problem.limits.items():
@@ -54,7 +54,8 @@ class LoadingModel(Mix):
         }
         self._tooled = {m: {part: self.variable(1) for part in parts} for m, parts in self._cut.items()}
         self._busiest = self.variable(1, whole=False)
-        self._in_use: dict[str, list[Variable]] = defaultdict(list)  # Each scarce tool's, by machine.
+        # For each scarce tool: a variable for each machine.
+        self._in_use: dict[str, list[Variable]] = defaultdict(list)
         loads = lpSum(self._limit(machine) for machine in problem.minutes)
         for part, batch in self.batches.items():
             self.require(lpSum(cuts.get(part, 0) for cuts in self._cut.values()) == batch)
@@ -69,7 +70,7 @@ class LoadingModel(Mix):
         ]
 
     def keep_tooling(self, allocation: Allocation) -> None:
-        """Leave only the split of each batch open, with no more tool loads than now."""
+        """Fix the tooling, so that only the split of each batch can change. Tool loads may not increase."""
         self.hold(score(self.problem, allocation)[:-1])
         for made, count in zip(self.made, allocation.counts, strict=True):
             self.require(made == count)
@@ -146,7 +147,7 @@ class LoadingModel(Mix):
         return lpSum(loads)
 
     def _sisters(self, machine: str, tool: str, holds: Variable) -> tuple[Variable, Variable]:
-        """How many of a tool the machine wears out, and how many of those must be loaded."""
+        """How many copies of a tool the machine wears out, and how many of those must be loaded."""
         wear, cuts = self.problem.wear[tool], self._cut[machine]
         most = lives(wear, self.problem.required)
         count, new = self.variable(most), self.variable(most)

@@ -16,9 +16,9 @@ from fmsctl.planning.day.search import search
 from fmsctl.planning.problem import Problem
 from fmsctl.planning.solvers.budget import Budget
 
-MOST_PAIRS = 300  # Of a part and a machine. Beyond that, the full model gets nowhere in seconds.
-FIRST_ROUNDS = 30  # Of the search, ahead of the patterns.
-PRODUCT_STEPS, LOAD_STEPS = 40, 100  # Of the patterns, ahead of the full model.
+MOST_PAIRS = 300  # Pairs of a part and a machine. With more, the full model finds nothing in seconds.
+FIRST_ROUNDS = 30  # Rounds of the search, before the patterns are tried.
+PRODUCT_STEPS, LOAD_STEPS = 40, 100  # Steps with the patterns, before the full model is tried.
 # The work for each goal, when there is no deadline.
 ROUNDS, NODES = 1500, 200
 # For pooling and balance, always: a good answer soon is worth more than a proof.
@@ -46,7 +46,10 @@ def products_and_loads(problem: Problem, budget: Budget, start: Allocation | Non
 
 
 class Optimiser:
-    """Takes each rank's products in turn, and then the tool loads. None costs those before it anything."""
+    """Optimises each rank's products in turn, and then the tool loads.
+
+    No goal makes an earlier goal worse.
+    """
 
     def __init__(self, problem: Problem, budget: Budget, start: Allocation | None = None) -> None:
         self._problem, self._ranks = problem, len(problem.ranks)
@@ -69,7 +72,7 @@ class Optimiser:
 
     def tool_loads(self, budget: Budget) -> Iterator[Allocation]:
         if self._falls_short(self._ranks):
-            # With the products settled, many parts may be out of the question.
+            # Once the products are fixed, many parts can be left out.
             inner = Optimiser(narrowed(self._problem, self._score[: self._ranks]), budget, self._best)
             yield from self._keep(chain([inner.best], inner._improve(self._ranks, budget)))
             self._bounds[self._ranks] = inner._bounds[self._ranks]
@@ -79,7 +82,10 @@ class Optimiser:
         return self._score[goal] < self._bounds[goal]
 
     def _improve(self, goal: int, budget: Budget) -> Iterator[Allocation]:
-        """By the strongest means that the problem's size allows. Each is skipped once the goal is proven."""
+        """Uses the strongest methods that the problem's size allows.
+
+        It stops once the goal is proven best.
+        """
         problem = self._problem
         if not self._falls_short(goal):
             return
@@ -118,7 +124,7 @@ class Optimiser:
             yield from self._branch(goal, budget, tree, None)
 
     def _aim_at_bound(self, rank: int, budget: Budget) -> Iterator[Allocation]:
-        """The quick bound can usually be reached, and to ask for no less leaves few mixes to try."""
+        """Ask for the quick bound at once. It can usually be reached, and few mixes are then left to try."""
         kept, target = self._score[:rank], int(self._bounds[rank])
         problem = narrowed(self._problem, [*kept, target])
         if patterns := patterns_of(problem, count_loads=False):
@@ -149,7 +155,7 @@ class Optimiser:
 
 
 def _more_pooled(problem: Problem, allocation: Allocation, budget: Budget) -> Iterator[Allocation]:
-    """Greedily, and then by the patterns. Where the magazines are known, at no more tool loads."""
+    """Adds pooling greedily, and then by the patterns. If the magazines are known, it adds no tool loads."""
     known = problem.magazines is not None
     yield (allocation := pooled(problem, allocation.without_pooling(), len(POOLING_WORTH), load=not known))
     if patterns := patterns_of(problem, count_loads=known):
@@ -157,7 +163,7 @@ def _more_pooled(problem: Problem, allocation: Allocation, budget: Budget) -> It
 
 
 def balanced(problem: Problem, allocation: Allocation, budget: Budget) -> Allocation:
-    """Shift work among the machines that are tooled for it, to spare the busiest."""
+    """Move work from the busiest machine to other machines that have the tools for it."""
     if budget.spent:
         return allocation
     model = LoadingModel(replace(problem, allowed=allocation.cuts))

@@ -19,7 +19,7 @@ MOST_PATTERNS = 25_000
 
 @dataclass(frozen=True)
 class Patterns:
-    """Every pattern of every machine, but for those that a larger one matches in all that is asked."""
+    """Every pattern of every machine. A pattern is left out if a larger one is as good for every goal."""
 
     members: Integers  # For each set of parts, a 0 or 1 for each part.
     most_work: Floats  # For each set of parts, the most minutes that one machine can spend on them.
@@ -63,7 +63,10 @@ def patterns_of(problem: Problem, *, count_loads: bool) -> Patterns | None:
 
 
 def _most_work(problem: Problem, members: Integers) -> Floats:
-    """Whole parts seldom fill a machine to the minute. Bit n of a sum is set if they can make n minutes."""
+    """Whole parts seldom fill a machine's time exactly.
+
+    Bit n of a sum is set if they can add up to n minutes.
+    """
     batches = [(problem.plant.operations[part].minutes, units) for part, units in problem.required.items()]
     if not all(float(minutes).is_integer() for minutes, _ in batches):
         return np.asarray(members @ [minutes * units for minutes, units in batches])

@@ -34,7 +34,7 @@ def groups_of(tooled: Mapping[str, Collection[str]]) -> list[Group]:
 
 
 def pooled(problem: Problem, allocation: Allocation, most: int, *, load: bool) -> Allocation:
-    """Give each part a second machine, then a third, up to `most`. Without `load`, only at no tool load."""
+    """Give each part a second machine, then a third, up to `most`. Without `load`, no tool may be loaded."""
     draft = Draft(problem, allocation)
     parts = sorted(range(len(draft.parts)), key=lambda part: -pooling_weight(problem, draft.parts[part]))
     machines = Counter(part for cuts in draft.cuts for part in cuts)

@@ -1,6 +1,6 @@
 """A tight linear relaxation, in which each machine picks a share of each of its patterns.
 
-Quantities are left out. What stands for them is Hall's condition: for every set of parts, the machines
+Quantities are left out. Hall's condition replaces them: for every set of parts, the machines
 that can cut any of them must have time for all of them. Rounded up to whole machines, it nearly always
 makes the bound exact. There is a row for each set, so rows are added only as they are broken.
 """
@@ -17,7 +17,7 @@ from fmsctl.planning.problem import Problem, tool_classes
 from fmsctl.planning.solvers.incremental_lp import Floats, IncrementalLp
 
 EPSILON = 1e-4
-ROUNDED_ROWS, PLAIN_ROWS = 12, 3  # The most that one round adds.
+ROUNDED_ROWS, PLAIN_ROWS = 12, 3  # The most rows that one round adds.
 
 
 class Relaxation:
@@ -65,7 +65,7 @@ class Relaxation:
         work, machines = patterns.members @ work_by_part, (common > 0) @ shares[picked]
         lacking = np.searchsorted(self._reach, work - EPSILON) - machines
         broken = np.flatnonzero(lacking > 10 * EPSILON)
-        # The most broken first, and among equals the smallest sets.
+        # The most violated rows come first, and among equals the smallest sets.
         for parts in broken[np.lexsort((patterns.members[broken].sum(1), -lacking[broken].round(4)))][:200]:
             if (fewest := self._fewest_machines(parts)) > machines[parts] + 10 * EPSILON:
                 self.limit(patterns.parts & parts > 0, fewest)
@@ -83,7 +83,7 @@ class Relaxation:
         return rows > 0
 
     def _fewest_machines(self, parts: int) -> int:
-        """For a set of parts, in any mix of products that reaches the floors."""
+        """The fewest machines that a set of parts needs, in any mix of products that reaches the floors."""
         if parts not in self._fewest:
             self._mix.aim(self._mix.vector(-self._patterns.members[parts]))
             self._fewest[parts] = int(np.searchsorted(self._reach, -self._mix.maximum() - 10 * EPSILON))
@@ -91,7 +91,7 @@ class Relaxation:
 
 
 def narrowed(problem: Problem, floors: Sequence[int]) -> Problem:
-    """With each demand cut down to the most that it can have in a mix that reaches the floors."""
+    """The problem with each demand reduced to the most that it can have in a mix that reaches the floors."""
     lp, _ = _mix(problem, floors, [])
     most = []
     for demand in range(len(problem.demands)):

@@ -42,7 +42,8 @@ class MachineLine:
     load: list[str]
     unload: list[str]
     moves: list[Move]
-    pockets: dict[int, str]  # The tool that starts in each. Empty if it is not known where the old ones are.
+    # The tool that starts in each pocket. Empty if the old tools' pockets are not known.
+    pockets: dict[int, str]
     begins: list[str] = field(
         default_factory=list
     )  # After its other parts: a cycle that ends on a later day.

@@ -1,6 +1,6 @@
 """Ruin and recreate: take some work off a few machines, refill them greedily, and keep what is promising.
 
-It needs no solver. It gives the exact methods their start, and stands in for them in a large shop.
+It needs no solver. It gives the exact methods their start, and replaces them in a large shop.
 """
 
 import math
@@ -16,9 +16,10 @@ from fmsctl.planning.solvers.budget import Budget
 
 TEMPERATURE = 0.25  # A loss of this many products is accepted about one time in three.
 GOAL_STEP = 50  # How much more each goal counts than the next.
-TIME_WORTH, SLOT_WORTH = 0.3, 0.1  # Of spare time and slots, against the products that they would hold.
-NOISE = 0.15  # How far luck may raise the cost of a demand in one round.
-REACH = 1.7  # A demand this many times as slow as those that are made is tried only now and then.
+# The worth of spare time and slots, as a share of the products that would fit in them.
+TIME_WORTH, SLOT_WORTH = 0.3, 0.1
+NOISE = 0.15  # How much chance may raise the cost of a demand in one round.
+REACH = 1.7  # A demand that is this many times as slow as the planned ones is tried only sometimes.
 PATIENCE = 120  # Rounds with no gain, times the machines squared. Then two machines start from nothing.
 MOST_RUINED = 3  # Machines in a round, and batches on each of them.
 
@@ -51,7 +52,7 @@ def search(
         if goals > best:
             best, stalled = goals, 1
             yield trial.allocation()
-        # The first goal that still falls short is the one on which a small loss is risked.
+        # A small loss is accepted only on the first goal that is not reached yet.
         focus = next((n for n, target in enumerate(enough) if best[n] < target), 0)
         gain = sum(
             (new - old) * GOAL_STEP ** (focus - n)
@@ -154,7 +155,10 @@ class _Shaker:
             scales = {d: scales[d] for d in costs if d != chosen}
 
     def _new_slots(self, draft: Draft, demand: int, room: list[tuple[float, int, int]]) -> float:
-        """For each unit, if each part goes where it takes fewest. Infinite if a part has no place."""
+        """The new slots for one unit, if each part goes where it needs fewest.
+
+        Infinite if a part fits nowhere.
+        """
         total, wanted = 0.0, self._demands[demand].quantity - draft.made[demand]
         for part, each in draft.uses[demand]:
             if draft.short[part] + each > draft.cut[part]:
@@ -172,7 +176,7 @@ class _Shaker:
         return total
 
     def _add(self, draft: Draft, demand: int) -> None:
-        """As many units as fit."""
+        """Add as many units as fit."""
         units = self._demands[demand].quantity - draft.made[demand]
         while units > 0:
             before = draft.cuts[:], draft.tools[:], draft.left[:], draft.cut[:]
@@ -185,7 +189,7 @@ class _Shaker:
             units -= max(1, too_many - draft.problem.lot + 1)
 
     def _supply(self, draft: Draft, part: int) -> int:
-        """Cut what is missing of a part. Returns how many found no place."""
+        """Plan the missing pieces of a part. Returns how many fit on no machine."""
         missing = draft.missing(part)
         takes = draft.minutes[part]
         need = draft.needs[part]

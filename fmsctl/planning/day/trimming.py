@@ -8,7 +8,7 @@ from fmsctl.planning.day.allocation import worth
 from fmsctl.planning.plan import Plan
 from fmsctl.planning.problem import Problem
 
-KEPT = 0.95  # A floor that makes this share of a plan's worth keeps the plan.
+KEPT = 0.95  # A plan is not trimmed if the simulated floor makes this share of its worth.
 
 
 def is_kept(problem: Problem, planned: Sequence[int], made: Sequence[int]) -> bool:
@@ -16,7 +16,7 @@ def is_kept(problem: Problem, planned: Sequence[int], made: Sequence[int]) -> bo
 
 
 def trimmed(problem: Problem, plan: Plan, planned: Sequence[int], made: Sequence[int]) -> Plan:
-    """It gives up units that the floor did not make, the least urgent first. The tooling stays as it is."""
+    """Removes units that the floor did not make, the least urgent first. The tooling does not change."""
     demands, counts = problem.demands, list(planned)
     over = sum(worth(problem, planned)) - sum(worth(problem, made))
     while over > 0:

@@ -16,14 +16,14 @@ def magazines_for(
     needed: Mapping[str, Counter[str]],
     budget: Budget,
 ) -> dict[str, Magazine]:
-    """Each machine's, once it holds the tools that are `needed`. The budget is for placing them well."""
+    """Each machine's magazine with the `needed` tools in it. The budget is for choosing good pockets."""
     unclaimed = {
         tool: n - sum(tools[tool] for tools in needed.values()) for tool, n in problem.copies.items()
     }
     magazines, managed = {}, problem.plant.magazine_slots
     for n, machine in enumerate(managed):
         share = budget.share(1 / (len(managed) - n))
-        # A machine that is down keeps its tools, whoever else wants them.
+        # A machine that is down keeps its tools, even if other machines need them.
         own = unclaimed if machine in problem.minutes else {}
         magazines[machine] = _magazine(
             problem, machine, cuts.get(machine, {}), needed.get(machine, Counter()), own, share

@@ -1,6 +1,6 @@
 """Where tools go, so that the magazine turns least between one cut and the next (paper §4.2.2).
 
-A magazine is taken to be a ring that turns either way. Search time is counted in pockets turned.
+A magazine is modelled as a ring that turns either way. Search time is counted in pockets turned.
 """
 
 import math
@@ -21,7 +21,10 @@ Calls = Counter[tuple[str, str]]  # How often one tool is called straight after 
 
 
 def calls_for(plant: Plant, cuts: Mapping[str, int]) -> Calls:
-    """The largest batch first. A part that a machine is only tooled for counts once."""
+    """Counts the tool calls, the largest batch first.
+
+    A part that a machine is only tooled for counts once.
+    """
     calls: Calls = Counter()
     for part, units in sorted(cuts.items(), key=lambda batch: -batch[1]):
         tools = plant.sequences[part]
@@ -33,7 +36,10 @@ def calls_for(plant: Plant, cuts: Mapping[str, int]) -> Calls:
 def place(
     plant: Plant, size: int, room: Room, tools: Sequence[str], calls: Calls, budget: Budget
 ) -> list[Pocketed]:
-    """Pockets for `tools`, around those that stay: first in the order of use, then better by exchanges."""
+    """Pockets for `tools`, between the tools that stay.
+
+    They are placed in order of use, then improved by exchanges.
+    """
     if not tools:
         return []
     order = {tool: n for n, tool in enumerate(dict.fromkeys(tool for tool, _ in calls))}
@@ -85,7 +91,7 @@ def _in_windows(plant: Plant, size: int, room: Room, tools: Sequence[str]) -> li
 
 
 class _Ring:
-    """Tools go by number, the loose ones first. Pockets count from 0."""
+    """Tools are numbered, and the loose ones come first. Pockets count from 0."""
 
     def __init__(
         self, plant: Plant, size: int, loose: Sequence[Pocketed], fixed: Sequence[Pocketed], calls: Calls
@@ -99,11 +105,11 @@ class _Ring:
         for (one, other), times in calls.items():
             flow[kinds[one], kinds[other]] += times * (one != other)
         numbers = [kinds[tool] for tool in names]
-        # Whole numbers keep the products from BLAS, whose threads burn far more time than they save here.
+        # With integers, numpy does not use BLAS, whose threads cost far more time than they save here.
         self._flow = (flow + flow.T)[np.ix_(numbers, numbers)]
         apart = np.abs(np.arange(size)[:, None] - np.arange(size))
         self._turn = np.minimum(apart, size - apart)
-        self._costs = self._flow @ self._turn[self.at]  # Of each tool in each pocket, if the others stay.
+        self._costs = self._flow @ self._turn[self.at]  # For each tool and pocket, if no other tool moves.
         self._move(self.at)
 
     def _move(self, at: Integers) -> None:

@@ -29,7 +29,7 @@ def make_room(
 ) -> Room:
     """Moves the fewest `needed` tools that it can. A `spare` one leaves only if it is in the way."""
     held, best = [*needed, *spare], _make_room(plant, size, needed, spare, new)
-    # Of more sisters than are needed, any may be the ones that stay.
+    # If there are more sisters than are needed, any of them may stay.
     choices = [combinations([p for p in held if p.tool == tool], n) for tool, n in tools_of(needed).items()]
     for choice in islice(product(*(islice(ways, MOST_CHOICES) for ways in choices)), 1, MOST_CHOICES):
         if best.moved:
@@ -50,7 +50,7 @@ def _make_room(
 
 
 def keep_what_fits(plant: Plant, slots: int, spare: Sequence[Pocketed]) -> list[Pocketed]:
-    """The narrowest first, since that keeps the most."""
+    """Keeps the narrowest tools first, because then the most tools stay."""
     kept = []
     for placed in sorted(spare, key=lambda placed: plant.slots([placed.tool])):
         if (slots := slots - plant.slots([placed.tool])) >= 0:

@@ -40,7 +40,7 @@ def paper_tooling(
     plant = problem.plant
     last_rank = max(
         [TODAY, *problem.ranks[:1]]
-    )  # Later days get only spare time, on the tools at hand (§4.5).
+    )  # Later days get only spare time, with the tools already loaded (§4.5).
     today = replace(problem, demands=tuple(d for d in problem.demands if d.rank <= last_rank))
     work = {part: size * plant.operations[part].minutes for part, size in select_batches(today).items()}
     machines: dict[str, list[Place]] = {}

@@ -38,7 +38,7 @@ def by_the_paper(
 
 
 def matched(problem: Problem, loading: Tooling) -> Tooling:
-    """The paper's machines are alike. So two swap their parts if their magazines then need fewer tools."""
+    """The paper's machines are identical. So two machines swap their parts if that needs fewer tool loads."""
     plant, parts = problem.plant, {machine: loading.get(machine, frozenset()) for machine in problem.minutes}
 
     def loads(machine: str, names: frozenset[str]) -> float:
@@ -59,7 +59,7 @@ def matched(problem: Problem, loading: Tooling) -> Tooling:
 
 
 def _with_stock(plan: Plan, problem: Problem, tooling: Tooling) -> Plan:
-    """On the tools at hand (§4.5)."""
+    """Adds work for stock that needs no other tools (§4.5)."""
     plant = problem.plant
     spare = {m: minutes - plant.cutting_minutes(plan.quantities[m]) for m, minutes in problem.minutes.items()}
     chosen = select_stock(problem, spare, tooling)

@@ -114,7 +114,7 @@ def interchange(
 ) -> Assignment:
     """Swap the places of components that are adjacent in `order`, until the tools fit.
 
-    So that it ends, a swap must lessen the excess. When none does, the smallest batch in the way goes to
+    A swap must reduce the excess, so the loop ends. When none does, the smallest batch in the way goes to
     any place that has room for its tools, or else is left out.
     """
     assignment = dict(assignment)

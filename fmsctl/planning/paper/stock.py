@@ -27,7 +27,10 @@ def select_stock(
         return parts([*chosen, demand]) - parts(chosen)
 
     def slack_after(demand: Demand) -> dict[str, float] | None:
-        """None unless all of it fits the cells that are tooled for its components."""
+        """The slack that is left.
+
+        None unless the whole demand fits the cells that are tooled for its components.
+        """
         left = dict(slack)
         for part, units in still_to_cut(demand).items():
             minutes = units * plant.operations[part].minutes
@@ -42,7 +45,7 @@ def select_stock(
         waiting = [demand for demand in problem.demands if demand.rank == rank]
         day_after = {demand.product for demand in problem.demands if demand.rank == rank + 1}
         while fitting := [(d, left) for d in waiting if (left := slack_after(d)) is not None]:
-            # One that is not required the day after, and of those the one that uses the most slack.
+            # Prefer a product that is not required the day after, and then the one that uses the most slack.
             demand, slack = min(fitting, key=lambda fit: (fit[0].product in day_after, sum(fit[1].values())))
             chosen.append(demand)
             waiting.remove(demand)

@@ -13,18 +13,19 @@ from fmsctl.planning.rolling.horizon import Horizon
 from fmsctl.planning.solvers.columns import ColumnLp, Optimum
 from fmsctl.plant.model import TOLERANCE
 
-DISCOUNT = 0.8  # For each period: the further off, the less sure.
+DISCOUNT = 0.8  # For each period, because later periods are less certain.
 # Lateness in the first period is certain, while a later plan may yet avoid the rest. So it counts this many
-# times, unless more is due than the machines can cut: then any time spent on tools is lost for good.
+# times, unless more is due than the machines can cut: then any time spent on tools is never regained.
 CERTAIN = 3
-# What a late demand gains on the quickest product, minute for minute: all of it on its first day, and this
-# share for each day more, so that slow products never wait for ever. A rushed one gains far more.
+# A late demand gains worth: what its minutes would give at the best rate. It gains all of that on the first
+# day and the share AGE on each further day, so slow products never wait for ever. A rush order gains more.
 AGE, RUSH = 0.15, 10
-JUST_IN_CASE = 0.3  # A product that is ready a period early; and half of it for each period more.
-LOOSE_PART = 0.01  # A part in stock, against a product of as many minutes.
-DOUBT = 0.005  # The same, for a part that is left to a machine which is still down.
-# In later periods any machine can be re-tooled for any part. That is taken to add this share to its
-# minutes, and to cost this much for each product's worth of them.
+# The worth of a product that is ready a period early. Each further period adds half as much.
+JUST_IN_CASE = 0.3
+LOOSE_PART = 0.01  # The worth of a part in stock, as a share of a product with the same minutes.
+DOUBT = 0.005  # In the same unit: the cost of leaving a part to a machine that is still down.
+# In later periods any machine can be re-tooled for any part. The model says that this adds this share to its
+# minutes, and costs this much for each product's worth of them.
 LATER_MINUTES, LATER_COST = 0.25, 0.05
 
 Tooling = Mapping[str, frozenset[str]]  # The parts that each machine can cut.
@@ -83,11 +84,11 @@ class Flow:
         return {part: [optimum.levels[n] for n in self._shares[machine][part]] for part in sorted(parts)}
 
     def minute_worth(self, optimum: Optimum, machine: str) -> float:
-        """Of the machine's time now."""
+        """The worth of one more minute of the machine's time now."""
         return optimum.prices[self._time[machine][0]]
 
     def promise(self, optimum: Optimum, machine: str, part: str) -> float:
-        """Roughly what tooling a machine for a part would gain, going by the prices."""
+        """Roughly what tooling a machine for a part would gain, estimated from the dual prices."""
         gain = 0.0
         left = float(self._horizon.problem.required[part])
         minutes = self._minutes[part]
@@ -107,7 +108,7 @@ class Flow:
         )
 
     def _shared_rows(self) -> list[dict[Shared, int]]:
-        """For each period: those that this mix of work would keep about as busy as the machines, or busier.
+        """For each period: the shared equipment that would be about as busy as the machines, or busier.
 
         With nights, `nights` counts them, and this program only chooses the tools.
         """
@@ -157,7 +158,7 @@ class Flow:
                 if age >= 0:
                     days = min(age, 1) + AGE * max(0, age - 1) + RUSH * demand.rush
                     worth = (demand.priority + days * problem.best_rate * work) * (1 if t else self._first)
-                else:  # Stock stands for cutting time. Of equal time, the more products the better.
+                else:  # Stock is valued by its cutting time. For equal time, more products are better.
                     worth = JUST_IN_CASE * 2 ** (age + 1) * (0.9 * work / self.product_minutes + 0.1)
                 entries = [(self._use[part][t], each) for part, each in parts.items() if part in self._use]
                 columns[t] = self._lp.column(DISCOUNT**t * worth, demand.quantity, entries)

@@ -1,4 +1,4 @@
-"""The question that a running plant puts, and the answer."""
+"""The planner's input for a running plant: the demands, and the periods ahead."""
 
 from collections import Counter
 from collections.abc import Collection, Mapping
@@ -14,12 +14,13 @@ from fmsctl.plant.model import Pocketed
 
 @dataclass(frozen=True)
 class Stretch:
-    """A span with people there, and the time alone until their next. Either may have no minutes."""
+    """A span with people there, and the unattended time after it. Either may have no minutes."""
 
     attended: float
     alone: float
-    by_day: Mapping[str, float]  # The minutes for which each machine is expected to be free in the first,
-    by_night: Mapping[str, float]  # and in the second.
+    # The minutes for which each machine is expected to be free while people are there.
+    by_day: Mapping[str, float]
+    by_night: Mapping[str, float]  # The same, for the unattended time.
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,11 @@ class Period:
     """A production day, or a shift."""
 
     day: date
-    minutes: Mapping[str, float]  # Of cutting, that each machine is expected to offer.
+    minutes: Mapping[str, float]  # The cutting minutes that each machine is expected to offer.
     reach: int  # The highest rank that may be built in it.
-    stretches: tuple[Stretch, ...] = ()  # That begin in it. None in a plant where people are always there.
-    shared: Mapping[Shared, float] = field(default_factory=dict)  # The minutes on offer of each.
+    # The stretches that begin in this period. Empty if people are always there.
+    stretches: tuple[Stretch, ...] = ()
+    shared: Mapping[Shared, float] = field(default_factory=dict)  # The available minutes of each.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +41,15 @@ class Horizon:
 
     problem: Problem  # Every firm demand. Its `minutes` name the machines that can be re-tooled now.
     periods: tuple[Period, ...]  # The first is what is left of the current one.
-    afresh: bool = True  # If not, nothing has happened since the last plan but work.
+    afresh: bool = True  # False if only normal work has happened since the last plan.
     purpose: Purpose | None = None
-    lives: Mapping[str, float] = field(default_factory=dict)  # Left in each tool, over all its copies in use.
-    guessed: Collection[str] = ()  # Machines that are down, and of whose return nobody has an estimate.
+    # The life left in each tool, summed over its copies in use.
+    lives: Mapping[str, float] = field(default_factory=dict)
+    guessed: Collection[str] = ()  # Machines that are down, with no estimate for the repair.
     loaded: Mapping[str, int] = field(default_factory=dict)  # By operation: on pallets, and not yet begun.
     breakdown: bool = False  # A machine of the last plan has stopped.
-    finished: Mapping[str, int] | None = None  # By part: what is off its pallets, if not all stock is.
+    # By part: the pieces that are unloaded, if some stock is still on pallets.
+    finished: Mapping[str, int] | None = None
 
     @property
     def has_nights(self) -> bool:
@@ -53,7 +57,7 @@ class Horizon:
 
     @cached_property
     def due(self) -> Problem:
-        """The first period alone, as `fmsctl plan` would put it."""
+        """The first period alone, as a problem like that of `fmsctl plan`."""
         return self.due_by(0)
 
     def due_by(self, period: int) -> Problem:
@@ -66,7 +70,10 @@ class Horizon:
         return replace(self, problem=replace(self.problem, demands=demands), periods=kept)
 
     def after(self, plan: Plan) -> "Horizon":
-        """At the start of the next period, if all goes by the plan. What has left stays on both sides."""
+        """The horizon at the start of the next period, if the plan is met.
+
+        Delivered orders stay in both demand and stock.
+        """
         problem, periods = self.problem, self.periods[1:]
         problem = replace(
             problem,

@@ -17,10 +17,11 @@ from fmsctl.planning.rolling.horizon import Horizon, Stretch
 from fmsctl.planning.solvers.columns import ColumnLp, Entries
 from fmsctl.plant.model import TOLERANCE
 
-MOST_STRETCHES = 8  # So a weekend is in sight from the Monday before it.
+MOST_STRETCHES = 8  # Enough to include a weekend from the Monday before it.
 DISCOUNT = 0.97  # For each period.
-EARLY = 0.1  # A product that is ready one stretch before it must be.
-CUTTING = 4  # An average product's minutes of cutting, whatever they are for: an idle night is lost for good.
+EARLY = 0.1  # The worth of a product that is ready one stretch early.
+# The worth of cutting anything for an average product's minutes: an idle night is never regained.
+CUTTING = 4
 OVERFILL = 1.1  # A night's work should last until the first pallets of the morning are loaded.
 
 Pieces = dict[str, float]  # By operation.
@@ -28,10 +29,10 @@ Pieces = dict[str, float]  # By operation.
 
 @dataclass(frozen=True)
 class NightPlan:
-    ready: list[tuple[Demand, float]]  # How much of each is off its pallets by the end of the first period.
+    ready: list[tuple[Demand, float]]  # How much of each demand is unloaded by the end of the first period.
     steps: list[Pieces]  # What is cut by day and then by night, stretch by stretch.
-    own_steps: int  # So many of them begin in the first period.
-    shares: dict[str, Pieces]  # Of those, by machine.
+    own_steps: int  # The number of steps that begin in the first period.
+    shares: dict[str, Pieces]  # The pieces of those steps, by machine.
     longest_night: dict[str, Pieces]  # By machine: the most of each operation in any one night.
     limit: str  # What holds back the first day's work, if that is not the machines.
 
@@ -99,14 +100,17 @@ class _Nights:
         return {name: self._lp.row(most, least) for name in self._operations}
 
     def _offered(self, step: int) -> Mapping[str, float]:
-        """A night keeps no margin, since nobody can add to it if the floor does better than planned."""
+        """A night has no margin, because nobody can load more if the floor is faster than planned."""
         _, stretch = self._stretches[step // 2]
         if step % 2:
             return {m: n * OVERFILL for m, n in stretch.by_night.items()}
         return {machine: minutes_on_offer(self._plant, n) for machine, n in stretch.by_day.items()}
 
     def _shared_rows(self, stretch: Stretch) -> list[int]:
-        """For what is loaded in a stretch. As much is taken to be left to unload from the night before."""
+        """The rows for what is loaded in a stretch.
+
+        It assumes that the night before left as much to unload.
+        """
         rows = []
         for shared in shared_by_machines(self._plant):
             by_night = not shared.by_hand and shared.kind != "pallets"
@@ -138,7 +142,10 @@ class _Nights:
     def _note_what_a_piece_takes(
         self, t: int, name: str, faces: Mapping[frozenset[str], int], loaded: int
     ) -> None:
-        """Apart from its machine. `faces` are the rows that count the faces loaded for the night."""
+        """What a piece uses besides its machine.
+
+        `faces` are the rows that count the faces loaded for the night.
+        """
         lp, plant, (_, stretch) = self._lp, self._plant, self._stretches[t]
         row = plant.operations[name]
         face = [(on, 1 / row.per_face) for fixtures, on in faces.items() if row.fixture in fixtures]
@@ -147,11 +154,12 @@ class _Nights:
             if name in one.minutes:
                 (pallet if one.kind == "pallets" else handling).append((on, one.minutes[name]))
         begun = [(lp.row(math.inf, least=loaded), 1.0)] if loaded else []
-        if loaded:  # Those keep their faces until they are cut, or else are taken off again, at a cost.
+        if loaded:  # Loaded pieces keep their faces until they are cut, or are unloaded again at a cost.
             lp.column(0, math.inf, begun + face)
             lp.column(-1, math.inf, begun)
-            lp.column(0, loaded, [(on, -minutes) for on, minutes in handling])  # Most of that is done.
-        # By day a pallet goes round a whole number of times.
+            # Most of their handling is done.
+            lp.column(0, loaded, [(on, -minutes) for on, minutes in handling])
+        # By day a pallet makes a whole number of rounds.
         rounds = (
             stretch.attended // round_minutes(plant, name) * faces_of(plant).get(frozenset([row.fixture]), 0)
         )
@@ -182,7 +190,7 @@ class _Nights:
                 self._cuts[step][tuple(machines), name] = self._lp.column(worth * minutes, math.inf, entries)
 
     def _add_deliveries(self, t: int, delivered: Mapping[str, int]) -> None:
-        """What is unloaded in a stretch is all that there is at each period's end, until the next stretch."""
+        """Until the next stretch, only what is unloaded in this one can be delivered at a period's end."""
         plant, (first, _) = self._plant, self._stretches[t]
         last = self._stretches[t + 1][0] if t + 1 < len(self._stretches) else first + 1
         soon = self._stretches[t + 2][0] if t + 2 < len(self._stretches) else last + 1

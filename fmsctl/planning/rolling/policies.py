@@ -1,4 +1,4 @@
-"""How the default method plans for a running plant, and what stands in for it if the solver fails."""
+"""How the default method plans for a running plant, and the simpler method used if the solver fails."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,7 +16,7 @@ from fmsctl.planning.solvers.budget import Budget
 
 MOST_PERIODS = 5
 FIRST_ROUNDS = 300
-WORTH_SOLVING = 1  # Products that are due, and that only the tooling holds back.
+WORTH_SOLVING = 1  # The exact model runs only if the tooling holds back this many due products.
 
 
 def when_it_pays(horizon: Horizon, budget: Budget) -> Iterator[Plan]:
@@ -43,7 +43,7 @@ def when_it_pays(horizon: Horizon, budget: Budget) -> Iterator[Plan]:
 
 
 def stand_in(horizon: Horizon, budget: Budget) -> Plan:
-    """By the search alone."""
+    """A simpler plan that uses only the search, for when the solver fails."""
     problem = horizon.first(1).problem
     *_, found = search(problem, budget, None)
     plan = plan_of(horizon, zip(problem.demands, found.counts, strict=True), found.cuts, budget)

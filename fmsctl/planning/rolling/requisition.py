@@ -38,7 +38,7 @@ def requisition_for(
             tools += (more := _tools(plant, cut, loaded, lives) - before)
             (start, end), worn = _span(horizon), plant.wear_of(parts)
             for tool in more.keys() - needs.keys():
-                # One that is only worn out is needed when the life that is left ends, at an even pace.
+                # A replacement for a worn tool is needed when the remaining life ends, if wear is even.
                 left = lives.get(tool, 0) + before[tool] - worn_before.get(tool, 0)
                 share = 0 if loaded[tool] > loaded_before[tool] else left / worn.get(tool, math.inf)
                 users = tuple(name for name in +parts if tool in plant.needs[name])
@@ -59,7 +59,7 @@ def requisition_for(
 
 
 def _span(horizon: Horizon) -> tuple[float, float]:
-    """Of its first period: a day, or one of its shifts."""
+    """The start and end of the first period: a day, or one shift."""
     plant, day = horizon.problem.plant, horizon.periods[0].day
     if plant.planning.period == "day":
         return plant.calendar.span(day)
@@ -68,7 +68,7 @@ def _span(horizon: Horizon) -> tuple[float, float]:
 
 
 def _tools(plant: Plant, cut: Counter[str], loaded: Counter[str], lives: Mapping[str, float]) -> Counter[str]:
-    """Those that are loaded, or as many as it takes to make up for wear."""
+    """The tools to order: those that are loaded, or as many as the wear requires."""
     managed = plant.magazine_slots.keys()
     worn = plant.wear_of({part: n for part, n in cut.items() if plant.allowed_machines[part] & managed})
     return loaded | Counter({t: math.ceil(used - lives.get(t, 0) - TOLERANCE) for t, used in worn.items()})

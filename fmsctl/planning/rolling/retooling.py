@@ -20,9 +20,11 @@ from fmsctl.planning.solvers.budget import Budget
 from fmsctl.planning.solvers.columns import Optimum
 
 # In late products, as in `flow`.
-WHOLE_MAGAZINE = 0.9  # To change every tool of one. Just less than one product, so that none waits for ever.
+# The cost of changing a whole magazine. Just under one product, so that no product waits for ever.
+WHOLE_MAGAZINE = 0.9
 RISK = (0.1, 0.05, 0.018, 0.005)  # For a product's worth of a part in each period, on 0, 1, 2… machines.
-STRANDED = (1.0, 0.5)  # A part that is due, and that no machine can cut; or only one that may be repaired.
+# The cost of a due part that no machine can cut; or that only a machine under repair can cut.
+STRANDED = (1.0, 0.5)
 LEAST_GAIN = 0.02
 SPARE = 0.95  # A machine has time to spare if what is due takes less than this share of it.
 TRIALS = 8  # The most promising changes that are solved in each step.
@@ -91,10 +93,10 @@ class Retooler:
         return Trial(tooling, optimum, optimum.value - self._burden(tooling))
 
     def improve(self, best: Trial, budget: Budget) -> Trial:
-        """Until no single change pays."""
+        """Makes single changes until none is worth its cost."""
         while not budget.spent:
             stranded = self.stranded(best)
-            # First those that give a machine a part which is due, and which none can cut.
+            # First try the changes that give a machine a due part which no machine can cut yet.
             guesses = (
                 (any(not stranded.isdisjoint(parts) for parts in tooling.values()), gain, tooling)
                 for gain, tooling in self._changes_to(best)
@@ -118,7 +120,7 @@ class Retooler:
         return self._due.difference(*(trial.tooling[machine] for machine in self._sure))
 
     def take_from(self, proposal: Tooling, best: Trial) -> Trial:
-        """As much of another method's loading as pays: all of it, less any machines better left alone."""
+        """Adopts another method's loading, except on machines where the change is not worth its cost."""
         trial = self.judge(self.with_changes(best.tooling, proposal))
         for machine in proposal:
             if trial.tooling[machine] != best.tooling[machine]:
@@ -134,7 +136,7 @@ class Retooler:
                 machine, self._fill(machine, [*sorted(parts), *sorted(tooling[machine])])
             )
         for tool, copies in self._scarce:
-            # First from where it is only kept, then from where it was not asked for.
+            # Take a tool first from machines that only keep it, then from machines that did not ask for it.
             for machine in sorted(
                 self._managed, key=lambda m: (m in changes, self._uses(changes.get(m, ()), tool))
             ):
@@ -155,7 +157,7 @@ class Retooler:
         )
 
     def _changes_to(self, best: Trial) -> Iterator[tuple[float, Tooling]]:
-        """Each that may pay, with a guess at its gain."""
+        """Each change that may be worth its cost, with an estimate of its gain."""
         flow, optimum = self.flow, best.optimum
         burden, cutters = optimum.value - best.value, self._cutters(best.tooling)
         working = Counter(chain.from_iterable(best.tooling[machine] for machine in self._problem.minutes))
@@ -178,7 +180,7 @@ class Retooler:
             for parts in dict.fromkeys(self.cut_by(machine, tools) for tools in kits):
                 gain = sum(promise[part] for part in sorted(parts - own))
                 gain = min(gain, hope) - minute * (self._changes(machine, parts) - start) + burden
-                # At best all risk goes. That rules out most changes at little cost.
+                # At best, the change removes all risk. This quick test rules out most changes.
                 if not parts <= own and gain - self._work(machine, parts) > LEAST_GAIN:
                     changes = {machine: parts}
                     if self._scarce:
@@ -194,7 +196,7 @@ class Retooler:
         return WHOLE_MAGAZINE * self._changes(machine, parts) / (2 * self._slots[machine])
 
     def _fill(self, machine: str, parts: Iterable[str]) -> int:
-        """The tools of each of these in turn, if they fit."""
+        """Adds the tools of each part in turn, if they fit."""
         tools, slots = 0, self._slots[machine]
         for needed in map(self._needs.__getitem__, parts):
             if (more := tools | needed).bit_count() <= slots:
@@ -228,7 +230,7 @@ class Retooler:
     def _added_burden(
         self, machine: str, old: frozenset[str], new: frozenset[str], cutters: Counter[str]
     ) -> float:
-        """If only this machine changes."""
+        """The added cost if only this machine's tooling changes."""
         added = self._work(machine, new) - self._work(machine, old)
         for part in sorted(old ^ new):
             count = cutters[part]

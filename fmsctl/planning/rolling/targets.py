@@ -15,9 +15,9 @@ from fmsctl.planning.rolling.nights import NightPlan
 from fmsctl.planning.solvers.budget import Budget
 from fmsctl.plant.model import Magazine, Plant
 
-SLIVER = 0.01  # Of a part or a product: less is rounding.
+SLIVER = 0.01  # A smaller share of a part or a product is a rounding error.
 # Free slots get sisters for so many nights' wear. Pallets are not shared out evenly, tools are not all fresh,
-# and with a sister at hand a tool is used to the end of its life.
+# and with a sister loaded a tool is used to the end of its life.
 SPARE_LIFE = 4
 
 Shares = Mapping[str, Mapping[str, float]]  # By machine, for each part that it is tooled for.

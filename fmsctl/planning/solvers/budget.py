@@ -32,7 +32,7 @@ class Budget:
         return Budget.of(self.seconds * fraction)
 
     def overtime(self, seconds: float) -> "Budget":
-        """So many seconds from now, but ending no more than that after the deadline."""
+        """A budget of `seconds` from now. It ends at most `seconds` after this budget's deadline."""
         return Budget(min(time.monotonic(), self.deadline) + seconds)
 
     def work(self, steps: int) -> int | None:

@@ -22,7 +22,7 @@ class ColumnLp:
     """Maximises. HiGHS is handed new rows and columns all at once, which is several times as fast."""
 
     def __init__(self) -> None:
-        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]  # Its stubs lack much.
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]  # Its stubs are incomplete.
         for option, setting in (("output_flag", False), ("presolve", "off"), ("threads", 1)):
             self._highs.setOptionValue(option, setting)
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)

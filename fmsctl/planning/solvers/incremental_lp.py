@@ -1,7 +1,7 @@
 """A linear program that is solved again and again, as rows are added and their bounds change.
 
 It talks to HiGHS directly, so that each solve goes on from the last one's basis. Of a great many columns,
-HiGHS is shown only those that the dual values call for.
+HiGHS is shown only those that could improve the result, by the dual values.
 """
 
 import math
@@ -22,7 +22,7 @@ class IncrementalLp:
     """Maximises. Every column lies between 0 and its entry in `most`."""
 
     def __init__(self, most: Floats) -> None:
-        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]  # Its stubs lack much.
+        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]  # Its stubs are incomplete.
         self._highs.silent()
         self._highs.setOptionValue("threads", 1)
         self._highs.setOptionValue("presolve", "off")
@@ -53,7 +53,7 @@ class IncrementalLp:
         self._highs.changeColsCost(shown, np.arange(shown, dtype=np.int32), -vector[self._shown])
 
     def maximum(self) -> float:
-        """Minus infinity if there is no solution. Raises `FloatingPointError` if HiGHS loses its way."""
+        """Minus infinity if there is no solution. Raises `FloatingPointError` if HiGHS fails."""
         highs, rows = self._highs, self._rows[: self._highs.getNumRow()]
         while True:
             solved = self._run()

@@ -32,7 +32,7 @@ class Program:
     def variable(self, most: float | None, *, whole: bool = True) -> Variable:
         category = pulp.LpInteger if whole else pulp.LpContinuous
         variable = self._lp.add_variable(f"v{next(self._serial):07}", 0, most, category)
-        variable.varValue = 0  # It keeps that if nothing uses it.
+        variable.varValue = 0  # The value stays 0 if the model does not use the variable.
         return variable
 
     def require(self, constraint: pulp.LpConstraint) -> None:
@@ -45,7 +45,7 @@ class Program:
         nodes: int | None,
         start: Mapping[Variable, float] | None = None,
     ) -> Verdict:
-        """To within less than one. HiGHS completes a `start` that gives only some of the variables.
+        """Solves to a gap below 1. HiGHS completes a `start` that gives only some of the variables.
 
         PuLP's own `solve` offers no start, and raises a KeyError when HiGHS stops at its node limit.
         """
@@ -78,7 +78,7 @@ class Program:
         return Verdict(found, goal.constant - info.mip_dual_bound if stopped_cleanly else math.inf)
 
     def maximise_in_turn(self, goals: Sequence[Expression], budget: Budget, nodes: int | None) -> bool:
-        """Each at no cost to those before it. Returns whether the variables hold a solution."""
+        """No goal makes an earlier goal worse. Returns whether the variables hold a solution."""
         start = None
         for n, goal in enumerate(goals):
             if not self.maximise(goal, budget.share(1 / (len(goals) - n)), nodes, start).found:

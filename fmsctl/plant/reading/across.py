@@ -16,7 +16,7 @@ def without_number(heading: Cell) -> str:
 
 
 def first_tool_unnumbered(lines: Callable[[], Iterator[Line]]) -> Iterator[Line]:
-    """With `Tool` for `Tool 1` in the header, and likewise for its other columns."""
+    """Renames `Tool 1` to `Tool` in the header, and the first tool's other columns in the same way."""
     rest = lines()
     for number, cells in rest:
         plain = [re.sub(r"[ _#.-]*(?<!\d)0*1(?= ?[(\[]|$)", "", str(cell)) for cell in cells]
@@ -45,7 +45,7 @@ def further_tools(headings: Sequence[Cell], columns: Mapping[str, int]) -> list[
 def one_tool_each(
     line: Line, columns: Mapping[str, int], further: Sequence[Mapping[str, int]], tools: Names
 ) -> Iterator[list[Cell]]:
-    """The row itself comes first."""
+    """Splits a row into one row for each tool. The row's first tool comes first."""
     cells = line[1]
 
     def row_of(values: Mapping[str, Cell]) -> list[Cell]:
@@ -56,7 +56,7 @@ def one_tool_each(
 
     first = cells[columns["tool"]] if columns["tool"] < len(cells) else ""
     if isinstance(first, str) and not tools.find(first) and (listed := _listed(first, tools)):
-        # One figure for several tools cannot be shared out, so such a row stays, and is refused.
+        # One figure cannot be divided among several tools. Such a row is not split, and is refused later.
         timed = any(cells[n] != "" for f, n in columns.items() if f in FOR_EACH_TOOL[1:] and n < len(cells))
         yield from [cells] if timed else (row_of({"tool": tool}) for tool in listed)
     else:

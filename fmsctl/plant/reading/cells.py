@@ -21,7 +21,7 @@ INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad\x1a")) | 
     map(ord, "\xa0\u2007\u202f\u3000"), " "
 )
 
-Line = tuple[int, list[Cell]]  # With its row number. It is never blank.
+Line = tuple[int, list[Cell]]  # A row's number and its cells. The row is never blank.
 Rows = Iterable[tuple[int, Iterable[Cell]]]
 
 
@@ -41,7 +41,7 @@ def text_of(cell: Cell) -> str:
 
 
 def column_of(lines: Iterable[Line], column: int) -> Iterator[Cell]:
-    """But for its blank cells."""
+    """The cells of one column, without the blank ones."""
     return (cells[column] for _, cells in lines if column < len(cells) and cells[column] != "")
 
 

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from functools import partial
 
 from fmsctl.plant.reading.cells import Cell
-from fmsctl.plant.reading.time_units import is_time, names_a_time, split_heading
+from fmsctl.plant.reading.time_columns import is_time, names_a_time, split_heading
 from fmsctl.plant.table_settings import Titles
 
 _PART = (
@@ -19,8 +19,8 @@ _STILL_OPEN = (
     "quantitaresidua restealivrer cantidadpendiente quantityopen quantityremaining remainingquantity "
     "outstandingqty outstandingquantity qtyoutstanding balancequantity qtydue qtytomake qtyleft mengeoffen"
 )
-ANY_DATE = ("date", "datum", "data", "fecha")  # Such a column may as well hold the day of ordering.
-# Beside its own, best first: English, German, Italian, French and Spanish, as `key` gives them.
+ANY_DATE = ("date", "datum", "data", "fecha")  # Such a column could also hold the day of ordering.
+# Each field's other names, best first: English, German, Italian, French and Spanish, as `key` gives them.
 OTHER_NAMES = {
     "part": f"{_PART} component",
     "product": f"sku produkt prodotto produit producto {_PART}",
@@ -84,7 +84,7 @@ _IN_ANOTHER_UNIT = {
     "life_minutes": ["standzeit", "vitautile", "dureedevie", "vidautil"],
     "cutting_minutes": ["schnittzeit"],
 }
-_WITH_A_UNIT = {  # What may stand before one. A blank name lets "Seconds" alone do.
+_WITH_A_UNIT = {  # The words that may come before a unit. With a blank name, "Seconds" alone is enough.
     "minutes": f"{OTHER_NAMES['minutes']} cycle time run te ",
     "cutting_minutes": f"{OTHER_NAMES['cutting_minutes']} cutting time ",
     "life_minutes": OTHER_NAMES["life_minutes"],
@@ -109,7 +109,7 @@ _NUMBER_OF = "(n|no|nr|numero|cod|code|codice|codigo)(de|d)?{0}|{0}(id|no|nr|num
 
 
 def key(heading: Cell) -> str:
-    """Without case, accents, punctuation, or a unit that is ours anyway."""
+    """The heading without case, accents, punctuation, or a unit that is the default."""
     text = unicodedata.normalize("NFKD", _PIECES.sub("", _MINUTES.sub("", str(heading)))).casefold()
     bare = "".join(character for character in text if character.isalnum())
     if bare in OTHER_NAMES["life_minutes"].split() and _PIECES.search(str(heading)):
@@ -149,7 +149,8 @@ def _spellings(field: str, fields: Collection[str]) -> Iterator[str]:
         if field in _NUMBERED:
             yield _NUMBER_OF.format(name)
         yield name
-    if field == "quantity" and "product" not in fields:  # Beside an order, the stock is another figure.
+    # In an orders table, a stock column is not the quantity.
+    if field == "quantity" and "product" not in fields:
         yield "stock|bestand|giacenza"
 
 
@@ -163,7 +164,7 @@ def doubts_about(
     for field in fields:
         if field not in found:
             if alike := _look_alike(field, others if is_time(field) else untimed, found):
-                rename = f'Rename "{others[alike]}" to that{" if it holds minutes" * is_time(field)}'
+                rename = f'Rename "{others[alike]}" to "{field}"{" if it holds minutes" * is_time(field)}'
                 yield field, f'there is no column "{field}". {rename}'
         elif keys.count(keys[found[field]]) > 1 and field != "description":
             yield field, f'the column "{header[found[field]]}" appears twice. Rename one'

@@ -17,7 +17,7 @@ class Ending(Enum):
 
 
 def ending_of(header: Header, body: Sequence[Line]) -> Ending:
-    """Some programs never end their last line, so that alone is no proof."""
+    """Some programs never write the last line break, so its absence alone proves nothing."""
     if header.grid.ends_its_last_row or not body:
         return Ending.WHOLE
     *others, last = (cells for _, cells in body)

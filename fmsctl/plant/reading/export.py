@@ -13,7 +13,7 @@ def csv_of(rows: Iterable[Iterable[object]], settings: TableSettings) -> str:
     """Where the decimal mark is a comma, Excel splits on semicolons."""
     mark = settings.decimal_mark or "."
     text = io.StringIO()
-    text.write("\ufeff")  # Without it, Excel takes the file for its own code page.
+    text.write("\ufeff")  # Without this mark, Excel reads the file in the local code page.
     writer = csv.writer(text, delimiter=";" if mark == "," else ",")
     writer.writerows([_cell(value, mark) for value in row] for row in rows)
     return text.getvalue()

@@ -12,14 +12,14 @@ from fmsctl.plant.reading.access import as_the_service_reads
 from fmsctl.plant.reading.text import decoded
 
 LARGEST_FILE = 20 * 1024 * 1024
-DEEPEST = 32  # Of lists and tables in TOML.
+DEEPEST = 32  # The deepest nesting of lists and tables in TOML.
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 OTHER_WORKBOOKS = (".xlsm", ".xls", ".xlsb", ".ods")  # Read too, unless one of the above has the same name.
 
 
 @dataclass(frozen=True)
 class Upload:
-    """A file that has come by another way than the disk."""
+    """A file that was received in memory, not read from the disk."""
 
     name: str
     content: bytes
@@ -38,7 +38,10 @@ def tables_in(folder: Path) -> list[Path]:
 
 
 def table_in(folder: Path, name: str) -> Path:
-    """The folder's table of that name, in any format and letter case. If there is none, where it would be."""
+    """The path of a table, in any format and letter case.
+
+    If the table is missing, the path that it would have.
+    """
     named = [path for path in tables_in(folder) if path.stem.lower() == name]
     found = [path for path in named if path.suffix.lower() in TABLE_SUFFIXES]
     if len(found) > 1:
@@ -75,7 +78,7 @@ def _too_deep(value: object, levels: int = DEEPEST) -> bool:
 
 
 def write_whole(file: Path, text: str, mode: int = 0o666) -> None:
-    """Whoever waits for the file never sees it half written."""
+    """Writes a file so that no reader sees it half written."""
     partial = file.parent / f".{file.name}.partial"
     try:
         partial.touch(mode)

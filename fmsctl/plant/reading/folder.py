@@ -22,7 +22,8 @@ from fmsctl.plant.reading.pallets import read_pallets
 from fmsctl.plant.reading.plant_file import read_plant_file
 from fmsctl.plant.reading.programs.library import programs_folder
 from fmsctl.plant.reading.programs.uses import with_tools_of_programs
-from fmsctl.plant.reading.rows import AnyRow, Table, read_table
+from fmsctl.plant.reading.row_reader import AnyRow
+from fmsctl.plant.reading.rows import Table, read_table
 from fmsctl.plant.reading.tool_lists import ToolList, ToolNames, is_tool_list, read_tool_list, usual_name
 from fmsctl.plant.reading.unlikely import warn_of_unlikely_values
 from fmsctl.plant.routes import Operation
@@ -48,7 +49,7 @@ class FolderReading:
     """A plant folder, as far as it could be read."""
 
     plant: Plant
-    names: Known  # They include those of bad rows.
+    names: Known  # Includes the names in bad rows.
     places: dict[str, str]  # Each operation's row.
 
 
@@ -92,7 +93,7 @@ def read_folder(folder: Path, problems: Problems) -> FolderReading:
         "tool": ToolNames(tools, listed.other_names) if listed else tool_table.names("tool"),
         "part": part_table.names("part"),
     }
-    unlisted = programs and not (listed or tools_file)  # Then whatever is used is a tool.
+    unlisted = programs and not (listed or tools_file)  # Then every tool that a program calls is accepted.
     uses = _read_uses(uses_file, names | {"tool": None} if unlisted else names, file.tables, problems)
     if unlisted:
         tools = _tools_named_in(uses)
@@ -135,7 +136,7 @@ def read_folder(folder: Path, problems: Problems) -> FolderReading:
 
 
 def _tool_list(folder: Path, table: Path | None, settings: TableSettings) -> ToolList | None:
-    """The tools table wins, unless it is Fusion's export, and no setting names its columns."""
+    """The tools table is used first, unless it is Fusion's export and no setting names its columns."""
     if table and table.exists() and (settings.titles(Tool).get("tool") or not is_tool_list(table)):
         return None
     listed = read_tool_list(folder)
@@ -167,7 +168,7 @@ def _read_list(
 def _read_uses(
     path: Path | None, names: Known, settings: TableSettings, problems: Problems
 ) -> Table[ToolUse]:
-    # With neither list of names, nothing tells a matrix from a bad header.
+    # Without the part names and the tool names, a matrix looks the same as a bad header.
     if path is None or (path.exists() and not (names["part"] or names["tool"])):
         return Table()
     matrix = partial(unfolded, parts=names["part"], tools=names["tool"])
@@ -175,7 +176,7 @@ def _read_uses(
 
 
 def _without_tools(plant: Plant, uses: Table[ToolUse]) -> Iterator[str]:
-    """An operation needs none if it may run only on machines whose tools are not managed."""
+    """An operation needs no tools if it may run only on machines whose tools are not managed."""
     excused = {names.get("part") for names in uses.bad_rows}
     excused |= {use.part for _, use in uses.rows if use.tool not in plant.tools}
     for key, row in plant.operations.items():
@@ -187,7 +188,10 @@ def _without_tools(plant: Plant, uses: Table[ToolUse]) -> Iterator[str]:
 def _read_products(
     path: Path | None, parts: Names | None, settings: TableSettings, problems: Problems
 ) -> tuple[dict[str, dict[str, int]], Names | None]:
-    """Each one's parts, and their names. With no table, or an empty one, those are the parts' own."""
+    """The parts of each product, and the product names.
+
+    With no table, or an empty one, each part is a product.
+    """
     if path is None:
         return {}, parts
     table = read_table(path, _ProductRow, settings, problems, {"part": parts})

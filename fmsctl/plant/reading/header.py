@@ -10,25 +10,25 @@ from fmsctl.plant.fields import Row
 from fmsctl.plant.reading.cells import Cell, Grid, Line, grids_of
 from fmsctl.plant.reading.columns import columns_in, key
 from fmsctl.plant.reading.files import Source
-from fmsctl.plant.reading.time_units import how_to_state_the_unit, is_time
+from fmsctl.plant.reading.time_columns import how_to_state_the_unit, is_time
 from fmsctl.plant.table_settings import TableSettings, Titles
 
-HEADER_ROWS = 30  # A title may take so many.
+HEADER_ROWS = 30  # The header is looked for in this many rows, because a title may come first.
 
 Reshape = Callable[[Grid], Grid | None]
 
 
 @dataclass(frozen=True)
 class Header:
-    """Or a row that might be one."""
+    """A table's header, or a row that might be the header."""
 
     grid: Grid
     cells: list[Cell]
     columns: dict[str, int]  # Where each field is.
-    missing: list[str]  # Of the required fields.
+    missing: list[str]  # The required fields that have no column.
     below: Iterator[Line]
     row: int
-    ignored: set[int]  # By the settings.
+    ignored: set[int]  # The columns that the settings say to ignore.
 
     @property
     def heeded(self) -> list[Cell]:
@@ -53,7 +53,7 @@ def find_header(source: Source, model: type[Row], settings: TableSettings, resha
 
     for change in (None, reshape) if reshape else (None,):
         headers = filter(None, (header_in(grid, change) for grid in grids))
-        if first := next(headers, None):  # Of separators, the first.
+        if first := next(headers, None):  # If several separators fit, use the first.
             return _one_of(source, model, [first, *headers]) if first.grid.sheet else first
         if grids and len(unreadable) >= len(grids):
             raise unreadable[0]
@@ -61,7 +61,7 @@ def find_header(source: Source, model: type[Row], settings: TableSettings, resha
 
 
 def fields_of(model: type[Row], titles: Titles) -> list[str]:
-    """But for those that the shop has ignored."""
+    """The model's fields, without those that the shop's settings ignore."""
     return [name for name in model.model_fields if titles.get(name) != ""]
 
 
@@ -91,17 +91,17 @@ def _candidates(grid: Grid | None, model: type[Row], settings: TableSettings) ->
 
 
 def _one_of(source: Source, model: type[Row], found: list[Header]) -> Header:
-    """Of sheets, the one that is named after the table or the file."""
+    """If several sheets fit, the one that is named after the table or the file."""
     wanted = key(model.TABLE), key(Path(str(source)).stem)
     found = [header for header in found if key(header.grid.sheet) in wanted] or found
     if len(found) > 1:
         names = " and ".join(f'"{header.grid.sheet}"' for header in found)
-        raise InputError(f'{source}: the sheets {names} would each do. Name the right one "{model.TABLE}".')
+        raise InputError(f'{source}: the sheets {names} all fit. Name the right sheet "{model.TABLE}".')
     return found[0]
 
 
 def _what_lacks(model: type[Row], misses: list[Header]) -> str:
-    """In the row that comes nearest."""
+    """Says which columns are missing from the row that is most like a header."""
     required, first = _required(model), min((row.row for row in misses), default=0)
 
     def nearness(row: Header) -> tuple[int, int]:

@@ -18,7 +18,7 @@ class _StockRow(Row):
     TABLE = "stock"
     part: str
     quantity: NonNegativeInt
-    operation: str = ""  # The latest that they have had. Blank for finished parts.
+    operation: str = ""  # The last operation that the pieces have had. Blank for finished parts.
 
 
 class _MagazineRow(Row):
@@ -31,7 +31,7 @@ class _MagazineRow(Row):
 def read_stock(path: Path | None, plant: Plant, names: Known | None = None) -> dict[str, int]:
     """Finished parts by their names, and the others by the key of their latest operation.
 
-    `names` stands in for the plant's, while that has problems of its own.
+    `names` replaces the plant's names while the plant's own files have problems.
     """
     if path is None:
         return {}
@@ -60,7 +60,7 @@ def read_magazines(path: Path, plant: Plant, names: Known | None = None) -> dict
                 problems.append(f"{where}: {fault}")
         elif row.machine in plant.machines:
             problems.append(
-                f"{where}: {row.machine} has no magazine_slots in plant.toml. Add that, or remove this row."
+                f"{where}: {row.machine} has no magazine_slots in plant.toml. Add it, or remove this row."
             )
     for machine, magazine in held.items():
         used = plant.slots(tool for _, tool in magazine)
@@ -72,7 +72,7 @@ def read_magazines(path: Path, plant: Plant, names: Known | None = None) -> dict
 
 
 def _take_pockets(plant: Plant, row: _MagazineRow, owners: dict[tuple[str, int], str]) -> str:
-    """Says why the tool cannot have them, if it cannot."""
+    """Gives the tool its pockets, or returns the reason why it cannot have them."""
     if not row.pocket:
         return ""
     room = plant.magazine_slots[row.machine]

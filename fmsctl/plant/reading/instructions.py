@@ -32,7 +32,7 @@ def names_in(plant_folder: Path) -> list[str]:
 
 
 def names_for(row: Operation, names: list[str]) -> list[str]:
-    """The operation's own come first, and then the part's. Text comes before pictures."""
+    """The operation's files come first, and then the part's files. Text comes before pictures."""
     part = row.part.casefold().replace("/", "-")  # No file's name can have a slash.
     found = []
     for name in names:

@@ -18,7 +18,10 @@ NOT_NAMES = {"", "description", *TOTALS, *OTHER_NAMES["description"].split()}
 
 
 def unfolded(grid: Grid, parts: Names | None, tools: Names | None) -> Grid | None:
-    """Numbers are cutting minutes, unless all of them are 1. If it is no matrix, it may have `Tool 1`."""
+    """Turns a matrix into the long table.
+
+    Numbers are cutting minutes, unless all are 1. Other tables may have `Tool 1`.
+    """
     for (number, header), (_, below) in pairwise(islice(grid.lines(), HEADER_ROWS + 1)):
         for axes, down, across in (("part", "tool"), parts, tools), (("tool", "part"), tools, parts):
             if _heads(header, below, across, down):
@@ -29,7 +32,7 @@ def unfolded(grid: Grid, parts: Names | None, tools: Names | None) -> Grid | Non
 
 
 def _heads(header: list[Cell], below: list[Cell], across: Names | None, down: Names | None) -> bool:
-    """Whether a row is the header of a matrix. If one list of names could not be read, the other tells."""
+    """Whether a row is the header of a matrix. If one list of names could not be read, the other decides."""
     if down and down.find(text_of(header[0])):  # A row of a long table, whose header was not understood.
         return False
     if across:
@@ -38,7 +41,10 @@ def _heads(header: list[Cell], below: list[Cell], across: Names | None, down: Na
 
 
 def _uses(header: list[Cell], lines: list[Line], across: Names | None, down: Names | None) -> Iterator[Line]:
-    """A column of an unknown name is ignored if it holds only words. With marks, it may be misspelt."""
+    """A column with an unknown name is ignored if it holds only words.
+
+    If it holds marks, the name may be misspelt.
+    """
     others = {
         n: [cells[n] for _, cells in lines if n < len(cells) and _mark(cells[n]) not in NO]
         for n, name in enumerate(header)

@@ -13,11 +13,11 @@ from fmsctl.plant.reading.matrix import NO
 from fmsctl.plant.reading.names import Known
 from fmsctl.plant.reading.row_filter import CLOSED, OPEN
 from fmsctl.plant.reading.spelling import is_date
-from fmsctl.plant.reading.time_units import UNIT_HEADING, names_a_time
+from fmsctl.plant.reading.time_columns import UNIT_HEADING, names_a_time
 from fmsctl.plant.table_settings import TableSettings
 from fmsctl.plant.time_unit import time_unit
 
-SAMPLE = 1000  # Of a column's different values.
+SAMPLE = 1000  # The most different values of a column that are examined.
 _PIECE_WORDS = (
     "pc pcs pce piece pieces ea each unit units nos no st stk stck stuck pz nr n u un ud uds h87 c62"
 )
@@ -61,10 +61,10 @@ _NAME_IT = 'If it is, put open = "{title}" or delivered = "{title}" under [table
 class _Suspect:
     tables: str
     heading: str  # A pattern for its key.
-    matters: Callable[[str], bool]  # Of one value.
+    matters: Callable[[str], bool]  # Whether one value could change the result.
     may_be: str
     remedy: str = ""
-    is_doubt: bool = True  # The table may well be misread.
+    is_doubt: bool = True  # True if the table is probably misread.
 
 
 def _is_some(value: str) -> bool:
@@ -151,7 +151,7 @@ def unread_columns(
     body: Sequence[Line],
     known: Known,
 ) -> Iterator[tuple[str, bool]]:
-    """What to say of each that matters, and whether it is a doubt: the table may well be misread."""
+    """A warning for each unread column that matters, and whether the table is probably misread."""
     found = []
     for n in unread:
         values = list(dict.fromkeys(map(text_of, column_of(body, n))))[:SAMPLE]
@@ -203,12 +203,12 @@ def _meaning(model: type[Row], heading: str, values: Sequence[str], known: Known
 
 
 def looks_like_a_flag(heading: Cell, body: Sequence[Line], column: int) -> bool:
-    """`Open` may mean how many are, or whether the order is."""
+    """`Open` may be the open quantity, or a yes or no for the whole order."""
     values = {text_of(cell).casefold() for cell in column_of(body, column)}
     return values <= _FLAGS and not re.fullmatch(_QUANTITY, key(heading).replace("offen", ""))
 
 
 def looks_like_positions(body: Sequence[Line], column: int) -> bool:
-    """Few tools are wide, and no two tools share a pocket."""
+    """Whether a column holds pocket numbers, not widths: few tools are wide, and no two share a pocket."""
     values = [text_of(cell) for cell in column_of(body, column)]
     return len(set(values)) == len(values) > 3

@@ -8,7 +8,7 @@ from fmsctl.plant.errors import unknown
 
 
 class Names:
-    """Another letter case will do, where only one name fits it."""
+    """A name is also found in another letter case, if only one name matches."""
 
     def __init__(self, names: Collection[str]) -> None:
         self.names = names
@@ -23,7 +23,7 @@ class Names:
     def unknown(self, what: str, name: str) -> str:
         padded = (known for known in self.names if known.lstrip("0") == name.lstrip("0"))
         if name.isdigit() and (known := next(padded, None)):
-            return f'there is no {what} "{name}". If it is "{known}", have Excel keep the zeros: as text.'
+            return f'there is no {what} "{name}". If it is "{known}", format it as text to keep the zeros.'
         return unknown(what, name, self.names)
 
 

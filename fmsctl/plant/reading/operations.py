@@ -12,13 +12,13 @@ from fmsctl.plant.reading.plant_file import PlantFile
 from fmsctl.plant.routes import Operation, Visit, is_same_operation, keyed, number_of, visits_in
 from fmsctl.plant.stations import DEFAULT_ROUTE, LOAD, SETUP
 
-Placed = tuple[str, Operation]  # A row, after its place in the file.
+Placed = tuple[str, Operation]  # A row's place in the file, and the row.
 
 
 def operations_of(
     rows: Collection[Placed], file: PlantFile, fixtures: Collection[str], problems: Problems
 ) -> dict[str, Placed]:
-    """By key. Every name in them is spelt as where it is defined."""
+    """The operations by key. Each name in them gets the spelling of the place that defines it."""
     speller, places = _Speller(file, fixtures, problems), {}
     spelt = []
     for where, row in _each_once(rows, problems):
@@ -86,7 +86,7 @@ class _Speller:
         return row.model_copy(update=spelt)
 
     def _allowed(self, text: str) -> str:
-        """A name may have spaces in it, if commas set it apart."""
+        """A name may contain spaces if commas separate the names."""
         pieces = map(str.strip, re.split("[,;]", text))
         names = [
             name for piece in pieces for name in ([piece] if self._machines.find(piece) else piece.split())
@@ -132,7 +132,10 @@ def find_operation(plant: Plant, where: str, part: str, number: str) -> str:
 
 
 def check_named_operations(plant: Plant, rows: Iterable[tuple[str, str, str]], problems: Problems) -> None:
-    """Of the tool uses. A part with one operation takes all of its rows, as it did in release 1."""
+    """Checks the operations that part_tools names.
+
+    A part with one operation takes all of its rows, as in release 1.
+    """
     told = set()
     for where, part, number in rows:
         if number and (part, number) not in told:

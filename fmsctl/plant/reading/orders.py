@@ -41,15 +41,15 @@ class _OrderRow(Row):
 @dataclass(frozen=True)
 class OrderFile:
     orders: tuple[Order, ...]
-    without_id: frozenset[str]  # The ids that were made up.
+    without_id: frozenset[str]  # The ids that fmsctl generated, for rows that had none.
     skipped: dict[str, str]  # The product of each order that is closed, or not for this plant, by its id.
     ending: Ending
     warnings: list[str]
-    doubts: list[str]  # Those of the warnings by which it may well be misread.
+    doubts: list[str]  # The warnings that mean that the file is probably misread.
 
 
 def read_orders(source: Source, plant: Plant, names: Known | None = None) -> tuple[Order, ...]:
-    """`names` stands in for the plant's, while that has problems of its own."""
+    """`names` replaces the plant's names while the plant's own files have problems."""
     return _read(source, plant, names or {"product": Names(plant.products)}).orders
 
 
@@ -73,7 +73,7 @@ def _read(source: Source, plant: Plant, names: Known, today: date | None = None)
     only_open = is_still_open(table.titles.get("quantity", ""))
     for where, row in table.rows:
         if not (order_id := _id_of(row.id, row.line)):
-            # A made-up id ignores the row number, so that it survives edits elsewhere in the file.
+            # A generated id does not use the row number, so edits elsewhere in the file do not change it.
             stem = f"{row.product}/{row.due or today or 'undated'}"
             alike[stem] += 1
             made_up.add(order_id := f"{stem}/{alike[stem]}")
@@ -84,7 +84,7 @@ def _read(source: Source, plant: Plant, names: Known, today: date | None = None)
             left, ordered = (row.quantity, 0) if only_open else _still_open(row)
             if left > row.quantity:
                 table.warn(
-                    where, f"{left} are open of {row.quantity} that were ordered. {row.quantity} count"
+                    where, f"{left} are open of {row.quantity} that were ordered. fmsctl uses {row.quantity}"
                 )
             left = min(left, row.quantity)
             orders[order_id] = Order(order_id, row.product, left, row.due, weight, row.shift, ordered=ordered)
@@ -113,7 +113,7 @@ def _id_of(order: str, line: str) -> str:
 
 
 def _still_open(row: _OrderRow) -> tuple[int, int | None]:
-    """And the ordered quantity, if the row tells the two apart."""
+    """The open quantity. Also the ordered quantity, if the row gives the two separately."""
     if row.open is None and row.delivered is None:
         return row.quantity, None
     left = row.quantity - (row.delivered or 0) if row.open is None else row.open

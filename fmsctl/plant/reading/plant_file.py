@@ -39,7 +39,7 @@ class PlantFile(Section):
 
 
 def read_plant_file(path: Path, problems: Problems) -> PlantFile:
-    """If it is bad, one with no machines."""
+    """If the file is bad, returns a `PlantFile` with no machines."""
     file = PlantFile.model_construct(machines=[])
     with problems.noted():
         file = validated(PlantFile, read_toml(path), str(path))
@@ -85,7 +85,7 @@ def _station_faults(file: PlantFile) -> Iterator[str]:
             yield f"{which}: {unknown('cell', station.cell, cells)} With no cell, every cart reaches it."
     known = [*Minutes.model_fields, *(station.kind for station in stations if station.kind != SETUP)]
     for key in (key for key in minutes if key not in known):
-        # It may be the time of a station that is left out for now, unless it looks like a misspelling.
+        # The key may belong to a station that is left out for now, unless it looks misspelt.
         if file.stations is None or key == SETUP or get_close_matches(key, known, cutoff=0.75):
             yield unknown("setting", f"minutes.{key}", [f"minutes.{name}" for name in known])
         else:

@@ -28,7 +28,8 @@ _CLOSED = (
     "terminado entregado"
 )
 OPEN, CLOSED = frozenset(["", *_OPEN.split()]), frozenset(_CLOSED.split())
-ORDERED = {"orders": "product", "stock": "part", "part_tools": "part"}  # Where others' products may be.
+# The tables that may list other departments' products.
+ORDERED = {"orders": "product", "stock": "part", "part_tools": "part"}
 
 
 @dataclass(frozen=True)

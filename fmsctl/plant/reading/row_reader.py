@@ -11,7 +11,7 @@ from fmsctl.plant.reading.columns import LATER_FIELDS, key
 from fmsctl.plant.reading.header import Header
 from fmsctl.plant.reading.names import Known
 from fmsctl.plant.reading.spelling import Spelling
-from fmsctl.plant.reading.time_units import Times, is_time
+from fmsctl.plant.reading.time_columns import Times, is_time
 from fmsctl.plant.reading.workbooks import Uncalculated
 from fmsctl.plant.table_settings import TableSettings
 
@@ -45,13 +45,15 @@ class RowReader(Generic[AnyRow]):
         self.times = Times(model, settings, header.heeded, header.columns, body)
 
     def doubts(self) -> Iterator[str]:
-        """Once the rows have been read."""
+        """The warnings. Call this after the rows have been read."""
         yield from (*self._doubts.values(), *self.times.doubts(), *self._spelling.guesses.values())
 
     def row(self, where: str, cells: list[Cell]) -> AnyRow:
         separator = self._header.grid.separator
         if separator and any(cells[len(self._header.cells) :]):
-            raise InputError(f'{where}: there are more values than columns. Quote any with "{separator}".')
+            raise InputError(
+                f'{where}: there are more values than columns. Quote each value that contains "{separator}".'
+            )
         values, faults = {}, Problems()
         for column, cell in self._filled(cells):
             name = "life_uses" if column == "life_minutes" and self._life_is_in_pieces(cells) else column
@@ -94,13 +96,13 @@ class RowReader(Generic[AnyRow]):
             raise ValueError(f"that is {_NO_VALUE}")
         if kind is str:
             if not isinstance(cell, str | float | int):
-                raise ValueError("Excel has made a date of it. Format the column as text")
+                raise ValueError("Excel has changed this value into a date. Format the column as text")
             return self._name(column, cell)
         if is_time(column) and not whole:
             return self.times.minutes(column, cell, cells, self._spelling)
         if kind in (int, float):
             number = self._spelling.number(cell, whole=True)
-            if kind is float:  # Of a column that release 1 ignored, so a bad value must not refuse the file.
+            if kind is float:  # Release 1 ignored this column, so a bad value must not refuse the file.
                 try:
                     return float(str(number))
                 except ValueError:
@@ -109,7 +111,7 @@ class RowReader(Generic[AnyRow]):
         return self._spelling.day(cell, self._zone) if kind is date else self._spelling.moment(cell)
 
     def _name(self, column: str, cell: Cell) -> str:
-        """As it is spelt where it is defined."""
+        """The name, with the spelling of the place that defines it."""
         text, names = text_of(cell), self.known.get(column)
         return (names and names.find(text)) or text
 

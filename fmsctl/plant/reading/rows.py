@@ -28,9 +28,7 @@ from fmsctl.plant.reading.row_reader import AnyRow, RowReader
 from fmsctl.plant.reading.spelling import is_date
 from fmsctl.plant.table_settings import TableSettings, Titles
 
-__all__ = ["AnyRow", "Table", "read_table"]
-
-MOST_PROBLEMS = 50  # Of one table.
+MOST_PROBLEMS = 50  # The most problems that are reported for one table.
 
 
 @dataclass
@@ -39,13 +37,14 @@ class Table(Generic[AnyRow]):
     bad_rows: list[dict[str, str]] = field(default_factory=list)  # The names in each, by column.
     whole: bool = False  # Whether it was read to its end.
     skipped: list[dict[str, str]] = field(default_factory=list)  # The names in each row that does not count.
-    titles: dict[str, str] = field(default_factory=dict)  # Of each field's column.
+    titles: dict[str, str] = field(default_factory=dict)  # The title of each field's column.
     ending: Ending = Ending.WHOLE
     warnings: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)  # Those of the warnings by which it may well be misread.
+    # The warnings that mean that the table is probably misread.
+    doubts: list[str] = field(default_factory=list)
 
     def names(self, column: str) -> Names | None:
-        """Of bad rows too, so that one mistake makes one message."""
+        """The names in a column, including those in bad rows, so that one mistake gives one message."""
         good = (getattr(row, column) for _, row in self.rows)
         bad = (names[column] for names in self.bad_rows if column in names)
         return Names(dict.fromkeys([*good, *bad])) if self.whole else None
@@ -66,18 +65,14 @@ def read_table(
     reshape: Reshape | None = None,
     zone: tzinfo | None = None,
 ) -> Table[AnyRow]:
-    """What may be misread gets a warning, since release 1 took it. `zone` is the plant's."""
+    """A table that may be misread gets only a warning, because release 1 accepted it.
+
+    `zone` is the plant's time zone.
+    """
     table, known = Table[AnyRow](), known or {}
     with problems.noted():
         header = find_header(source, model, settings, reshape)
-        body = list(header.below)
-        table.ending = ending_of(header, body)
-        if table.ending is Ending.CUT:
-            table.warn(
-                f"{source}, row {body[-1][0]}", "the file ends in the middle of this row. Export it again"
-            )
-        if body and key(next(cell for cell in body[-1][1] if cell != "")) in TOTALS:
-            body.pop()
+        body = _body_of(table, source, header)
         try:
             row_filter = RowFilter(model, settings, header.cells, header.columns, known)
         except InputError as error:
@@ -85,12 +80,7 @@ def read_table(
         _check_columns(table, source, model, settings.titles(model), header, body)
         table.titles = {name: str(header.cells[n]) for name, n in header.columns.items()}
         reader = RowReader(model, settings, header, body, known, zone)
-        kept = []
-        for line in body:
-            if row_filter.keeps(line[1]):
-                kept.append(line)
-            else:
-                table.skipped.append(reader.names_in(line[1]))
+        kept = _rows_that_count(table, body, row_filter, reader)
         further = further_tools(header.cells, header.columns) if known.get("tool") else []
         _read_rows(table, source, reader, kept, further, problems)
         used = {*row_filter.columns, *reader.times.used}
@@ -106,6 +96,30 @@ def read_table(
     return table
 
 
+def _body_of(table: Table[AnyRow], source: Source, header: Header) -> list[Line]:
+    """The rows below the header, without a last row of totals. It also notes how the file ends."""
+    body = list(header.below)
+    table.ending = ending_of(header, body)
+    if table.ending is Ending.CUT:
+        table.warn(f"{source}, row {body[-1][0]}", "the file ends in the middle of this row. Export it again")
+    if body and key(next(cell for cell in body[-1][1] if cell != "")) in TOTALS:
+        body.pop()
+    return body
+
+
+def _rows_that_count(
+    table: Table[AnyRow], body: list[Line], row_filter: RowFilter, reader: RowReader[AnyRow]
+) -> list[Line]:
+    """The rows that the filter keeps. The names in the other rows go to `table.skipped`."""
+    kept = []
+    for line in body:
+        if row_filter.keeps(line[1]):
+            kept.append(line)
+        else:
+            table.skipped.append(reader.names_in(line[1]))
+    return kept
+
+
 def _read_rows(
     table: Table[AnyRow],
     source: Source,
@@ -119,7 +133,7 @@ def _read_rows(
     for line in body:
         where = f"{source}, row {line[0]}"
         if len(problems) >= most_problems:
-            raise InputError(f"{where}: the rest was not read. Mend the rows above first.")
+            raise InputError(f"{where}: the rest was not read. Correct the rows above first.")
         rows = one_tool_each(line, reader.columns, further, tools) if tools else [line[1]]
         for n, cells in enumerate(rows):
             try:
@@ -135,7 +149,7 @@ def _read_rows(
 def _check_columns(
     table: Table[AnyRow], source: Source, model: type[Row], titles: Titles, header: Header, body: list[Line]
 ) -> None:
-    """Refuses what may be misread."""
+    """Refuses the table, or warns, if a column may be misread."""
     headings, columns = header.cells, header.columns
     fields = fields_of(model, titles)
     refusals = Problems()
@@ -155,9 +169,9 @@ def _check_columns(
         if key(headings[columns["slots"]]) in POSITIONS:
             del columns["slots"]
             remedy = "Remove slots from [tables.tools] in plant.toml"
-            table.warn(source, f"{slots} is where a tool is, and not how wide. Each takes 1 slot. {remedy}")
+            table.warn(source, f"{slots} is a position, not a width. Each tool takes 1 slot. {remedy}")
         elif looks_like_positions(body, columns["slots"]):
-            remedy = 'If it is where each tool is, put slots = "" under [tables.tools] in plant.toml'
+            remedy = 'If these are positions, put slots = "" under [tables.tools] in plant.toml'
             table.warn(source, f"{slots} is read as the number of pockets that a tool fills. {remedy}")
     unsure = "due" not in columns or (key(headings[columns["due"]]) in ANY_DATE and "due" not in titles)
     if "due" in fields and unsure:
@@ -171,13 +185,13 @@ def _check_columns(
         if dated:  # With its dates overlooked, every order would be due at once.
             which = f"{' and '.join(dated)} {'hold' if dated[1:] else 'holds'}"
             raise InputError(
-                f"{source}: {which} dates, and no column is surely the due date. "
+                f"{source}: {which} dates, but fmsctl cannot tell which is the due date. "
                 f'Name the right one "due", or add an empty one. {or_in_the_plant_file(model, "due")}.'
             )
 
 
 def _unread(source: Source, header: Header, body: list[Line], used: Collection[int]) -> list[int]:
-    """The columns that nobody has said to ignore. It also tells how the others are read."""
+    """The unread columns that no setting ignores. It also logs how the columns are read."""
     headings, columns = header.cells, header.columns
     width = max(len(headings), *(len(cells) for _, cells in body), 0)
     unread = [n for n in range(width) if n not in columns.values() and n not in used]
@@ -189,7 +203,7 @@ def _unread(source: Source, header: Header, body: list[Line], used: Collection[i
 
 
 def _commented_rows(model: type[Row], header: Header) -> Iterator[str]:
-    """A row that has a value in each column that is needed is hardly a remark."""
+    """Warns of comment rows that have a value in every required column: they are probably data."""
     needed = [n for name, n in header.columns.items() if model.model_fields[name].is_required()]
     rows = [
         number

@@ -30,7 +30,7 @@ class _BreakdownRow(Row):
 
 
 def read_scenario(folder: Path, plant: Plant, devices: Collection[str] = ()) -> Scenario:
-    """Beside the machines, these `devices` may break down."""
+    """The machines may break down, and so may these `devices`."""
     if not folder.is_dir():
         raise InputError(f"{folder}: there is no such folder. A scenario is a folder that holds orders.csv.")
     orders = read_orders(file := table_in(folder, "orders"), plant)
@@ -53,7 +53,7 @@ class OwnFiles:
     def scenario(
         self, plant: Plant, today: date, first: date | None = None, more: Iterable[Order] = ()
     ) -> Scenario:
-        """As the daemon would meet the orders: it works on every working day.
+        """The orders as the daemon would run them: the plant works on every working day.
 
         Orders with no date are due on the `first` day, and those from before it are its backlog.
         """
@@ -82,7 +82,7 @@ def read_own_files(folder: Path, plant: Plant, devices: Collection[str] = ()) ->
 
 
 def _first_day(plant: Plant, dates: Collection[date], today: date) -> date:
-    """When the first order may be begun. Past days are run only if all of the orders lie there."""
+    """The day on which the first order may be begun. Past days are run only if all orders are in the past."""
     if not dates:
         return today
     soonest = plant.calendar.regular_day_before(min(dates), plant.planning.build_ahead_days)

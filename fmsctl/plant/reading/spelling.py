@@ -1,4 +1,4 @@
-"""Numbers and dates as people write them. What one cell leaves open, the others of its table may settle."""
+"""Numbers and dates as people write them. If one cell is ambiguous, the table's other cells may decide."""
 
 import re
 import unicodedata
@@ -9,8 +9,8 @@ from fmsctl.plant.reading.cells import Cell
 from fmsctl.plant.table_settings import TableSettings
 
 EXCEL_EPOCH, EXCEL_DAYS = datetime(1899, 12, 30), range(36526, 73051)  # 2000 to 2099.
-SURE_DIGITS = 12  # Those after them are a formula's rounding noise.
-FIRST_SHORT_YEAR = 24  # So that 27-01-04 is not taken for a day in 2004.
+SURE_DIGITS = 12  # Further digits are a formula's rounding errors.
+FIRST_SHORT_YEAR = 24  # So that 27-01-04 is not read as a day in 2004.
 MONTHS = (  # How each begins, in English, German, Italian, French and Spanish.
     *("jan gen ene", "feb fev", "mar mrz", "apr avr abr", "may mai mag", "jun giu juin"),
     *("jul lug juil", "aug ago aou", "sep set", "oct okt ott", "nov", "dec dez dic"),
@@ -39,7 +39,7 @@ class Spelling:
             marks = {settings.decimal_mark}
         self._mark = next(iter(marks)) if len(marks) == 1 else ""  # The decimal mark, if it is known.
         self._usual_mark = "." if separator == "," and not marks else self._mark
-        self.guesses: dict[str, str] = {}  # What was settled with no proof: one sentence for each kind.
+        self.guesses: dict[str, str] = {}  # The guesses that were made: one sentence for each kind.
         matches = (_YEAR_LAST.fullmatch(_TIME.sub("", _plain(text))) for text in _texts(dates))
         pairs = [(int(found[1]), int(found[3])) for found in matches if found]
         day_first, month_first = (any(pair[n] > 12 for pair in pairs) for n in (0, 1))
@@ -139,7 +139,7 @@ class Spelling:
 
 
 def is_date(cell: Cell) -> bool:
-    """Not one that may be a plain number."""
+    """Whether a cell is surely a date. A cell that may be a plain number does not count."""
     text = _TIME.sub("", _plain(str(cell))).lower()
     if named := _NAMED.fullmatch(text):
         return (named[2] or named[3])[:3] in _MONTH_OF

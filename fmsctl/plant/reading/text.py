@@ -88,7 +88,7 @@ def _not_text(where: object) -> InputError:
 
 
 def _unicode_form(content: bytes) -> str:
-    """By its mark. Without one, UTF-16 shows in its zero bytes."""
+    """Detects the Unicode form by its byte order mark. With no mark, zero bytes show UTF-16."""
     for name, marks in MARKS.items():
         if content.startswith(marks):
             return name
@@ -109,7 +109,10 @@ def _as_stated(where: object, content: bytes, stated: str) -> str:
 
 
 def _in_a_code_page(where: object, content: bytes, first_fault: int) -> str:
-    """A file does not say which, so the guess is always reported, with a word by which to judge it."""
+    """A file does not name its code page.
+
+    So the guess is always reported, with a word that the user can check.
+    """
     runs = re.findall(rb"[\x40-\xff]+", content[max(0, first_fault - 2**16) : first_fault + 2**20])
     words = [run for run in runs if not run.isascii()][:MOST_WORDS]
     damaged_utf8 = sum("\ufffd" not in word.decode(errors="replace") for word in words) > len(words) / 2

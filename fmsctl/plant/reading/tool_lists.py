@@ -27,8 +27,9 @@ _NUMBER = re.compile(r"[0-9]+(\.0)?")
 class ToolList(NamedTuple):
     path: Path
     tools: dict[str, Tool]
-    names: Collection[str]  # With those of a table's bad rows.
-    other_names: list[tuple[str, str]]  # By which a program may call a tool, each with the tool.
+    names: Collection[str]  # Includes the names in a table's bad rows.
+    # Pairs: another name by which a program may call a tool, and the tool.
+    other_names: list[tuple[str, str]]
 
 
 class _Entry(NamedTuple):
@@ -44,7 +45,7 @@ def usual_name(tool: str) -> str:
 
 
 class ToolNames(Names):
-    """A tool is found by its number however that is written, and else by another name that it has."""
+    """A tool is found by its number in any spelling, or else by one of its other names."""
 
     def __init__(self, names: Collection[str], other_names: Iterable[tuple[str, str]] = ()) -> None:
         super().__init__(names)

@@ -1,4 +1,4 @@
-"""Values that can be read, but can hardly be right. Most often they are in another unit."""
+"""Values that can be read, but are probably wrong. Most often they are in another unit."""
 
 import logging
 from collections import Counter
@@ -9,18 +9,18 @@ from fmsctl.plant.model import Plant
 
 LONGEST_CYCLE_MINUTES = 24 * 60
 SHORTEST_CYCLE_MINUTES = 0.05
-MOST_SISTERS = 3  # That one piece may wear out, before the tool's life looks wrong.
+MOST_SISTERS = 3  # If one piece wears out more sisters than this, the tool's life looks wrong.
 SLACK = 1.05  # For minutes that were rounded.
 UNITS = "If they are seconds or hours, say so under [tables.units] in plant.toml"
 
 
 def warn_of_unlikely_values(plant: Plant, places: Mapping[str, str]) -> None:
-    """`places` has the row of each operation. Each kind is told once."""
+    """`places` has the row of each operation. Each kind of warning is given once."""
     found: dict[str, list[tuple[str, str]]] = {}
     for name, kind, text in _findings(plant):
         found.setdefault(kind, []).append((name, text))
     for (name, text), *others in found.values():
-        more = f" The same holds for {some_of([other for other, _ in others])}." if others else ""
+        more = f" The same is true for {some_of([other for other, _ in others])}." if others else ""
         logging.getLogger("fmsctl").warning(f"{places[name]}: {plant.title(name)} {text}.{more}")
 
 

@@ -18,7 +18,8 @@ from fmsctl.plant.reading.workbook_marks import ERROR, FORMULA, MERGED, copies_o
 MOST_SHEETS, MOST_ROWS, MOST_COLUMNS, MOST_CELLS = 1000, 1_048_576, 16_384, 5_000_000
 MOST_TEXT, LONGEST_CELL = 200 * 1024 * 1024, 131_072
 FAR_OUT = (
-    f"its sheets span more than {MOST_CELLS:,} cells or {MOST_COLUMNS:,} columns. Delete what lies far out."
+    f"its sheets span more than {MOST_CELLS:,} cells or {MOST_COLUMNS:,} columns. "
+    "Delete the cells far from the table."
 )
 LONG_TIME = re.compile(r"PT(\d{2,6})H(\d\d)M(\d\d(?:\.\d+)?)S")  # From 24 hours on, .ods gives this text.
 
@@ -71,7 +72,7 @@ def _sheets(content: bytes) -> Sheets:
 
 
 def _rows_of(sheet: CalamineSheet, marks: list[CalamineSheet], height: int, width: int) -> Rows:
-    """A cell that is merged downwards holds for each of its rows."""
+    """The value of a cell that is merged downwards is copied to each of its rows."""
     rows: Rows = sheet.to_python(skip_empty_area=False)  # type: ignore[assignment]
     merged = [
         (top, bottom, left)
@@ -119,12 +120,12 @@ def _meant_by(text: str) -> object:
 
 
 def main(memory: int, seconds: int) -> None:
-    # The limit on processor time is for when nobody is left to kill this process.
+    # The limit on processor time ends this process if its parent has died and cannot kill it.
     limits = {resource.RLIMIT_AS: memory, resource.RLIMIT_CPU: seconds + 1, resource.RLIMIT_CORE: 0}
     for kind, most in limits.items():
         inherited, _ = resource.getrlimit(kind)
         resource.setrlimit(kind, (most if inherited == resource.RLIM_INFINITY else min(most, inherited),) * 2)
-    os.environ["RUST_BACKTRACE"] = "0"  # With no memory left, printing one can hang.
+    os.environ["RUST_BACKTRACE"] = "0"  # With no memory left, printing a backtrace can hang.
     try:
         pickle.dump(answer_to(sys.stdin.buffer.read()), sys.stdout.buffer)
     except MemoryError:

@@ -1,6 +1,6 @@
 """Copies of a workbook that are changed so that calamine keeps what it would drop.
 
-It reads an error such as #N/A, and a formula with no value, as a blank, which would pass for a value left
+It reads an error such as #N/A, and a formula with no value, as a blank, which would look like a value left
 out. In .ods and .xlsb it does not tell which cells are merged.
 """
 
@@ -20,7 +20,7 @@ ODS_CELL = rb"<table:table-cell\b"
 
 
 def format_of(content: bytes) -> str:
-    """By the names of its parts, which show even in a file that is cut off."""
+    """Detects the format by the names of the workbook's parts, which show even in a file that is cut off."""
     if not content.startswith(b"PK"):
         return ".xls"
     if b"xl/workbook.bin" in content:
@@ -40,7 +40,7 @@ def has_password(content: bytes) -> bool:
 
 
 def copies_of(content: bytes) -> Iterator[bytes]:
-    """One for the values. A second, if there is need, has marks in the place of some values."""
+    """The first copy has the values. A second copy, if needed, has marks in place of some values."""
     if (kind := format_of(content)) == ".xls":
         yield content
         if (marked := _xls_errors_as_booleans(content)) != content:
@@ -147,7 +147,7 @@ def _xlsb_merges(part: bytes) -> bytes:
 
 
 def _records(part: bytes) -> Iterator[tuple[int, bytes]]:
-    """Each starts with its kind and its length, in 7 bits to a byte."""
+    """Each record starts with its kind and its length, written with 7 bits in each byte."""
     stream = io.BytesIO(part)
 
     def number() -> int:

@@ -19,7 +19,7 @@ ZIP, OLD_EXCEL = b"PK\3\4", b"\xd0\xcf\x11\xe0"
 
 Cell = object  # Text; from a workbook also a number, a date, a time, or `Uncalculated`.
 
-_one_reader = threading.Lock()  # Else many uploads at once would each take the most memory.
+_one_reader = threading.Lock()  # One reader at a time: each reader may use the full memory limit.
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def is_workbook(content: bytes) -> bool:
 
 
 def sheets_of(source: Source, content: bytes) -> dict[str, list[list[Cell]]]:
-    """The visible ones, by name. Rows count from the first of the sheet, and a blank row has no cells."""
+    """The visible sheets, by name. Rows count from the sheet's first row, and a blank row has no cells."""
     answer = pickle.loads(_read_apart(source, content))
     if isinstance(answer, str):
         raise InputError(f"{source}: {answer}")
@@ -60,7 +60,7 @@ def _read_apart(source: Source, content: bytes) -> bytes:
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
                 timeout=MOST_SECONDS,
-                start_new_session=True,  # So that Ctrl-C reaches only us.
+                start_new_session=True,  # So that Ctrl-C does not reach the reader.
                 check=True,
             ).stdout
     except subprocess.TimeoutExpired:
@@ -70,7 +70,7 @@ def _read_apart(source: Source, content: bytes) -> bytes:
         if error.returncode == -signal.SIGABRT:
             cause = (
                 f"reading it takes more than {MOST_MEMORY >> 20} MB of memory, as it has too much text or "
-                "a cell far from the table. Delete what lies far out, or save the one sheet as CSV."
+                "a cell far from the table. Delete such cells, or save the one sheet as CSV."
             )
     except OSError as error:
         cause = f"the workbook reader could not start: {error.strerror}. Try again, or save it as CSV."

@@ -29,7 +29,7 @@ class Opening:
     """The floor before the clock runs. By default, pallets are empty in the rack, and tools are fresh."""
 
     magazines: Mapping[str, Magazine]  # By machine.
-    setups: Mapping[str, Sequence[str]]  # By pallet: that of each face.
+    setups: Mapping[str, Sequence[str]]  # By pallet: the setup of each face.
     containers: Mapping[str, list[str]]  # By cell: the part in each bay.
     begun: Mapping[str, Begun] = field(default_factory=dict)  # By pallet.
     wear: Mapping[tuple[str, int], float] = field(default_factory=dict)  # By magazine and pocket.
@@ -54,7 +54,8 @@ class Floor:
         self.scenario = scenario
         self.now = scenario.start
         self.fouls: list[str] = []
-        self.watchers: list[Callable[[str], None]] = []  # Told the name of each device that changes.
+        # Each is called with the name of a device that changes.
+        self.watchers: list[Callable[[str], None]] = []
         self.plcs = {name: Plc(device, self.watchers) for name, device in devices_of(plant).items()}
         self._trace, self._manual_setups, self._reread = trace, manual_setups, reread
         self._jobs: dict[Plc, Job] = {}
@@ -86,7 +87,7 @@ class Floor:
         return due
 
     def advance(self, minute: float) -> None:
-        """Let all happen that is due by then, each thing at its own time."""
+        """Runs every event that is due by `minute`, each at its own time."""
         while (due := self.next_event_at) <= minute:
             self.now = due if due > self.now else self.now
             for plc, job in self._jobs.copy().items():
@@ -119,7 +120,7 @@ class Floor:
             cycle.result = Result.BAD_PART
 
     def abort(self, device: str) -> None:
-        """The work in hand stops where it is."""
+        """The device's current job stops where it is."""
         if job := self._jobs.pop(self.plcs[device], None):
             self._places.abandon(job)
             self.plcs[device].end(Result.FAILED)
@@ -166,7 +167,7 @@ class Floor:
             plc.end(Result.REFUSED)
 
     def end_task(self, device: str) -> None:
-        """No PLC holds the pallet back, so the task is over when the person says that it is."""
+        """No PLC keeps the pallet, so the task ends when the person reports that it is done."""
         if job := self.plcs[device].job:
             job.needs_acknowledgement, job.ends_at = False, self.now
             self.advance(self.now)
@@ -238,7 +239,7 @@ class Floor:
         plc.job = self._jobs[plc] = job
 
     def _can_begin(self, plc: Plc, action: Action) -> bool:
-        """A command may arrive just too late, so a no to these is no foul."""
+        """A command may arrive just too late, so a refusal for these reasons is not a foul."""
         if plc.down or (action in _ONLY_AT_WORK and not self.scenario.at_work(self.now)):
             return False
         if not (plc.device.kind.manned and self.plant.calendar.attended):

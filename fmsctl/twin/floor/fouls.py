@@ -1,4 +1,4 @@
-"""The two ways in which the simulated floor says no."""
+"""The two ways in which the simulated floor refuses a command."""
 
 
 class FoulError(Exception):

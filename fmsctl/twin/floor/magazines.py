@@ -9,7 +9,8 @@ from fmsctl.twin.floor.fouls import require
 from fmsctl.twin.floor.plc import Job, Plc, job_of
 from fmsctl.twin.floor.tool_life import ToolLives
 
-# A move can reach its cart late, over a bad link. A tool that left within this time may have left since.
+# Over a bad link, a move can reach its cart late. A tool removed within this time may have left after the
+# move was sent.
 LATE_MOVE_MINUTES = 15
 
 
@@ -26,14 +27,14 @@ class Magazines:
         self._left_at: dict[tuple[str, str], float] = {}  # By machine and tool.
 
     def check_delivery(self, machine: str, tools: frozenset[str]) -> None:
-        """Of a pallet that needs these tools."""
+        """Checks that a pallet that needs these tools may be brought to the machine."""
         if magazine := self._plcs.get(magazine_of(machine)):
             long_ago = self._now() - LATE_MOVE_MINUTES
             for tool in sorted(tools - _held(magazine.status["tools"])):
                 require(self._left_at.get((machine, tool), long_ago) > long_ago, f"{machine} has no {tool}")
 
     def use(self, machine: str, pieces: Mapping[str, int], tools: frozenset[str]) -> None:
-        """For a cycle."""
+        """Checks and wears the tools for one cycle."""
         if not (magazine := self._plcs.get(magazine_of(machine))):
             return
         if job := magazine.job:
@@ -64,7 +65,7 @@ class Magazines:
         return self._change(magazine, "tool_out", self._find(magazine, tool, pocket))
 
     def replace(self, magazine: Plc, tool: str, pocket: int) -> Job:
-        """A fresh one takes its place: one change out, and one in."""
+        """A fresh tool replaces the old one: one change out, and one in."""
         job = self._change(magazine, "replace", self._find(magazine, tool, pocket))
         job.minutes *= 2
         return job

@@ -24,7 +24,7 @@ class Mechanics:
     def __init__(self, plant: Plant, plcs: Mapping[str, Plc], places: Places, magazines: Magazines) -> None:
         self.plant, self._plcs, self._places, self._magazines = plant, plcs, places, magazines
         self.waiting = Counter[str]()  # By operation: pieces that have had it, and wait for the next.
-        self.minutes_left: dict[tuple[str, str], float] = {}  # Of cycles begun before the clock ran.
+        self.minutes_left: dict[tuple[str, str], float] = {}  # For cycles that began before the clock ran.
         self._unsampled = Counter[tuple[str, str]]()  # By operation and kind of station.
 
     def begin(self, plc: Plc, action: Action, given: Arguments) -> Job:
@@ -108,7 +108,7 @@ class Mechanics:
         require(
             0 < new.quantity <= plant.operations[new.operation].per_face, "the face does not hold so many"
         )
-        if begun:  # Its loading was broken off.
+        if begun:  # The loading of this face was interrupted.
             self._put_back(begun.operation, held.faces.pop(face).quantity)
         source = self._take_pieces(station.device.name, new, bay)
         held.faces[face] = new
@@ -122,7 +122,7 @@ class Mechanics:
         return job
 
     def _take_pieces(self, station: str, new: Clamped, bay: int) -> dict[str, int]:
-        """Returns the bay, for the trace, if they come from one."""
+        """Returns the bay for the trace, if the pieces come from a bay."""
         plant = self.plant
         if before := plant.operation_before.get(new.operation):
             require(self.waiting[before] >= new.quantity, "so many have not had the operation before")
@@ -238,7 +238,7 @@ class Mechanics:
         return job_of(minutes, done, "unload", **record, **scrap)
 
     def _record_of(self, pallet: str, face: int, clamped: Clamped) -> dict[str, Any]:
-        """For the trace, which leaves out what can only have its default."""
+        """The record for the trace. It leaves out fields that can only have their default."""
         row = self.plant.operations[clamped.operation]
         operation = {"operation": row.operation} if row.operation else {}
         quantity = {"quantity": clamped.quantity} if row.per_face > 1 else {}

@@ -1,4 +1,4 @@
-"""Where the simulated pallets stand, what is on them, and how the carts move them."""
+"""Where the simulated pallets are, what is on them, and how the carts move them."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ class Clamped:
 
     operation: str
     quantity: int
-    loaded: bool = False  # Until then, the person is still at it.
+    loaded: bool = False  # False while the person is still loading.
     cut: bool = False
     visited: list[str] = field(default_factory=list)  # Kinds of station.
 
@@ -27,14 +27,14 @@ class Begun:
     """A pallet that is loaded before the clock runs."""
 
     faces: dict[int, Clamped]
-    machine: str = ""  # If it is not in the rack: the machine that has begun to cut it,
-    minutes_left: float = 0  # and what is left of that cycle.
+    machine: str = ""  # The machine that has begun to cut the pallet. Blank if it is in the rack.
+    minutes_left: float = 0  # What is left of that cycle.
 
 
 @dataclass
 class FloorPallet:
-    setups: list[str]  # Of each face.
-    faces: dict[int, Clamped] = field(default_factory=dict)  # Those that are loaded.
+    setups: list[str]  # The setup of each face.
+    faces: dict[int, Clamped] = field(default_factory=dict)  # Only the loaded faces.
 
     @property
     def uncut(self) -> dict[int, Clamped]:
@@ -105,7 +105,7 @@ class Places:
         self._reserved.discard(job.record.get("to", ""))
 
     def carry(self, pallet: str, place: str) -> None:
-        """By hand, from wherever it is: a cart or a machine's table too."""
+        """A person moves the pallet from wherever it is, even from a cart or a machine's table."""
         for plc in self._plcs.values():
             if pallet in plc.status.get("pallets", ()):
                 self._take(pallet, RACK)

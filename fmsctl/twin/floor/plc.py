@@ -22,8 +22,8 @@ class Job:
     needs_acknowledgement: bool = False
     was_paused: bool = False
     result: Result = Result.DONE
-    tools: frozenset[str] = frozenset()  # That a cycle needs.
-    undo: Callable[[], None] = lambda: None  # Once it is aborted.
+    tools: frozenset[str] = frozenset()  # The tools that a cycle needs.
+    undo: Callable[[], None] = lambda: None  # Called if the job is aborted.
 
 
 def job_of(minutes: float, finish: Callable[[], None], event: str, **fields: Any) -> Job:

@@ -12,7 +12,7 @@ from fmsctl.twin.floor.plc import Plc
 class ToolLives:
     def __init__(self) -> None:
         self.used: dict[tuple[str, int], float] = {}  # The share of its life, by magazine and pocket.
-        self.shelf: dict[str, list[float]] = defaultdict(list)  # The same, of tools that were taken out.
+        self.shelf: dict[str, list[float]] = defaultdict(list)  # The same, for tools that were taken out.
 
     def cut(self, magazine: Plc, tools: frozenset[str], shares: Mapping[str, float]) -> bool:
         """Wear the tools, the most worn sister first. False, and no wear, if one would not last."""
@@ -31,7 +31,7 @@ class ToolLives:
         return True
 
     def put_in(self, magazine: Plc, pocket: int, tool: str) -> None:
-        """One that was taken out comes back as worn as it left."""
+        """A tool that was taken out comes back with the same wear."""
         self.used[magazine.device.name, pocket] = self.shelf[tool].pop() if self.shelf[tool] else 0
 
     def take_out(self, magazine: Plc, pocket: int, tool: str) -> None:

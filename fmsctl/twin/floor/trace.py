@@ -19,13 +19,13 @@ from fmsctl.plant.scenario import Scenario
 
 
 def good_pieces(record: dict[str, Any]) -> int:
-    """That an event of the trace takes off a pallet."""
+    """The good pieces that an event of the trace takes off a pallet."""
     good = record["event"] == "unload" and record["good"]
     return int(record.get("quantity", 1) - record.get("scrap", 0)) if good else 0
 
 
 def finished_by(plant: Plant, record: dict[str, Any]) -> int:
-    """Those of them that have had their last operation."""
+    """The good pieces of an event that have had their last operation."""
     if not (good := good_pieces(record)):
         return 0
     key = f"{record['part']}/{record.get('operation')}"
@@ -84,7 +84,7 @@ class Trace:
         }
 
     def late_orders(self, until: float = math.inf) -> dict[Order, date | None]:
-        """Each with the day by whose end it was complete."""
+        """The late orders, each with the day by whose end it was complete."""
         late: dict[Order, date | None] = {}
         for day, new, owed in self._deliveries(until):
             ended = self.scenario.days[day][1] <= until

@@ -1,4 +1,4 @@
-"""One run of a comparison, boiled down to what its report shows."""
+"""One run of a comparison, reduced to what the report shows."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -45,7 +45,7 @@ class Case:
 
 
 @dataclass
-class Run:
+class CaseResult:
     variant: str
     scenario: str
     seed: int | None
@@ -56,7 +56,7 @@ class Run:
     better: BetterSettings | None = None
 
 
-def run_case(case: Case) -> Run:
+def run_case(case: Case) -> CaseResult:
     configure_logs("critical")
     recorder = _Recorder(case)
     floor = Floor(
@@ -69,15 +69,15 @@ def run_case(case: Case) -> Run:
 
 
 class _Recorder:
-    """It follows the floor's trace, and looks on at the controller for why machines wait."""
+    """Records the floor's trace, and watches the controller to learn why machines wait."""
 
     def __init__(self, case: Case) -> None:
         self._case, self._trace = case, Trace(case.plant, case.scenario)
-        self._run = Run(case.variant, case.scenario_name, case.seed)
+        self._run = CaseResult(case.variant, case.scenario_name, case.seed)
         self._run.bars = {machine: defaultdict(list) for machine in case.plant.machines}
         self._minutes: dict[tuple[str, str], float] = defaultdict(float)
-        self._idle: dict[str, str] = {}  # The machines that have had no work or no people,
-        self._since = case.scenario.start  # since then.
+        self._idle: dict[str, str] = {}  # The machines that have no work or no people.
+        self._since = case.scenario.start  # When those machines were last counted.
 
     def before(self, state: State, event: Event, at: float) -> None:
         pass
@@ -95,13 +95,13 @@ class _Recorder:
         if machine in self._run.bars and end > start:
             use = {"cycle": CUTTING, "down": DOWN}.get(record["event"], TOOLS)
             if use == TOOLS and self._case.plant.machines[machine].loads_while_cutting:
-                return  # It overlaps the cutting. What it does hold up counts as waiting.
+                return  # The tool change overlaps the cutting. Any delay that it causes counts as waiting.
             self._add(machine, use, self._trace.minutes_up(machine, start, end))
             bars = self._run.bars[machine][use, record.get("part", "")]
             joined = bars and self._position(start) - bars[-1][1] < 1e-4
             bars.append((bars.pop()[0] if joined else self._position(start), self._position(end)))
 
-    def run(self) -> Run:
+    def run(self) -> CaseResult:
         run, plant, scenario = self._run, self._case.plant, self._case.scenario
         self._count_idle(scenario.end)
         run.figures = self._trace.figures()

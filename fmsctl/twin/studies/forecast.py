@@ -1,4 +1,4 @@
-"""When each order will be finished: the live state, run on ahead against a simulated floor."""
+"""When each order will be finished: a simulated floor runs forward from the live state."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -38,7 +38,7 @@ class OrderForecast:
     due: date
     finish: datetime | None  # None if the floor cannot finish it.
     status: Status  # At risk: on time, but with less to spare than the planning margin.
-    estimated: bool  # By sums, since it lies beyond the days that were run.
+    estimated: bool  # True if the date is calculated, because it is after the last simulated day.
     deadline: datetime  # The end of its production day, or of its shift.
 
 
@@ -52,18 +52,21 @@ class Forecast:
 def check_forecastable(state: State) -> None:
     if unread := [name for name in state.layout if not state.is_known(name)]:
         raise InputError(
-            f"There is no forecast until every device has been read. Not yet: {', '.join(unread)}."
+            f"There is no forecast until every device has been read. Not read yet: {', '.join(unread)}."
         )
 
 
 def forecasts(state: State, now: float, method: Method, _: Budget) -> Iterator[Forecast]:
-    """As a job for the worker process."""
+    """`forecast` as a job for the worker process."""
     configure_logs("critical")
     yield forecast(state, now, method)
 
 
 def forecast(state: State, now: float, method: Method, days: int = 0) -> Forecast:
-    """For the orders that are not held. It runs until the firm ones are finished, or for so many `days`."""
+    """Forecasts the orders that are not held.
+
+    It runs until the firm orders are finished, or for `days` days.
+    """
     run, calendar = run_from(state.copy(), now, method), state.plant.calendar
     beyond = calendar.day_after(state.requirements.periods[-1].day)
     firm = {order.id for order in run.orders.values() if order.rush or (order.due and order.due < beyond)}
@@ -79,7 +82,10 @@ def forecast(state: State, now: float, method: Method, days: int = 0) -> Forecas
 
 
 def run_from(twin: State, now: float, method: Method, *onlookers: Onlooker) -> Run:
-    """It uses up this copy of the state. Nothing more breaks down, and repairs end when expected."""
+    """The run changes `twin`, so pass a copy of the state.
+
+    Nothing more breaks down, and repairs end when expected.
+    """
     check_forecastable(twin)
     calendar = twin.plant.calendar
     start, end = calendar.span(today := calendar.day_at(now))
@@ -123,7 +129,7 @@ def _row(state: State, order: Order, finish: Finish | None, now: float) -> Order
 
 
 def _settle(twin: State, now: float) -> Opening:
-    """Put a copy of the state to rest, and describe a floor to match. That costs a few minutes' accuracy.
+    """Simplifies a copy of the state, and describes a floor to match. The error is a few minutes.
 
     Each cycle goes on where it is. All other pallets start from the rack, and other commands start again.
     """
@@ -149,7 +155,7 @@ def _settle(twin: State, now: float) -> Opening:
             pallet.place, begun[pallet.name] = RACK, Begun(faces)
     for device in twin.devices.values():
         device.command, device.phase, device.refusals, device.overdue = None, Phase.DONE, 0, False
-        device.out_of_service = False  # The floor has it down instead, until it is expected back.
+        device.out_of_service = False  # On the floor it is a breakdown, until its expected return.
         if wear := device.table("wear"):
             device.signals["wear"] = (0,) * len(wear)
     twin.memo.clear()

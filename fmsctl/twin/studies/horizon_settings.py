@@ -14,15 +14,15 @@ from fmsctl.twin.floor.trace import Trace
 from fmsctl.twin.opening import opening_for
 from fmsctl.twin.simulation import simulate
 
-MOST_DAYS = 365  # That the two settings allow.
-WORTH_TRYING = 0.5  # A longer reach is simulated only if, by the sums, it leaves at most this share late.
+MOST_DAYS = 365  # The most that the two settings allow.
+WORTH_TRYING = 0.5  # More days are simulated only if the sums say that at most this share stays late.
 
 
 @dataclass(frozen=True)
 class BetterSettings:
     build_ahead_days: int
     firm_days: int
-    late_days: int  # Of the same run with them.
+    late_days: int  # The late days of the same run with these settings.
 
     @property
     def advice(self) -> str:
@@ -36,7 +36,7 @@ class BetterSettings:
 def better_settings(
     plant: Plant, scenario: Scenario, method: Method, late_days: float
 ) -> BetterSettings | None:
-    """Sums of minutes find the fewest days that would do. A second run shows whether they really do."""
+    """Sums of minutes find the fewest days that should be enough. A second run checks the result."""
     now = plant.planning.days_ahead
     longest = min(MOST_DAYS, len(scenario.days) - 1)
     if not late_days or now >= longest:
@@ -81,7 +81,10 @@ class _Sums:
             self._loads.append((work, [minutes_on_offer(plant, length) for length in lengths]))
 
     def late_minutes(self, days_ahead: int) -> float:
-        """Of the worst of them, added up over the days' ends. What is due first is done first."""
+        """The late minutes of the worst resource, summed over the days' ends.
+
+        What is due first is done first.
+        """
         reach = [
             bisect_right(self._days, self._calendar.regular_day_after(day, days_ahead)) for day in self._days
         ]

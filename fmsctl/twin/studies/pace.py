@@ -17,7 +17,7 @@ from fmsctl.twin.simulation import simulate
 
 
 def parts_a_day(plant: Plant, fixtures: Mapping[str, int], daily: Mapping[str, float], day: date) -> float:
-    """With these pallets and no breakdown. It counts each operation of a piece.
+    """The pace with these pallets and no breakdown. Each operation of a piece counts as one.
 
     With people there throughout, it is the pace of one day, from its start to the last unloading.
     With attended hours, the `daily` products are ordered on each day of a week, and it is their mean.
@@ -32,7 +32,7 @@ def parts_a_day(plant: Plant, fixtures: Mapping[str, int], daily: Mapping[str, f
     scenario = scenario_of(plant, repeated, day)
     trace: list[dict[str, Any]] = []
     simulate(Floor(plant, scenario, opening_for(plant, scenario), trace.append))
-    if calendar.attended:  # By the minutes, because what the last night has cut is still on its pallets.
+    if calendar.attended:  # Count minutes, because the pieces of the last night are still on their pallets.
         pieces = plant.operations_for((order.product, order.quantity) for order in scenario.orders)
         cut: float = sum(event["cutting_minutes"] for event in trace if event["event"] == "cycle")
         return cut / plant.cutting_minutes(pieces) * pieces.total() / len(days)

@@ -1,8 +1,8 @@
 """The first day for which a new order can be promised.
 
-Each day in turn is tried as its due date, in the very run that `simulate` or `forecast` would make. A trial
+Each day in turn is tried as its due date, in the same run that `simulate` or `forecast` would make. A trial
 ends as soon as the order is late, or makes another one later. A later day may fail where an earlier one
-holds, so none is skipped unless the search is told to hurry.
+succeeds, so no day is skipped unless the search is told to hurry.
 """
 
 import math
@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from enum import Enum, auto
 from functools import cached_property, partial
-from itertools import islice, takewhile
+from itertools import islice
 
 from fmsctl.control.apply import apply
 from fmsctl.control.events import OrdersChanged
@@ -30,8 +30,8 @@ from fmsctl.twin.studies.forecast import run_from
 from fmsctl.twin.studies.run import Run
 
 NEW = "\0new"  # No real order has this id.
-WATCHED_DAYS = 30  # For so long after its day, an order is watched for what it delays.
-MOST_DAYS = 250  # That one order may take.
+WATCHED_DAYS = 30  # Delays to other orders are looked for until this many days after the new order's day.
+MOST_DAYS = 250  # The most days that one order may take.
 CONSOLE_HURRY_SECONDS, LONGEST_STRIDE_DAYS = 90, 8
 
 RunWith = Callable[[Order | None], Run]
@@ -40,7 +40,7 @@ RunWith = Callable[[Order | None], Run]
 class _Stop(Enum):
     """When a trial is given up."""
 
-    IF_LATE = auto()  # Or at a delay.
+    IF_LATE = auto()  # Also if another order is delayed.
     AT_A_DELAY = auto()
     NEVER = auto()
 
@@ -60,7 +60,7 @@ class Trial:
 
     due: date
     ready: date | None  # None if it is not ready by `until`.
-    delays: list[Delay]  # Those that show by `until`.
+    delays: list[Delay]  # The delays that are known by `until`.
     until: date  # The last day that was run.
 
 
@@ -69,15 +69,17 @@ class Promise:
     product: str
     quantity: int
     ready: date
-    due: date  # To enter. It is earlier than `ready` if the order needs more days than it may be begun ahead.
-    earlier: Trial | None  # Of the day that was asked about, or else of the day before, up to its failure.
+    # The due date to enter. It is before `ready` if the order needs more days than building ahead allows.
+    due: date
+    # The trial of the day that was asked about, or else of the day before, up to its failure.
+    earlier: Trial | None
     is_first: bool = True  # If not, the search has skipped earlier days to save time.
 
 
 def promises(
     state: State, now: float, method: Method, product: str, quantity: int, by: date | None, _: Budget
 ) -> Iterator[Promise | str]:
-    """As a job for the worker process. Text says why there is no such day."""
+    """A job for the worker process. If no day is possible, it yields a text that says why."""
     configure_logs("critical")
     try:
         yield promise_now(state, now, method, product, quantity, by, hurry_after=CONSOLE_HURRY_SECONDS)
@@ -95,7 +97,7 @@ def promise_now(
     workers: int = 1,
     hurry_after: float = math.inf,
 ) -> Promise:
-    """From the daemon's state."""
+    """`promise`, starting from the daemon's state."""
     run_with = partial(_run_from, state, now, method)
     today = state.plant.calendar.day_at(now)
     return promise(state.plant, run_with, today, product, quantity, by, workers, hurry_after)
@@ -118,7 +120,7 @@ def promise(
     workers: int = 1,
     hurry_after: float = math.inf,
 ) -> Promise:
-    """So many `workers` try days side by side. After `hurry_after` seconds, the search skips days."""
+    """The `workers` try days in parallel. After `hurry_after` seconds, the search skips days."""
     if product not in plant.products:
         raise InputError(unknown("product", product, plant.products))
     if by and by < first:
@@ -140,11 +142,11 @@ class _Search:
 
     @cached_property
     def _without(self) -> Run:
-        """It is run only as far as another run has late orders."""
+        """The run without the new order. It is advanced only when a trial has late orders to compare."""
         return self._run_with(None)
 
     def first_day(self, first: date, workers: int) -> tuple[Trial | None, Trial]:
-        """The last trial that fails, and the first that holds."""
+        """The last trial that fails, and the first that succeeds."""
         plant = self._plant
         pieces = plant.operations_for([(self._order.product, self._order.quantity)])
         least_days = plant.cutting_minutes(pieces) / len(plant.machines) / plant.calendar.day_minutes
@@ -161,8 +163,8 @@ class _Search:
                         return failed, trial
                     failed = trial
         raise InputError(
-            f'"{self._order.product}" is never finished on the simulated floor. Run fmsctl check, and see '
-            "that its machines, tools, pallets and castings are there."
+            f'"{self._order.product}" is never finished on the simulated floor. Run fmsctl check. '
+            "Make sure that the product's machines, tools, pallets and castings are there."
         )
 
     def _days_to_try(self, first: date) -> Iterator[date]:
@@ -177,7 +179,7 @@ class _Search:
                     self.first_skipped, due = min(self.first_skipped, due), later
 
     def _is_worth_trying(self, first: date, due: date) -> bool:
-        """A week after all other orders have left, the plant is as free as it will ever be."""
+        """A week after all other orders are delivered the plant is empty, so later days are no better."""
         free = self._calendar.regular_day_before(due, self._ahead + 7)
         if free < max([first, *(order.due or first for order in self._without.orders.values())]):
             return True
@@ -215,11 +217,11 @@ def _try_in_a_worker(due: date) -> Trial:
 def _side_by_side(
     job: Callable[[date], Trial], days: Iterator[date], workers: int
 ) -> Generator[Trial, None, None]:
-    """In the order of the days. Closing it ends the trials that are still under way."""
+    """Yields the trials in the order of the days. Closing the iterator ends the trials that still run."""
     if workers <= 1:
         yield from map(job, days)
         return
-    # Forked, so that each has the search without a copy being sent.
+    # The workers are forked, so the search need not be copied and sent to them.
     with multiprocessing.get_context("fork").Pool(workers, _workers_job.append, (job,)) as pool:
         begun = deque(pool.apply_async(_try_in_a_worker, (due,)) for due in islice(days, workers))
         while begun:

@@ -16,7 +16,7 @@ from fmsctl.twin.floor.floor import Floor, Opening
 from fmsctl.twin.floor.trace import finished_by
 from fmsctl.twin.simulation import day_by_day
 
-STALLED_DAYS = 10  # With work overdue and nothing finished for so long, nothing more will be.
+STALLED_DAYS = 10  # If work is overdue and nothing is finished for this many days, the floor has stalled.
 
 Pieces = dict[str, deque[float]]  # By part: when each piece in stock was finished. The oldest is first.
 
@@ -24,7 +24,7 @@ Pieces = dict[str, deque[float]]  # By part: when each piece in stock was finish
 @dataclass(frozen=True)
 class Finish:
     minute: float
-    estimated: bool = False  # By sums, since it lies beyond the days that were run.
+    estimated: bool = False  # True if the date is calculated, because it is after the last simulated day.
 
 
 class Run:
@@ -43,15 +43,16 @@ class Run:
         self._last_traced = max(scenario.days)
         orders, stock = (state.open_orders(), state.stock) if state else (scenario.orders, scenario.stock)
         self.orders = {order.id: order for order in orders if order.quantity}
-        self.owed = dict(self.orders)  # Each with the quantity that is left.
-        self.ready: dict[str, date] = {}  # The day at whose end each order left.
-        self.day = date.min  # The latest that has ended.
+        self.owed = dict(self.orders)  # The orders, each with the quantity still to deliver.
+        self.ready: dict[str, date] = {}  # The day at whose end each order was delivered.
+        self.day = date.min  # The latest day that has ended.
         self._pieces: Pieces = defaultdict(
             deque, {part: deque([self._start] * n) for part, n in stock.items()}
         )
-        self._latest: dict[str, float] = {}  # By order: when the last of the pieces that it has got was made.
+        self._latest: dict[str, float] = {}  # By order: when the last piece that it has received was made.
         self._made, self._idle_days = Counter[str](), 0
-        self._missing, self._is_finished = Counter[str](), False  # Parts, once it is told to finish.
+        # The missing parts, after `finish` is called.
+        self._missing, self._is_finished = Counter[str](), False
         self.floor = Floor(plant, scenario, opening, self._note)
         self._days = day_by_day(
             self.floor, method, *onlookers, state=state, is_done=lambda: self._is_finished
@@ -62,7 +63,7 @@ class Run:
         return not self.owed or self._idle_days >= STALLED_DAYS
 
     def step(self) -> None:
-        """One more production day."""
+        """Runs one more production day."""
         before = self._made.total()
         if self.day >= self._last_traced:
             self._trace = None
@@ -81,7 +82,7 @@ class Run:
             self.step()
 
     def finish(self, most_days: int) -> None:
-        """Only until the last piece is made, which may be early in a day."""
+        """Runs only until the last piece is made, which may be early in a day."""
         self._missing = self._plant.parts_for((order.product, order.quantity) for order in self.owed.values())
         self._missing -= Counter({part: len(queue) for part, queue in self._pieces.items()})
         for _ in range(most_days):
@@ -89,22 +90,25 @@ class Run:
                 self.step()
 
     def overdue(self) -> list[Order]:
-        """At the end of the latest day."""
+        """The orders that are overdue at the end of the latest day."""
         tomorrow = self.floor.plant.calendar.day_after(self.day)
         return [order for order in self.owed.values() if order.rush or (order.due or self.day) < tomorrow]
 
     def finished(self) -> dict[str, Finish]:
-        """Those that have left, and those that the stock would fill."""
+        """The orders that are delivered, and those that the stock would fill."""
         return self._with_the_stock()[0]
 
     def finishes(self) -> dict[str, Finish]:
-        """Of every order, unless the floor has stalled. The others wait their turn, at the pace so far."""
+        """Every order's finish, unless the floor has stalled.
+
+        Unfinished orders are estimated in turn, at the pace so far.
+        """
         finishes, left = self._with_the_stock()
         if self._idle_days >= STALLED_DAYS:
             return finishes
         plant, minute = self._plant, self.floor.now
         calendar, pace = self.floor.plant.calendar, len(plant.machines) * plant.planning.efficiency
-        if self.overdue() and self._made:  # Only then has the floor shown all that it can do.
+        if self.overdue() and self._made:  # The floor shows its full pace only when work is overdue.
             made = plant.cutting_minutes(plant.operations_done(self._made))
             pace = made / calendar.working_minutes(self._start, minute)
         ahead = plant.planning.days_ahead
@@ -117,7 +121,7 @@ class Run:
         return finishes
 
     def _with_the_stock(self) -> tuple[dict[str, Finish], list[Order]]:
-        """And what is left of the other orders."""
+        """The orders that the stock would fill, and what is left of the other orders."""
         pieces, latest = {part: queue.copy() for part, queue in self._pieces.items()}, dict(self._latest)
         left = _hand_out(self._plant, self.owed.values(), pieces, latest)
         unfinished = [replace(self.owed[name], quantity=count) for name, count in left.items() if count]

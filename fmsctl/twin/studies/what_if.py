@@ -1,4 +1,7 @@
-"""Plans that are only looked at. Each works on its own copy of the state, in the solver's process."""
+"""Plans that are shown but never carried out.
+
+Each uses its own copy of the state, in the solver's process.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,8 +23,8 @@ from fmsctl.plant.model import Magazine, tools_of
 @dataclass(frozen=True)
 class Retooling:
     machine: str
-    gains: list[str]  # Parts that it can then cut,
-    loses: list[str]  # and no longer can.
+    gains: list[str]  # Parts that the machine can cut after the change.
+    loses: list[str]  # Parts that the machine can no longer cut.
     load: list[str]
     unload: list[str]
 
@@ -30,7 +33,7 @@ class Retooling:
 class WhatIf:
     machine: str
     hours: float
-    products_now: int  # That are due, and will be ready.
+    products_now: int  # The due products that will be ready.
     products: int
     shortfall: Shortfall | None
     retooling: list[Retooling]
@@ -50,7 +53,7 @@ def retooling(state: State, before: dict[str, Magazine], after: dict[str, Magazi
 def what_if(
     state: State, now: float, method: Method, machine: str, hours: float, budget: Budget
 ) -> Iterator[WhatIf]:
-    """The machine stops now, for so many working hours."""
+    """The plan if the machine stops now for the given working hours."""
     back_at = state.plant.calendar.after_working(now, 60 * hours)
     as_is = method.plan(_horizon(state, now), budget, 0.4)
     horizon = _horizon(state, now, events.DeviceServiced(machine, True, back_at))
@@ -62,7 +65,7 @@ def what_if(
 
 
 def n_minus_1(state: State, now: float, budget: Budget) -> Iterator[list[Outage]]:
-    """For what is due by the end of the current day or shift."""
+    """The N-1 report for what is due by the end of the current day or shift."""
     due = _horizon(state, now).due
     allocation = products_and_loads(due, budget.share(0.3))
     yield []

@@ -10,7 +10,7 @@ from fmsctl.plant.reading.programs import heidenhain, iso, sinumerik
 from fmsctl.plant.reading.programs.steps import LIST_THEM, MOST_STEPS, Program
 
 LARGEST_PROGRAM = 200 * 1024 * 1024
-HEAD = 32_000  # The dialect is told from so many characters.
+HEAD = 32_000  # The dialect is detected from this many characters.
 
 _FLAGS = re.IGNORECASE | re.MULTILINE
 _HEIDENHAIN = re.compile(r"^[ \t\d/]{0,20}(BEGIN +PGM|TOOL +CALL +[\d\"Q])", _FLAGS)
@@ -29,7 +29,7 @@ _CALL_BY_NAME = re.compile(
 
 
 def programs_in(path: Path) -> list[Program]:
-    """The first is the file's own. More may follow it, each under a header."""
+    """The programs in a file. The first is the file's own, and each further one has a header."""
     text = _text_of(path)
     programs = _dialect(path, text[:HEAD])(text, path)
     if sum(len(program.steps) for program in programs) > MOST_STEPS:

@@ -14,7 +14,7 @@ MOST_FOLLOWED = 2 * MOST_STEPS
 
 
 class Call(NamedTuple):
-    """Of a tool."""
+    """One call of a tool."""
 
     name: str  # As in `Step`.
     path: Path
@@ -34,7 +34,7 @@ class _Ready(NamedTuple):
 
 
 def tools_called(main: Found, library: Library) -> list[Call]:
-    """In the order of their first use."""
+    """The tools that a program calls, in the order of their first use."""
     run = _Run(library)
     run.follow(main, 0, _Ready(), 0)
     padded = any(len(name) == 4 for name in run.used)
@@ -63,7 +63,7 @@ def _key(tool: str) -> str:
 class _Run:
     def __init__(self, library: Library) -> None:
         self.used: dict[str, Call] = {}
-        self.keys: set[str] = set()  # Of those.
+        self.keys: set[str] = set()  # The keys of those calls.
         self.selected: dict[str, Call] = {}
         self.notes: dict[str, str] = {}
         self.may_cut: set[str] = set()  # Selected tools that seem to cut with no change, as on a turret.
@@ -73,7 +73,7 @@ class _Run:
         self._found: dict[tuple[Path, str, str], Found | None] = {}
 
     def follow(self, found: Found, start: int, ready: _Ready, depth: int) -> _Ready:
-        """From a label, or from 0. Returns what the program leaves selected."""
+        """Follows a program from a label, or from step 0. Returns the tools that it leaves selected."""
         path, program = found
         if (entry := (program, start, ready)) in self._left:  # Also ends a program that calls itself.
             return self._left[entry]

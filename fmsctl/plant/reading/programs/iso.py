@@ -16,10 +16,10 @@ from fmsctl.plant.reading.programs.steps import (
     without,
 )
 
-OWN_MACROS = range(9000, 10_000)  # The machine builder's, which shops seldom copy.
+OWN_MACROS = range(9000, 10_000)  # The machine builder's macros, which shops seldom copy.
 PROBING = {9023, *range(9500, 10_000)}
 CALLED_BY_M_OR_T = {*range(9000, 9010), *range(9020, 9030)} - PROBING
-CHANGES_BY_G = {"100", "111", "116"}  # Brother's, and Okuma's two.
+CHANGES_BY_G = {"100", "111", "116"}  # G codes that change a tool: one of Brother's, and two of Okuma's.
 TABLES_UNTIL_G11 = {"3", "30", "50", "52", "70", "75", "76", "77"}  # By the L of G10.
 
 _SIGN = re.compile(r"[TMOPLEtmople:<]|[Gg]11|[Ii][Ff]")
@@ -126,7 +126,7 @@ class _Reader:
             yield computed(line, "tool", block)
             return
         if changes:
-            # Some changers take "M6 T2" as: change to the selected tool, and then select T2.
+            # On some changers "M6 T2" means: change to the selected tool, and then select T2.
             late = tools and self._is_cut_with(self._selected.name) and not self._is_cut_with(tools[0])
             if late:
                 yield self._selected._replace(kind=Kind.USE)

@@ -84,7 +84,7 @@ class Library:
 
     @cached_property
     def _by_header(self) -> dict[str, dict[Path, list[Found]]]:
-        """This reads every file, so it waits until a name fits no file."""
+        """This reads every file, so it runs only when a name matches no file name."""
         found: dict[str, dict[Path, list[Found]]] = defaultdict(dict)
         for path in self._paths:
             with suppress(InputError):
@@ -113,7 +113,8 @@ def _nearest(
         wanted = _folder_key(folders[-1])
         if named := [one for at, some in by_folder.items() if _folder_key(at.name) == wanted for one in some]:
             return named
-        if not (caller or re.search(r"^/|[\\:]", name)):  # It is no path on the control, but a part's name.
+        # The name is a part's name, not a path on the control.
+        if not (caller or re.search(r"^/|[\\:]", name)):
             return []
     if caller and caller.parent in by_folder:
         return by_folder[caller.parent]

@@ -1,4 +1,4 @@
-"""What a program does that bears on its tools. Each dialect is read into these steps."""
+"""The steps of a program that affect its tools. Each dialect is read into these steps."""
 
 import re
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from typing import NamedTuple
 from fmsctl.plant.errors import InputError
 
 LONGEST_LINE = 5000
-MOST_STEPS = 200_000  # Of one file.
+MOST_STEPS = 200_000  # The most steps in one file.
 LIST_THEM = "List this operation's tools in part_tools."
 _NOTE = re.compile(r"T(\d{1,9})[ :=-]+(\w.*)")
 _CUT_OR_CHANGE = re.compile(r"(G0?[123]|G8[1-9])(?!\d)|[ML]0?6(?!\d)", re.IGNORECASE)
@@ -38,12 +38,13 @@ class Step(NamedTuple):
     name: str = ""  # A tool's name is in quotation marks, and its number is not.
     text: str = ""
     other_name: str = ""  # What a call may also mean.
-    if_missing: "tuple[Step, ...] | None" = None  # For a call of what may be the control's own.
+    # Used if the called program is missing: it may be built into the control.
+    if_missing: "tuple[Step, ...] | None" = None
 
 
 @dataclass(eq=False)
 class Program:
-    name: str = ""  # By its header.
+    name: str = ""  # The name in its header.
     steps: list[Step] = field(default_factory=list)
 
     @cached_property
@@ -56,7 +57,10 @@ class Program:
 
 
 def lines_with(sign: re.Pattern[str], text: str, where: object) -> Iterator[tuple[int, str, int]]:
-    """Each with its number and its end. Nearly all of a CAM program is moves, which this passes over."""
+    """Each matching line, with its number and its end.
+
+    This skips the moves, which are most of a CAM program.
+    """
     number, end = 1, 0
     while found := sign.search(text, end):
         start = text.rfind("\n", 0, found.start()) + 1
@@ -68,7 +72,7 @@ def lines_with(sign: re.Pattern[str], text: str, where: object) -> Iterator[tupl
 
 
 def without(brackets: re.Pattern[str], code: str, instead: str) -> str:
-    """The innermost go first."""
+    """Replaces the brackets, the innermost first."""
     for _ in range(8):
         code, count = brackets.subn(instead, code)
         if not count:

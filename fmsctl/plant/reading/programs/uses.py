@@ -21,7 +21,7 @@ def with_tools_of_programs(
     library, tools = Library(folder), dict(plant.tools)
     names = ToolNames(listed.names, listed.other_names) if listed else ToolNames(tools)
     uses: list[ToolUse] = []
-    faults: dict[str, None] = {}  # A fault in a shared subprogram is told once.
+    faults: dict[str, None] = {}  # A fault in a shared subprogram is reported once.
     for key, where in places.items():
         if len(faults) >= MOST_PROBLEMS:
             faults[f"{where}: the remaining programs were not read. Correct the problems above first."] = None
@@ -45,7 +45,7 @@ def with_tools_of_programs(
         uses += (
             ToolUse(part=row.part, operation=row.operation, tool=name, sequence=n)
             for n, name in enumerate(own, start=1)
-            if name in tools  # Or else its row is bad, and has had its message.
+            if name in tools  # Otherwise the tool's row is bad, and was already reported.
         )
     problems += faults
     return replace(plant, tools=tools, tool_uses=(*plant.tool_uses, *uses))

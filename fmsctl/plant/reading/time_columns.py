@@ -1,4 +1,7 @@
-"""Times in other units than minutes. The cell, a column of units, a setting or the heading names the unit."""
+"""Converts a table's times to minutes.
+
+The cell, a column of units, a setting or the heading names the unit.
+"""
 
 import re
 import unicodedata
@@ -81,7 +84,10 @@ class Times:
         self.used = {*self.unit_columns.values(), *([] if self._base is None else [self._base])}
 
     def _find_unit_columns(self, free: Mapping[int, str], body: Sequence[Line]) -> dict[str, int]:
-        """A single one holds for all times. Of several, each holds for the column before it."""
+        """A single column of units applies to all times.
+
+        With several, each applies to the column before it.
+        """
         found = [
             n
             for n, name in free.items()
@@ -99,12 +105,12 @@ class Times:
                 if not (found[0] - 1 in free and names_a_time(beside)):
                     units[name] = found[0]
                 elif name not in self._stated:
-                    what = f'the unit of "{heading}" ("{self._headings[found[0]]}" stands beside "{beside}")'
+                    what = f'the unit of "{heading}" ("{self._headings[found[0]]}" is beside "{beside}")'
                     self._doubts[name] = self._not_understood(name, what)
         return units
 
     def doubts(self) -> Iterator[str]:
-        """Once the rows have been read."""
+        """The warnings. Call this after the rows have been read."""
         yield from self._doubts.values()
         for name, n in self._columns.items():
             heading = _FOR_ONE.sub("", str(self._headings[n]).casefold())
@@ -113,14 +119,14 @@ class Times:
                 yield self._not_understood(name, f'the unit in "{self._headings[n]}"')
 
     def minutes(self, field: str, cell: Cell, cells: Sequence[Cell], spelling: Spelling) -> Cell:
-        """`cells` is the whole row. What is no time is given back as it is."""
+        """`cells` is the whole row. A cell that is not a time is returned unchanged."""
         minutes = self._in_minutes(field, cell, self._unit_in(field, cells), spelling)
         if self._base is None or self._base >= len(cells) or cells[self._base] == "":
             return minutes
         pieces = _number(spelling.number(cells[self._base], whole=True))
         if not pieces:
             what = f'"{cells[self._base]}" in "{self._headings[self._base]}" is no number of pieces'
-            self._doubts.setdefault("base", f"{what}, so that row's times are taken to be for one")
+            self._doubts.setdefault("base", f"{what}, so that row's times are read as for one piece")
         return round(number / pieces, 9) if pieces and (number := _number(minutes)) else minutes
 
     def _unit_in(self, field: str, cells: Sequence[Cell]) -> TimeUnit | None:
@@ -153,7 +159,7 @@ class Times:
         return unit.in_minutes(first + (second + rest) / 60)
 
     def _from_excel(self, field: str, cell: time | timedelta, unit: TimeUnit | None) -> float:
-        """Excel takes a typed 12:30 for half past twelve."""
+        """Excel stores a typed 12:30 as the time of day, 12 hours and 30 minutes."""
         if isinstance(cell, time):
             cell = timedelta(0, cell.second, cell.microsecond, minutes=cell.minute, hours=cell.hour)
         minutes = round(cell.total_seconds(), 3) / 60
@@ -173,7 +179,7 @@ class Times:
 
     def _not_understood(self, field: str, what: str) -> str:
         remedy = how_to_state_the_unit(self._model, field)
-        return f"{what} is not understood, and is taken for minutes. To settle that, {remedy}"
+        return f"{what} is not understood, and is read as minutes. To be sure, {remedy}"
 
 
 def _bare(heading: Cell) -> str:
