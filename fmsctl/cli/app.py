@@ -173,7 +173,7 @@ def plan(
     ] = False,
     csv: Annotated[
         Path | None,
-        Option(metavar="DIR", help="Also write plan.csv, magazines.csv and tool_changes.csv there."),
+        Option(metavar="DIR", help="Also write the plan, the magazines and the tool lists there, as CSV."),
     ] = None,
     as_json: AsJson = False,
 ) -> None:

@@ -54,7 +54,7 @@ def _check(folder: Path | None, config: Path | None, scenario: Path | None, prob
         destinations(settings.notify if settings else (), config)
     if config and not (settings or folder):
         return ""
-    with checked_for_the_owner_of(settings.state_dir) if settings else nullcontext():
+    with checked_for_the_owner_of(settings.state_dir, config) if settings and config else nullcontext():
         if config and settings:
             content_of(config)
             tls_of(settings.http)

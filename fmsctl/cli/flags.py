@@ -37,7 +37,7 @@ PlantFolder = Annotated[
     Argument(
         metavar="[PLANT]",
         callback=_named,
-        help="A plant folder, or a bundled plant: torino, valley, tombstones. Default: torino.",
+        help="A plant folder, or a bundled plant: torino, valley, tombstones, pool, line. Default: torino.",
     ),
 ]
 Speed = Annotated[

@@ -21,14 +21,14 @@ from fmsctl.supervisor.settings import read_settings
 def run_probe(file: Path, *, as_json: bool) -> None:
     settings = read_settings(file)
     settings.log.configure()
-    with checked_for_the_owner_of(settings.state_dir):
+    with checked_for_the_owner_of(settings.state_dir, file):
         content_of(file)
         plant = read_plant(settings.plant)
 
     watched: set[str] = set()
 
     async def probe_all() -> list[Finding]:
-        with checked_for_the_owner_of(settings.state_dir):
+        with checked_for_the_owner_of(settings.state_dir, file):
             links = wire(settings, file, plant, settings.clock.clock(plant.calendar)).links
         watched.update(name for link in links.values() for name, d in link.devices.items() if d.kind.watched)
         results = await asyncio.gather(*(probe(name, link, plant) for name, link in links.items()))

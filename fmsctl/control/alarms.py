@@ -67,7 +67,7 @@ def alarms(state: State, now: float) -> Iterator[Alarm]:
         text = f"The re-tooling of {', '.join(waiting)} waits for approval."
         yield Alarm("approval", "plan", text, "Ask a planner to check the tool changes on the Plan page.")
     for name, reason in state.refused_files.items():
-        remedy = "Its reasons lie beside it in the inbox's refused/. Mend it and move it back, or delete it."
+        remedy = "Read the reasons in the inbox's refused/. Correct the file and move it back, or delete it."
         yield Alarm("refused_file", name, f"No order was taken from it: {reason}", remedy)
     if state.lost_journal:
         text = f"{state.lost_journal} Orders and stock may be missing or wrong, so the cell is paused."

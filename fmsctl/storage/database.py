@@ -13,7 +13,7 @@ DISK_FAULTS = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CANTOPE
 
 
 class StorageError(Exception):
-    """The disk is full or failing. It may mend, so it is worth trying again."""
+    """The disk is full or failing. That may end, so it is worth trying again."""
 
 
 class DamagedError(InputError):

@@ -154,6 +154,8 @@ def _more_pallets(board: Board, work: Workload, machine: str) -> Iterator[str]:
     ]
     if free:
         yield f"Load {counted(len(free), 'more pallet')}: {some_of(free)}."
+    elif wanted and board.attended:
+        yield "Every pallet that fits its work is loaded now. Reload each one that is cut before you leave."
     elif wanted:
         yield "Every pallet that fits its work is loaded. Only more pallets would add work."
     elif waiting := [name for name in work.later[machine].operations if name in work.to_load]:

@@ -49,7 +49,7 @@ def night_kills():
         plant = read_plant(shop := BUNDLED / "tombstones")
         orders = read_orders(shop / "orders.csv", plant)
         first = min(order.due for order in orders)
-        rows = [f"{o.product},{o.quantity},{first}" for o in orders if (o.due - first).days < 4]
+        rows = [f"{o.product},{o.quantity},{first}" for o in orders if (o.due - first).days < 9]
         Path(day, "orders.csv").write_text("\n".join(["product,quantity,due", *rows, ""]))
         killed_in_a_day(shop, Path(day))
 

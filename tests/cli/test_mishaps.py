@@ -203,7 +203,12 @@ def test_root_is_told_of_a_file_that_the_service_cannot_read_and_leaves_no_state
     os.chown(state, nobody := pwd.getpwnam("nobody").pw_uid, -1)
     for file in (key := tmp_path / "key.pem", state / "journal.sqlite"):
         file.touch(0o600)
-    with checked_for_the_owner_of(state), pytest.raises(InputError, match=r"user nobody cannot. Put it in"):
-        as_the_service_reads(key, secret=True)
+    with checked_for_the_owner_of(state, tmp_path / "fmsctl.toml"):
+        assert (
+            as_the_service_reads(handed_over := tmp_path / "credentials" / "key.pem", secret=True)
+            == handed_over
+        )
+        with pytest.raises(InputError, match=r"user nobody cannot. Put it in"):
+            as_the_service_reads(key, secret=True)
     give_back(state)
     assert (state / "journal.sqlite").stat().st_uid == nobody

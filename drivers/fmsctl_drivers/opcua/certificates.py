@@ -91,7 +91,7 @@ def read_key(path: Path, password: str | None, certificate: x509.Certificate) ->
 
 
 def read_trusted(folder: Path) -> tuple[list[x509.Certificate], list[x509.CertificateRevocationList]]:
-    files = sorted(folder.glob("*"))
+    files = sorted(as_the_service_reads(folder).glob("*"))
     trusted = [c for f in files if f.suffix.lower() in (".der", ".pem", ".crt", ".cer") for c in _bundle(f)]
     if not trusted:
         raise InputError(f"{folder}: there is no certificate here: no .der, .pem, .crt or .cer file.")

@@ -11,16 +11,18 @@ from fmsctl.plant.errors import InputError
 
 CREDENTIALS, PREFIX = "credentials", "fmsctl"  # The unit has LoadCredential=fmsctl:/etc/fmsctl/credentials.
 _service_user: ContextVar[pwd.struct_passwd | None] = ContextVar("service_user", default=None)
+_handed_over: ContextVar[Path] = ContextVar("handed_over")  # The folder that the unit loads.
 
 
 @contextmanager
-def checked_for_the_owner_of(state_dir: Path) -> Iterator[None]:
+def checked_for_the_owner_of(state_dir: Path, settings_file: Path) -> Iterator[None]:
     """Root can read every file. In here, a file that the service's user could not read is refused."""
     user = None
     with suppress(OSError, KeyError):
         if os.geteuid() == 0 and (owner := state_dir.stat().st_uid):
             user = pwd.getpwuid(owner)
     token = _service_user.set(user)
+    _handed_over.set((settings_file.parent / CREDENTIALS).absolute())
     try:
         yield
     finally:
@@ -29,12 +31,14 @@ def checked_for_the_owner_of(state_dir: Path) -> Iterator[None]:
 
 def as_the_service_reads(path: Path, *, secret: bool = False) -> Path:
     """Where to read it from. systemd hands over a `secret` that lies in the folder for credentials."""
-    if secret and CREDENTIALS in path.parent.parts:
+    if secret and CREDENTIALS in path.parent.parts and (folder := os.environ.get("CREDENTIALS_DIRECTORY")):
         inside = path.parts[len(path.parts) - path.parts[::-1].index(CREDENTIALS) :]
-        folder = os.environ.get("CREDENTIALS_DIRECTORY")
-        copy = Path(folder, "_".join([PREFIX, *inside])) if folder else path
-        return copy if os.path.exists(copy) else path  # noqa: PTH110  # It raises for no lack of rights.
-    if (user := _service_user.get()) and path.exists() and not _may_read(user, path):
+        if (copy := Path(folder, "_".join([PREFIX, *inside]))).exists():
+            return copy
+    user = _service_user.get()
+    if not user or (secret and path.absolute().is_relative_to(_handed_over.get())):
+        return path
+    if path.exists() and not _may_read(user, path):
         remedy = f"Put it in the folder {CREDENTIALS}/." if secret else "Give that user the right to read it."
         raise InputError(f"{path}: root can read it, but the service's user {user.pw_name} cannot. {remedy}")
     return path

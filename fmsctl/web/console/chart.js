@@ -18,7 +18,7 @@ export const USES = {
   spare: ["No work", ["no_work", "off_shift"]],
 };
 export const useOf = (activity) => Object.keys(USES).find((use) => USES[use][1].includes(activity)) ?? "spare";
-export const whyOf = (span) => (span.reason ? span.reason[0].toUpperCase() + span.reason.slice(1) : USES[useOf(span.activity)][0]);
+export const whyOf = (span) => span.reason || USES[useOf(span.activity)][0];
 const offsetOf = (iso) => Date.parse(`${iso.slice(0, 19)}Z`) - Math.floor(Date.parse(iso) / 1000) * 1000;
 
 // The plant's clock may change within the chart, so each hour takes its offset from the nearest time that is known.
@@ -52,8 +52,8 @@ export function chart(spans, first, last, now) {
   }
   const line = () => now && el("u", { style: `left: ${share(now - first)}` });
   return [
+    el(".legend", Object.entries(USES).map(([use, [label]]) => el("span", el(`i.${use}`), label))),
     el(".gantt", el("span"), el(".axis", ticks(spans, first, last).map(({ ms, midnight, text }) => el(`span.${midnight ? "edge" : ""}`, { style: `left: ${share(ms - first)}` }, text))),
       [...lanes].map(([name, blocks]) => [el("b", name), el(".lane", blocks, line())])),
-    el(".legend", Object.entries(USES).map(([use, [label]]) => el("span", el(`i.${use}`), label))),
   ];
 }

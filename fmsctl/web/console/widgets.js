@@ -39,14 +39,19 @@ export function bar(share, mark) {
 // A heading that ends in ">" is that of a column of numbers. A row is its cells, or { key, look, cells }.
 export function table(headings, rows, empty = "Nothing.") {
   if (!rows.length) return quiet(empty);
-  const cell = (tag, n, content) => el(`${tag}.${headings[n].endsWith(">") ? "number" : ""}`, [content]);
+  const cell = (tag, n, content) => el(`${tag}.${headings[n].endsWith(">") ? "number" : ""}`, { "data-label": headings[n].replace(/>$/, "") }, [content]);
   const line = (row) => el(`tr.${row.look ?? ""}`, { "data-key": row.key }, (row.cells ?? row).map((content, n) => cell("td", n, content)));
   return el(".scroll", { tabindex: 0 }, el("table",
     el("thead", el("tr", headings.map((text, n) => cell(text ? "th" : "td", n, text.replace(/>$/, ""))))),
     el("tbody", rows.map(line))));
 }
 
+// Many tabs would fill a small screen, so they become a list.
 export function tabs(name, choices, chosen, ...more) {
+  if (choices.length > Math.max(5, innerWidth / 100)) {
+    const options = choices.map(([label, target]) => el("option", { value: target, selected: target === chosen }, label));
+    return el(".tabs", el("select", { "aria-label": name, "data-key": chosen, onchange: ({ target }) => { location.hash = `#/${target.value}`; } }, options), more);
+  }
   return el("nav.tabs", { "aria-label": name }, choices.map(([label, target]) => el("a", { href: `#/${target}`, "aria-current": target === chosen && "page" }, label)), more);
 }
 

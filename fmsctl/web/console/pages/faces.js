@@ -9,8 +9,9 @@ const scan = { task: 0, next: 0, said: "", wrong: false, sending: Promise.resolv
 
 function piece(one, n) {
   const mark = markOf(one);
-  return button([el("small", `${n + 1}${mark && `: ${mark}`}`), nameOf(one)], pieceDialog(one.serial), `piece.${mark && "marked"}`,
-    { "data-key": one.serial, disabled: !one.serial, "aria-label": `Position ${n + 1}, serial ${nameOf(one)}${mark && `, ${mark}`}` });
+  const shown = el("span", { "aria-hidden": "true" }, el("small.under", `${n + 1}${mark && `: ${mark}`}`), nameOf(one));
+  const spoken = el("span.hidden", `Position ${n + 1}, serial ${nameOf(one)}${mark && `, ${mark}`}`);
+  return button([shown, spoken], pieceDialog(one.serial), `piece.${mark && "marked"}`, { "data-key": one.serial, disabled: !one.serial });
 }
 
 const load = (count, operation, description, ...more) => [el("p", el("b", `${count} × ${operation || "not known"}`)), description && el("p", description), ...more];

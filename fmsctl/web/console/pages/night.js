@@ -29,7 +29,7 @@ function tonight() {
         short.length ? ` ${short.length > 1 ? `${short.length} machines` : short[0][0]} will stop before people are back.` : " Every machine has work until people are back."),
       el("p", attended && `People leave at ${soon(leave)}. `, `They are back on ${when(night.people_back)}.`),
       table(["Machine", "Has work until", "What stops it then", "Pallets still to cut"], machines.map(row)),
-      quiet("This counts only the pallets that are loaded now, and the tools as they are.")),
+      quiet("This counts only the pallets that are loaded now, and the tools as they are.", attended && " Pallets that are loaded again before people leave will add to it.")),
     panel("What would gain most", short.length ? loaded(app.data("night", app.stamp(), REST_MS), advice) : quiet("Nothing more is needed."))),
   ];
 }

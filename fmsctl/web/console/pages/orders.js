@@ -48,7 +48,7 @@ function promiseFor(filled) {
     return [
       el("p", el("b", `${quantity} of ${product} can be ready by the end of ${day(ready)}.`), " No other order is delayed."),
       !isFirst && quiet("Some earlier days were not tried, to save time. To try one of them, enter it as the due date and ask again."),
-      due !== ready && el("p", `Enter it as due on ${day(due)}, so that work on it begins in time. It will show as late.`),
+      due !== ready && el("p", `Enter it as due on ${day(due)}, so that the work begins in time. The order will then be shown as late.`),
       el(".buttons", button(`Use ${day(due)}`, () => { filled.elements.due.value = due; })),
       earlier && el("p", `If it is due on ${day(earlier.due)}, ${effects.join(", and ") || "it is ready in time too"}.`),
       delays.length > 0 && table(["Order", "Product", "Due", "Without it", "With it"], delays),
