@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 RELEASE_1 ?= ../shared/release-1
 
-.PHONY: demo test oldest interop screens campaign traces promises lint bench docs
+.PHONY: demo test oldest interop screens systemd campaign traces promises lint bench docs
 
 demo: $(INSTALLED)
 	$(BIN)/fmsctl demo $(ARGS)
@@ -24,6 +24,9 @@ interop: $(INSTALLED)
 screens: $(INSTALLED)
 	cd tests/screens && npm install --no-package-lock --no-audit --no-fund --ignore-scripts
 	$(BIN)/pytest tests/screens $(ARGS)
+
+systemd: $(INSTALLED)
+	tests/systemd/run $(BIN)/python
 
 campaign: $(INSTALLED)
 	$(BIN)/python -m tests.campaign $(ARGS)

@@ -139,9 +139,7 @@ def test_the_alert_rules_use_only_metrics_that_are_served(open_shop):
 
 
 def test_the_runbook_has_every_alarm():
-    source = "".join(
-        (ROOT / "fmsctl" / file).read_text() for file in ("control/alarms.py", "history/alarm_book.py")
-    )
+    source = "".join(text for file in ROOT.glob("fmsctl/**/*.py") if "Alarm(" in (text := file.read_text()))
     causes = set(re.findall(r'(?:Alarm\(|return \(?)\s*"(\w+)",', source))
     assert len(causes) >= 15
     assert [
@@ -150,7 +148,7 @@ def test_the_runbook_has_every_alarm():
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
-@pytest.mark.parametrize("unit", ["fmsctl.service", "fmsctl-training.service"])
+@pytest.mark.parametrize("unit", ["fmsctl.service", "fmsctl-backup.service", "fmsctl-training.service"])
 def test_a_unit_is_valid_and_hardened(unit, tmp_path):
     text = (ROOT / "deploy" / unit).read_text()
     (tmp_path / unit).write_text(text.replace("/opt/fmsctl/bin", str(Path(sys.executable).parent)))
