@@ -29,7 +29,7 @@ def test_an_operator_logs_in_acknowledges_a_setup_and_sees_the_pallet_leave(serv
     log_in(page, served, "operator")
     station = page.get_by_role("article", name="setup")
     expect(station).to_contain_text("F2-1")
-    page.get_by_role("link", name="Change F2-1 from setup 1 to setup 2").click()
+    page.locator("main").get_by_role("link", name="Change F2-1 from setup 1 to setup 2").click()
     expect(page.locator(".what")).to_have_text("Change F2-1 from setup 1 to setup 2")
     assert not served.cell.events("setup")
     page.get_by_role("button", name="Done").dblclick()
@@ -56,7 +56,9 @@ def test_with_only_a_machine_and_a_cart_on_a_plc_an_operator_makes_a_part_of_two
     pallet_system(tmp_path / "pool", pallets="pallet,face,fixture\nT1,1,first\nT1,2,second\n")
     served = serve_cell({"hub": 2}, folder=tmp_path / "pool", without_plc=["L1", "rack"], speed=300)
     log_in(page, served, "operator")
-    page.get_by_role("link", name="Take off any parts, and put in the rack: every pallet").click()
+    page.locator("main").get_by_role(
+        "link", name="Take off any parts, and put in the rack: every pallet"
+    ).click()
     done = page.get_by_role("button", name="Done", exact=True)
     done.click()
     go(page, "L1")

@@ -114,7 +114,7 @@ def test_a_station_that_refuses_says_so_with_the_command_and_the_pallet(stage, p
         shop.run_until, lambda: (c := shop.state.devices["load-A"].command) and c.action == "load" and c
     )
     stage.do(shop.supervisor.change, CommandAdvanced(command.id, "load-A", Phase.REFUSED))
-    words = f'It was "Load {command.text("part")} on {command.text("pallet")}'
+    words = f'The command was "Load {command.text("part")} on {command.text("pallet")}'
     expect(page.get_by_role("article", name="load-A")).to_contain_text(re.compile(f"▲ Refuses.*{words}"))
     expect(page.locator("#strip")).to_contain_text(words)
     page.goto(f"{stage.url}#/station/load-A")
