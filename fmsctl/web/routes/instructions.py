@@ -4,7 +4,7 @@ import asyncio
 import os
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 from urllib.parse import unquote
 
 from fastapi import HTTPException, Query
@@ -44,7 +44,9 @@ ROUTERS = (viewer,)
 
 class Element(BaseModel):
     tag: str
-    children: list["Element | str"] = []
+    children: list[
+        Any
+    ] = []  # Elements and texts. Not all readers of OpenAPI can follow a type that has itself.
     file: str = ""  # A picture's, in the same folder.
     start: int | None = None  # A numbered list's first number.
 
