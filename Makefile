@@ -8,8 +8,9 @@ RELEASE_1 ?= ../shared/release-1
 demo: $(INSTALLED)
 	$(BIN)/fmsctl demo $(ARGS)
 
+# Many tests wait for a server or a browser, so one more worker than cores keeps the cores busy.
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+	$(BIN)/pytest --numprocesses $$(($$(nproc) + 1)) --maxprocesses 4 --dist worksteal $(ARGS)
 
 oldest:
 	$(PYTHON) -m venv .venv/oldest
@@ -30,6 +31,7 @@ systemd: $(INSTALLED)
 
 campaign: $(INSTALLED)
 	$(BIN)/python -m tests.campaign $(ARGS)
+	EXAMPLES=10 $(BIN)/pytest tests/web/test_schemathesis.py
 
 traces: $(INSTALLED)
 	$(BIN)/python -m tests.same_traces $(ARGS)

@@ -16,7 +16,7 @@ from fmsctl.planning.capacity import shared_by_machines
 from fmsctl.plant.errors import Problems, counted, some_of, unknown
 from fmsctl.plant.model import Plant
 from fmsctl.plant.orders import Order
-from fmsctl.plant.reading.access import checked_for_the_owner_of
+from fmsctl.plant.reading.access import as_the_service_reads, checked_for_the_owner_of
 from fmsctl.plant.reading.files import content_of, optional_table, table_in
 from fmsctl.plant.reading.folder import TORINO, FolderReading, read_folder
 from fmsctl.plant.reading.holdings import read_magazines, read_stock
@@ -26,7 +26,6 @@ from fmsctl.plant.reading.scenario import read_breakdowns, read_scenario
 from fmsctl.supervisor.drivers import wire
 from fmsctl.supervisor.logs import configure_logs
 from fmsctl.supervisor.settings import Settings, read_settings
-from fmsctl.web.server import tls_of
 
 
 def run_check(folder: Path | None, config: Path | None, scenario: Path | None, *, as_json: bool) -> None:
@@ -57,7 +56,8 @@ def _check(folder: Path | None, config: Path | None, scenario: Path | None, prob
     with checked_for_the_owner_of(settings.state_dir, config) if settings and config else nullcontext():
         if config and settings:
             content_of(config)
-            tls_of(settings.http)
+            for path in filter(None, (settings.http.tls_certificate, settings.http.tls_private_key)):
+                as_the_service_reads(path, secret=True)
         return _check_plant(
             folder or (settings.plant if settings else TORINO), config, settings, scenario, problems
         )

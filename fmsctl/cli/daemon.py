@@ -45,7 +45,7 @@ from fmsctl.supervisor.outbox import Outbox
 from fmsctl.supervisor.settings import Settings
 from fmsctl.supervisor.solver.planning import plan_in_worker
 from fmsctl.supervisor.systemd import keep_pulse
-from fmsctl.supervisor.tasks import run_together
+from fmsctl.supervisor.tasks import first_cause, run_together
 from fmsctl.web.accounts import ACCOUNTS, Accounts
 from fmsctl.web.desk import Desk
 from fmsctl.web.server import address_of, listen, serve, serve_once_free, tls_of
@@ -55,7 +55,17 @@ def run_daemon(file: Path) -> None:
     faulthandler.enable(2)  # systemd's watchdog sends SIGABRT. The log then shows where each thread stood.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # Until the files have been read for the first time.
     settings, refusal = last_good.settings_to_run(file)
+    kept = last_good.kept_settings(file)
+    try:
+        _run_with(settings, file, refusal)
+    except* InputError as errors:  # A link, a key or a URL is checked only when the daemon uses it.
+        if not kept or kept == settings:
+            raise
+        _run_with(kept, file, InputError(str(first_cause(errors))))
+    log.info("stopped")
 
+
+def _run_with(settings: Settings, file: Path, refusal: InputError | None) -> None:
     async def daemon() -> None:
         settings.log.configure()
         relay_table_warnings()
@@ -68,7 +78,6 @@ def run_daemon(file: Path) -> None:
         last_good.note_clean_stop(settings)
     finally:
         give_back(settings.state_dir)
-    log.info("stopped")
 
 
 async def supervise(

@@ -100,7 +100,8 @@ class _MockPlant:
                 },
                 "links": links,
             }
-            write_whole(file, tomli_w.dumps(settings))
+            note = "# Each run of fmsctl mock replaces this file, and starts with no users.\n"
+            write_whole(file, note + tomli_w.dumps(settings))
             # In the demo, a trainee may also report a part-filled load, or release a piece from quarantine.
             rows = self.floor.plant.operations.values()
             several = demo and any(row.per_face > 1 or row.operation for row in rows)

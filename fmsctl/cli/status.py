@@ -13,13 +13,12 @@ from fmsctl.control.dispatch.task_texts import wording
 from fmsctl.control.state.model import State
 from fmsctl.plant.errors import InputError
 from fmsctl.storage.journal import is_running, read_journal
-from fmsctl.supervisor.last_good import plant_in_use
-from fmsctl.supervisor.settings import read_settings
+from fmsctl.supervisor.last_good import plant_in_use, settings_in_use
 from fmsctl.web.pallet_view import pallet_view
 
 
 def run_status(file: Path, at: datetime | None, *, as_json: bool) -> None:
-    settings = read_settings(file)
+    settings = settings_in_use(file)
     plant, state_dir = plant_in_use(settings), settings.state_dir
     with read_journal(state_dir) as journal:
         state, last = journal.recover(plant, plant.calendar.minute(at)) if at else journal.recover(plant)

@@ -71,7 +71,7 @@ def alarms(state: State, now: float) -> Iterator[Alarm]:
         yield Alarm("refused_file", name, f"No order was taken from it: {reason}", remedy)
     if state.lost_journal:
         text = f"{state.lost_journal} Orders and stock may be missing or wrong, so the cell is paused."
-        remedy = "Restore a backup. Or check the orders, count the stock, and set the mode to run."
+        remedy = "Restore a backup from before the loss. Or check orders and stock, and end the pause."
         yield Alarm("journal", "journal", text, remedy, stops=True)
     if state.outbox_fault:
         text = f"No progress goes to the ERP: {state.outbox_fault}."

@@ -34,7 +34,7 @@ class Span(BaseModel):
     part: str
     start: datetime
     end: datetime
-    reason: str = ""  # Why it began to wait, in words.
+    reason: str = ""  # Why it waited, in words.
 
 
 class ShiftUse(BaseModel):

@@ -39,6 +39,9 @@ def from_alarms(alarms: Iterable[Standing], now: float) -> Iterator[tuple[Key, R
         elif alarm.rank is Rank.STOP and (
             alarm.cause != "no_link" or now >= standing.raised + NO_LINK_MINUTES
         ):
+            name = (
+                f"The {name}" if alarm.cause in ("journal", "console", "storage") or name == "cell" else name
+            )
             title = f"{name} is down" if alarm.cause == "down" else f"{name} needs a person"
             yield ("down", first), Reason(title, text, f"{name} is in order again")
 

@@ -200,6 +200,10 @@ def open_journal(state_dir: Path, keep_days: float = math.inf) -> Iterator[Sqlit
 def read_journal(state_dir: Path) -> Iterator[SqliteJournal]:
     """Beside its writer, if it has one. It shows one instant."""
     if not (state_dir / JOURNAL.file).is_file():
+        if (state_dir / MARK).exists():
+            raise InputError(
+                f"{state_dir}: the journal is gone, though fmsctl has run here. Restore a backup."
+            )
         raise InputError(f"{state_dir}: there is no journal here yet. Start the daemon first.")
     with JOURNAL.open(state_dir, writing=False) as database:
         if database.execute("PRAGMA user_version").fetchone()[0] < OLDEST_READABLE:

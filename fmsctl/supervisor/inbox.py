@@ -81,7 +81,11 @@ class Inbox:
     def _refused(self) -> dict[str, str]:
         """A file whose reasons are still there, but which is gone itself, has been seen to."""
         files = sorted(self._folder.glob("refused/*"))
-        reasons = [path for path in files if path.name.endswith(REASON) and _reasoned(path).exists()]
+        reasons = [
+            path
+            for path in files
+            if path.name.endswith(REASON) and _reasoned(path).exists() and not path.is_symlink()
+        ]
         return {
             _printable(_reasoned(path)): path.read_text("utf-8", "replace").partition("\n")[0]
             for path in reasons[-MOST_ALARMS:]
@@ -91,7 +95,7 @@ class Inbox:
         name, mark = _printable(path), self._seen[path][0]
         refusal = ""
         try:
-            content = await asyncio.to_thread(content_of, path)
+            content = await asyncio.to_thread(_content, path)
             if await asyncio.to_thread(_mark, path) != mark:
                 return
             await self._record(Upload(name, content), identity=f"{name} {mark[1]}")
@@ -140,6 +144,13 @@ class Inbox:
         if refusal:
             write_whole(target.with_name(target.name + REASON), f"{refusal}\n")
         path.rename(target)
+
+
+def _content(path: Path) -> bytes:
+    """The ERP's user must not get the daemon to read a private file for it."""
+    if path.lstat().st_uid not in (0, path.stat().st_uid):
+        raise InputError(f"{_printable(path)}: it is a link to another user's file. Copy the file instead.")
+    return content_of(path)
 
 
 def _printable(path: Path) -> str:

@@ -66,12 +66,20 @@ def settings_to_run(file: Path) -> tuple[Settings, InputError | None]:
     try:
         return read_settings(file), None
     except InputError as refusal:
-        if settings := _kept_settings(file):
+        if settings := kept_settings(file):
             return settings, refusal
         raise
 
 
-def _kept_settings(file: Path) -> Settings | None:
+def settings_in_use(file: Path) -> Settings:
+    """For a command that reads the daemon's state."""
+    settings, refusal = settings_to_run(file)
+    if refusal:
+        logging.getLogger("fmsctl").warning(f"{refusal}\nThe last good settings are used instead.")
+    return settings
+
+
+def kept_settings(file: Path) -> Settings | None:
     """Only after a crash or a reboot. After a clean stop, somebody is there to correct the file."""
     state_dir = Path(os.environ.get("STATE_DIRECTORY", "").partition(":")[0] or _state_dir_in(file))
     with suppress(OSError):

@@ -133,3 +133,15 @@ def test_a_search_in_a_hurry_gives_a_day_that_holds_and_says_that_it_has_skipped
     assert first["ready"] <= (day := hurried["ready"])
     before = finishes(answer, folder)
     assert finishes(answer, folder, f"new,cap,14,{day}\n") == before | {"new": day}
+
+
+def test_a_title_for_operations_that_is_set_for_only_one_table_gets_a_warning(answer, folder):
+    files = {
+        "plant.toml": PLANT + '[tables.parts]\noperation = "Clamping"\n',
+        "parts.csv": "part,Clamping,minutes,fixture\nhub,10,60,F\nhub,20,9,F\ncap,10,60,F\n",
+        "part_tools.csv": "part,Clamping,tool\nhub,10,T1\nhub,20,T2\ncap,10,T1\n",
+    }
+    write_folder(folder, files)
+    assert any(
+        'Put operation = "Clamping" under [tables.part_tools]' in one for one in answer("check")["warnings"]
+    )

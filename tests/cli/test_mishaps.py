@@ -105,6 +105,16 @@ def test_refused_files_fail_the_reload_and_the_last_good_ones_outlast_a_crash(si
     assert site.fmsctl("run").returncode == 2  # After a clean stop, somebody is there.
 
 
+def test_after_a_crash_a_link_that_cannot_be_made_does_not_stop_the_start_or_the_backup(site):
+    settings = site.file.read_text()
+    with site.running():
+        site.file.write_text(settings + '[links.plc]\ndriver = "modbuss"\n')
+    with site.running():
+        site.until(lambda: 'no driver "modbuss"' in site.alarms()["files"])
+        site.file.write_text(settings + "[[[")
+        assert site.fmsctl("backup", site.folder / "backup").returncode == 0
+
+
 @pytest.mark.parametrize("source", ["torino", "tombstones", "valley", "starters/line", 1, 2, 3, 4])
 def test_the_last_good_plant_is_the_same_plant(source, tmp_path):
     plant = (
@@ -150,6 +160,7 @@ def test_a_journal_that_has_lost_events_starts_paused_until_somebody_has_looked(
         with site.running():
             assert ("journal" in site.alarms(), site.call("GET", "/healthz").status_code) == (True, 503)
             assert site.call("GET", "state").json()["mode"] == "pause"
+    assert site.fmsctl("backup", site.folder / "backups", "--keep", 1).returncode == 2
     with site.running():
         site.call("PUT", "mode", mode="run")
         assert site.alarms() == {}

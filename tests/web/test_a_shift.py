@@ -99,6 +99,8 @@ def test_a_shift_is_worked_from_the_console(stage, page):
     expect(dialog.get_by_role("row").nth(1)).to_contain_text(
         re.compile(rf"housing-01/10{pallet}H\dT\d\d\d, ")
     )
+    page.keyboard.type(f"{serials[3]}\n")
+    expect(dialog.get_by_role("heading")).to_have_text(f"housing-01, serial {serials[3]}")
     press(dialog, "Close")
     go(page, "Quarantine (1)")
     expect(page.get_by_role("row").nth(1)).to_contain_text(

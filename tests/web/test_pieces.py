@@ -88,7 +88,7 @@ def test_no_two_pieces_of_a_part_get_the_same_serial_even_after_one_has_left(sho
     finish(shop)
     shop.run(24 * 60)
     assert not shop.state.labels
-    assert "was given to another hub" in label(shop, 2, "B").json()["detail"]
+    assert "belongs to another hub, which has left work (good)" in label(shop, 2, "B").json()["detail"]
 
 
 def test_scanning_another_waiting_piece_at_the_second_loading_puts_that_one_on_record(open_system):
@@ -98,7 +98,7 @@ def test_scanning_another_waiting_piece_at_the_second_loading_puts_that_one_on_r
     for serial in (1, 2, 3, 4):
         label(shop, serial, f"S{serial}")
     task = task_with(shop, "Load 2 of hub/20")
-    assert "no piece that can replace it has S9" in label(shop, 1, "S9").json()["detail"]
+    assert "No piece with the shop's serial S9 waits" in label(shop, 1, "S9").json()["detail"]
     assert label(shop, 1, "S4").status_code == 204
     assert shop.state.pallets[task["pallet"]].loads[2].serials == (4, 2)
     assert shop.get("pieces/1")["place"] == "waiting after hub/10"

@@ -9,6 +9,8 @@ import httpx
 import pytest
 
 EXAMPLES, SEED = os.environ.get("EXAMPLES", "10"), os.environ.get("SEED", "1")
+# The systematic requests take minutes, so they run only with EXAMPLES, as in `make campaign`.
+PHASES = "coverage,fuzzing" if "EXAMPLES" in os.environ else "fuzzing"
 # Real names, so that requests get past the first check.
 NAMES = {
     "name": ["A1", "F1-1", "cart-A", "setup"],
@@ -36,7 +38,7 @@ def test_no_request_ends_in_a_server_error_or_an_undescribed_answer(serve_cell, 
             *(Path(sys.executable).with_name("schemathesis"), "run", f"{served.url}openapi.json"),
             *("--header", f"Authorization: {served.authorization}", "--exclude-path", "/api/v1/events"),
             *("--checks", "not_a_server_error,status_code_conformance,response_schema_conformance"),
-            *("--phases", "coverage,fuzzing", "--max-examples", EXAMPLES, "--seed", SEED),
+            *("--phases", PHASES, "--max-examples", EXAMPLES, "--seed", SEED),
             *(
                 "--suppress-health-check",
                 "too_slow",

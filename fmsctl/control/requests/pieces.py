@@ -56,7 +56,9 @@ def give_label(state: State, serial: int, part: str, label: str, had: str, was: 
                 return [events.PiecesSwapped(here.pallet, here.face, serial, other)]
             raise InputError(f"The serial {label} belongs to another piece, which is {there.text}.")
     if had and was is None:
-        raise InputError(f"This piece has the serial {had}, and no piece that can replace it has {label}.")
+        raise InputError(
+            f"No piece with the shop's serial {label} waits for this. This position is for {had}."
+        )
     if was not in (None, had):
         raise OutdatedError(f"This piece has been given the serial {had or 'none'} meanwhile.")
     return [events.PieceLabelled(serial, part, label)]

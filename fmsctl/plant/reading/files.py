@@ -1,5 +1,6 @@
 """Finds and reads files, and writes whole ones."""
 
+import os
 import re
 import tomllib
 from contextlib import suppress
@@ -81,8 +82,11 @@ def write_whole(file: Path, text: str, mode: int = 0o666) -> None:
     """Writes a file so that no reader sees it half written."""
     partial = file.parent / f".{file.name}.partial"
     try:
-        partial.touch(mode)
-        partial.write_text(text, encoding="utf-8")
+        partial.unlink(missing_ok=True)  # Another user may have put a link there.
+        with open(
+            partial, "x", encoding="utf-8", opener=lambda path, flags: os.open(path, flags, mode)
+        ) as new:
+            new.write(text)
         partial.replace(file)
     except OSError as error:
         with suppress(OSError):

@@ -89,6 +89,8 @@ def read_table(
             table.warn(source, text, doubt=False)
         for text in (*row_filter.doubts(), *reader.doubts(), *_commented_rows(model, header)):
             table.warn(source, text)
+        if text := _operation_left_out(model, settings, header):
+            table.warn(source, text)
         unread = _unread(source, header, kept, used)
         for text, doubt in unread_columns(model, settings, header.cells, unread, kept, known):
             table.warn(source, text, doubt=doubt)
@@ -144,6 +146,18 @@ def _read_rows(
                     table.bad_rows.append(reader.names_in(cells))
                 elif len(table.warnings) < MOST_PROBLEMS:  # Release 1 read only a row's first tool.
                     table.warn(str(error).rstrip("."), "that tool is left out")
+
+
+def _operation_left_out(model: type[Row], settings: TableSettings, header: Header) -> str:
+    """The settings name the column of operations for the parts table only, but this table has it too."""
+    title = settings.parts.get("operation", "")
+    wanted = "operation" in fields_of(model, settings.titles(model)) and "operation" not in header.columns
+    if not (title and wanted and key(title) in map(key, header.heeded)):
+        return ""
+    return (
+        f'"{title}" is not read here, though it is the operation in the parts table. '
+        f'Put operation = "{title}" under [tables.{model.TABLE}] in plant.toml too'
+    )
 
 
 def _check_columns(

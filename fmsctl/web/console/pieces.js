@@ -5,14 +5,15 @@ import { el } from "./dom.js";
 import { button, clock, quiet, table, when, words } from "./widgets.js";
 
 const FLAWS = [
-  ["scrap", "It is scrap"], ["failed_measuring", "It failed measuring"], ["flaw_in_the_casting", "The casting has a flaw"],
-  ["badly_clamped", "It was badly clamped"], ["broken_tool", "A tool broke"], ["wrong_casting", "It is the wrong casting"],
+  ["failed_measuring", "It failed measuring"], ["flaw_in_the_casting", "The casting has a flaw"],
+  ["badly_clamped", "It was badly clamped"], ["broken_tool", "A tool broke"], ["wrong_casting", "It is the wrong casting"], ["scrap", "Another reason"],
 ];
 const NOT_LOADED = ["There are no more pieces", "The piece does not fit", "The fixture is damaged", "Another reason"];
 const MOST_TO_TICK = 24;
 const NOTE = { name: "note", label: "Note", maxlength: 500 };
 
-export const nameOf = (piece) => piece.label || String(piece.serial || "unknown");
+// A shop's plain number is marked, since fmsctl may have the same number for another piece.
+export const nameOf = (piece) => (/^\d+$/.test(piece.label) ? `SN ${piece.label}` : piece.label) || String(piece.serial || "unknown");
 export const markOf = (piece) => (piece.set_aside ? "quarantine" : piece.spoilt ? "scrap" : "");
 export const goodPieces = (pallet) => pallet.faces
   .flatMap((face, n) => face.pieces.map((piece, position) => ({ ...piece, face: n + 1, position: position + 1, part: face.part })))
@@ -33,7 +34,7 @@ export function loadedFewer(task, serial) {
   const which = pieces.length > MOST_TO_TICK
     ? { name: "quantity", label: "Pieces on the face", type: "number", min: 1, max: pieces.length, required: true, value: pieces.length - 1 }
     : { name: "left_off", label: "Not loaded", type: "checkbox", value: String(serial), choices: pieces.map((piece, n) => [String(piece.serial), `${n + 1}: ${nameOf(piece)}`]) };
-  ask("Fewer pieces were loaded", `${task.text}. Leave no gaps: fill the positions from the first on. This also presses Done.`,
+  ask("Fewer pieces were loaded", `${task.text}. First move the pieces so that they fill the positions from 1, with no gap: fmsctl moves the later ones up. This also presses Done.`,
     [which, { name: "reason", label: "Why", choices: NOT_LOADED, required: true }, { ...NOTE, maxlength: 150 }], "Done",
     async ({ quantity, reason, note }, all) => {
       const leftOff = all.getAll("left_off").map(Number);
@@ -48,7 +49,7 @@ const setAside = (piece) => ask(`Put ${nameOf(piece)} in quarantine`,
   [{ ...NOTE, label: "Why", required: true }], "Put it in quarantine", ({ note }) => request("POST", `pieces/${piece.serial}/quarantine`, { note }));
 
 const giveSerial = (piece) => ask(`Serial of this ${piece.part}`, "Type or scan the shop's own serial.",
-  [{ name: "label", label: "Serial", maxlength: 80, value: piece.label, autocomplete: "off", "data-scan": true }], "Save",
+  [{ name: "label", label: "Serial", value: piece.label, autocomplete: "off", "data-scan": true }], "Save",
   ({ label }) => request("PUT", `pieces/${piece.serial}/label`, { label, was: piece.label }));
 
 export function decisions(aside) {

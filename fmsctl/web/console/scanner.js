@@ -5,6 +5,9 @@ let strayAt = -Infinity;
 addEventListener("keydown", (event) => {
   if (event.target.matches("textarea, input:not([type=radio], [type=checkbox], [type=file])") || event.ctrlKey || event.metaKey) return;
   if (event.key.length === 1 && (event.key !== " " || performance.now() < strayAt + BURST_MS)) {
+    // A dialog that only shows something gives way to the next scan, so that nobody acts on the piece before.
+    const dialog = document.querySelector("dialog[open]");
+    if (dialog && event.key !== " " && !dialog.querySelector("form, input") && document.querySelector("main [data-scan]")) dialog.close();
     const field = (document.querySelector("dialog[open]") ?? document).querySelector("[data-scan]");
     strayAt = performance.now();
     if (event.key === " ") event.preventDefault();

@@ -131,12 +131,16 @@ async def label_piece(serial: Serial, told: Label, desk: TheDesk, days: Days, ca
     """
     state, record = desk.state, days.part(serial)
     part = _part(desk, serial, record)
+    for twin in days.labelled(part, told.label):
+        if twin.serial != serial and not whereabouts(state, twin.serial):
+            outcome = twin.outcome.replace("_", " ") or "with no record of how"
+            raise InputError(
+                f"The serial {told.label} belongs to another {part}, which has left work ({outcome})."
+            )
     happened = requests.give_label(state, serial, part, told.label, _label(state, serial, record), told.was)
     if happened and isinstance(happened[0], events.PiecesSwapped):
         caller.asks(f"loaded piece {told.label} in place of piece {state.name_of(serial)}", *happened)
         return
-    if twin := next((one for one in days.labelled(part, told.label) if one.serial != serial), None):
-        raise InputError(f"The serial {told.label} was given to another {part}, on {twin.loaded:%d %b %Y}.")
     caller.asks(f"gave piece {serial} the serial {told.label or 'none'}", *happened)
 
 

@@ -49,13 +49,16 @@ function scanner(task, one) {
       if (n < 0) throw new Error(`${label} was not taken: every piece on this face has its serial.`);
       await request("PUT", `pieces/${pieces[n].serial}/label`, { label });
       Object.assign(scan, { next: n + 1, said: `✓ Position ${n + 1} is ${label}.`, wrong: false });
-    }).catch((error) => Object.assign(scan, { said: `▲ ${error.message}`, wrong: true })).finally(app.render);
+    }).catch((error) => Object.assign(scan, { said: `▲ ${error.message}`, wrong: true })).finally(() => {
+      app.render();
+      document.querySelector(".scan .refusal")?.scrollIntoView({ block: "center" });
+    });
   };
   const n = nextOf(one.pieces);
   return el("form.scan", { onsubmit },
+    el(`p.${scan.wrong ? "refusal" : ""}`, { role: "status" }, scan.said),
     el("label.field", el("span", n < 0 ? "Every piece on this face has its serial" : `Scan or type the serial for position ${n + 1}, if it has one`),
-      el("input", { name: "label", maxlength: 80, autocomplete: "off", enterkeyhint: "send", "data-scan": true })),
-    el(`p.${scan.wrong ? "refusal" : ""}`, { role: "status" }, scan.said));
+      el("input", { name: "label", autocomplete: "off", enterkeyhint: "send", "data-scan": true })));
 }
 
 export function faces(station, anyTask) {
@@ -67,8 +70,8 @@ export function faces(station, anyTask) {
   const inHand = task && pallet.faces[task.face - 1];
   const operation = inHand?.part || pallet.faces.find((one) => one.part)?.part;
   return [
-    panel(`Pallet ${name}`, pallet.faces.map((one, n) => face(one, n + 1, pallet.faces.length > 1, task, likely[n + 1])),
-      inHand?.pieces[0]?.serial > 0 && app.may("operator") && scanner(task, inHand), quiet("Press a piece to scrap it, or to put it in quarantine.")),
+    panel(`Pallet ${name}`, inHand?.pieces[0]?.serial > 0 && app.may("operator") && scanner(task, inHand),
+      pallet.faces.map((one, n) => face(one, n + 1, pallet.faces.length > 1, task, likely[n + 1])), quiet("Press a piece to scrap it, or to put it in quarantine.")),
     operation ? instructions(operation, task?.id ?? 0) : panel("Instructions", quiet("They are shown with the next load.")),
   ];
 }

@@ -13,7 +13,7 @@ const scrapOf = (part) => sum(Object.values(part.scrap));
 export const figures = (...pairs) => el(".figures", pairs.map(([number, label]) => el("p.figure", el("b", number), ` ${label}`)));
 
 export const partsTable = (parts) => table(["Part", "Good>", "Scrap>", "In quarantine>", "Why it was scrapped"], parts.map((part) => [
-  el("b", part.part), part.good, scrapOf(part), part.set_aside, Object.entries(part.scrap).map(([why, n]) => `${why === "scrap" ? "no reason chosen" : words(why)}: ${n}`).join(", ") || "–",
+  el("b", part.part), part.good, scrapOf(part), part.set_aside, Object.entries(part.scrap).map(([why, n]) => `${why === "scrap" ? "another reason" : words(why)}: ${n}`).join(", ") || "–",
 ]), "No part was finished.");
 
 export const waitsTable = (waits) => table(["Machine", "From", "For>", "Why"], waits.map((wait) => [

@@ -5,7 +5,7 @@ import { toolAt } from "../reports.js";
 import { bar, button, loaded, matches, panel, quiet, search, soon, table, when } from "../widgets.js";
 
 const REST_MS = 5000, FIRST_ROWS = 40, MOST_NAMED = 3;
-const JOBS = { replace: "Replace the worn one", put_in: "Put it in", coming: "For a later day's plan" };
+const JOBS = { replace: "Replace it: it is worn or broken", put_in: "Put it in", coming: "For a later day's plan" };
 const view = { search: "", rows: FIRST_ROWS };
 const found = (rows) => rows.filter((row) => matches(view.search, row.tool, row.description, row.machine, ...row.operations));
 const named = (row) => [el("b", row.tool), row.description && el("small.under", row.description)];
@@ -33,7 +33,7 @@ function room({ until, prepare, tools }) {
   const spare = (one) => (one.life_left_percent === null ? 1e6 : one.life_left_percent - one.planned_use_percent);
   const lives = found(tools).sort((a, b) => a.lasts - b.lasts || spare(a) - spare(b));
   return [
-    panel(["Tools to prepare", search("Find a tool, machine or part", view), button("Print", () => print())], el("p.printed", `${app.state.plant}, ${when(app.state.time)}`),
+    panel(["Tools to prepare", search("Find a tool, machine or part", view), button("Print", () => print())], el("p.printed", `${app.state.plant}, ${when(app.state.time)}${view.search && `. Only what matches "${view.search}"`}`),
       table(["Tool", "How many>", "Needed by", "Where", "For", "What to do"], found(prepare).map(job), view.search ? "None of these has to be prepared." : "Nothing has to be prepared now.")),
     panel("Tool life against planned use",
       table(["Tool", "Machine", "Pockets", "Life left>", "Planned use>", "Is it enough?", "For"], lives.slice(0, view.rows).map(life), view.search ? "No such tool is in a machine." : "fmsctl manages no tools here."),
