@@ -163,7 +163,7 @@ class State:
         return self.plant.calendar.span(min(self.day, self.trusted_day) - TRUSTED_STEP)[0]
 
     def name_of(self, serial: int) -> str:
-        """A piece's serial, as people know it. A shop's plain number is marked, since it could be ours too."""
+        """A piece's serial, as people know it. A shop's plain number is marked, as it could be ours too."""
         label = self.labels.get(serial, "")
         return f"SN {label}" if label.isdecimal() else label or str(serial)
 
