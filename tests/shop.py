@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import suppress
+from functools import cache
 
 import httpx
 
@@ -13,9 +14,22 @@ from fmsctl.twin.floor.trace import finished_by
 from fmsctl.twin.people import do_as_told
 from fmsctl.web.api import make_api
 from fmsctl.web.desk import Desk
+from fmsctl.web.routes.live import Broadcast
 from tests.virtual_daemon import SPEED, VirtualDaemon
 
 STEP_MINUTES = 0.25
+
+
+@cache
+def _one_api():
+    return make_api(Desk(None, None, None, accounts=None))
+
+
+def api_for(desk):
+    """With no accounts. To build the routes takes longer than most tests, so all share them."""
+    api = _one_api()
+    api.state.desk, api.state.broadcast = desk, Broadcast(desk)
+    return api
 
 
 class Shop:
@@ -103,11 +117,12 @@ class Shop:
 
     def call(self, method, path, **request):
         """The HTTP API, while plant time stands still."""
-        self._api = self._api or make_api(self.desk)
+        if self.desk.accounts:
+            self._api = self._api or make_api(self.desk)
         self.keeper.look()
 
         async def call():
-            transport = httpx.ASGITransport(self._api)
+            transport = httpx.ASGITransport(self._api if self.desk.accounts else api_for(self.desk))
             async with httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1:8080") as client:
                 return await client.request(method, path, **request)
 

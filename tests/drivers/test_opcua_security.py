@@ -25,7 +25,7 @@ from tests.drivers.pki import (
 )
 
 Policy = ua.SecurityPolicyType
-LOGIN = {"user": "fmsctl", "password_file": "cnc-password"}
+LOGIN = {"user": "fmsctl", "password_file": "credentials/cnc-password"}
 OPERATOR = {"user_certificate": "operator.pem", "user_private_key": "operator-key.der"}
 OPEN = {"security": "none", "certificate": None, "private_key": None, "server_certificate": None}
 
@@ -33,12 +33,12 @@ OPEN = {"security": "none", "certificate": None, "private_key": None, "server_ce
 @pytest.fixture
 def folder(tmp_path):
     """With the files of the manual's example."""
-    (tmp_path / "pki").mkdir()
+    (tmp_path / "credentials").mkdir()
     for name, content in {
-        "pki/fmsctl.der": certificate("fmsctl").public_bytes(DER),
-        "pki/fmsctl-key.pem": key_file("fmsctl"),
-        "pki/cnc.der": certificate("plc").public_bytes(DER),
-        "cnc-password": f"{PASSWORD}\r\n".encode("utf-8-sig"),
+        "credentials/fmsctl.der": certificate("fmsctl").public_bytes(DER),
+        "credentials/fmsctl-key.pem": key_file("fmsctl"),
+        "credentials/cnc.der": certificate("plc").public_bytes(DER),
+        "credentials/cnc-password": f"{PASSWORD}\r\n".encode("utf-8-sig"),
         "operator.pem": certificate("operator").public_bytes(PEM),
         "operator-key.der": key_file("operator", KEY_PASSWORD, DER),
         "key-password": KEY_PASSWORD.encode(),
@@ -197,7 +197,7 @@ async def test_an_unverified_server_is_accepted_and_logged(small, folder, change
         ({"url": f"opc.tcp://fmsctl:{PASSWORD}@127.0.0.1:4840/"}, "url may not hold a login"),
         ({"url": "127.0.0.1:4840"}, "url must be like"),
         ({"certificate": "operator.pem"}, "fmsctl-key.pem: this is not the RSA key of its certificate"),
-        ({"certificate": "cnc-password"}, "cnc-password: this is not a certificate"),
+        ({"certificate": "credentials/cnc-password"}, "cnc-password: this is not a certificate"),
         ({"server_certificate": "lost.der"}, "lost.der: cannot be read"),
         ({"server_certificate": None, "trusted_folder": "lost"}, "there is no certificate here"),
         (OPERATOR, "opens with no password"),
@@ -210,7 +210,7 @@ def test_settings_that_cannot_work_are_refused_and_no_secret_is_repeated(small, 
     assert "s3cret" not in str(caught.value)
 
 
-@pytest.mark.parametrize(("password", "code"), [("cnc-password", 0), ("wrong-password", 1)])
+@pytest.mark.parametrize(("password", "code"), [("credentials/cnc-password", 0), ("wrong-password", 1)])
 async def test_no_secret_reaches_the_log_even_at_debug_level(
     small, small_folder, folder, fmsctl, caplog, password, code
 ):
