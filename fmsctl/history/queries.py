@@ -4,7 +4,7 @@ import sqlite3
 from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date, datetime
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
@@ -89,7 +89,7 @@ class Note(BaseModel):
     text: str
 
 
-def rows_as(model: type[Row], calendar: Calendar, rows: Iterable[sqlite3.Row]) -> list[Row]:
+def rows_as(model: type[Row], calendar: Calendar, rows: Iterable[sqlite3.Row | dict[str, Any]]) -> list[Row]:
     moment = calendar.moment
     return [
         model(**{key: moment(value) if value and key in TIMES else value for key, value in dict(row).items()})

@@ -2,10 +2,10 @@
 
 import json
 from datetime import datetime
-from typing import Any
 
 from pydantic import BaseModel
 
+from fmsctl.history.queries import rows_as
 from fmsctl.history.store import Store
 from fmsctl.plant.calendar import Calendar
 
@@ -34,10 +34,8 @@ class Cut(Touch):
 
 def cuts_of(store: Store, calendar: Calendar, serial: int) -> list[Cut]:
     rows = store.read(_CUTS.format(tools="names") + "WHERE serial = ? ORDER BY cuts.rowid", serial)
-    return [
-        Cut(**_fields(calendar, dict(row)) | {"tools": row["names"] and json.loads(row["names"])})
-        for row in rows
-    ]
+    listed = (dict(row) | {"tools": row["names"] and json.loads(row["names"])} for row in rows)
+    return rows_as(Cut, calendar, listed)
 
 
 def touched(
@@ -51,8 +49,4 @@ def touched(
         "ORDER BY cuts.rowid DESC LIMIT ?5",
         *(*window, machine, tool, limit),
     )
-    return [Touch(**_fields(calendar, dict(row))) for row in rows]
-
-
-def _fields(calendar: Calendar, row: dict[str, Any]) -> dict[str, Any]:
-    return row | {key: row[key] and calendar.moment(row[key]) for key in ("start", "end")}
+    return rows_as(Touch, calendar, rows)

@@ -19,10 +19,8 @@ from fmsctl.supervisor.tasks import run_together
 from fmsctl.twin.studies.forecast import Forecast
 
 LOOK_SECONDS = 1
-FORECAST_MINUTES, FORECAST_RESTS = (
-    60,
-    4,
-)  # Between two forecasts, it rests so many times as long as one takes.
+FORECAST_MINUTES = 60
+FORECAST_RESTS = 4  # Between two forecasts, it rests so many times as long as one takes.
 # A cause is over once it has been gone for so many minutes. A forecast changes a little each time.
 OVER_MINUTES, ORDER_OVER_MINUTES = 2, 3 * FORECAST_MINUTES
 MOST_LISTED, FAILURES_ALLOWED = 20, 2
